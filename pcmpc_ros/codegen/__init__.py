@@ -1,0 +1,1 @@
+"""Derivatives, the code printed from them, and the build cache."""

@@ -1,0 +1,51 @@
+"""The package's one error type, and helpers that word its messages."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+
+class PcmpcError(Exception):
+    """Bad input, or a failure that the user can mend. The message names the cause."""
+
+
+def closest(name: str, choices: Iterable[str]) -> str | None:
+    matches = difflib.get_close_matches(name, list(choices), n=1, cutoff=0.75)
+    return matches[0] if matches else None
+
+
+def unknown(kind: str, name: object, choices: Iterable[str]) -> PcmpcError:
+    """An error for a name that is not among the choices, with the likeliest one."""
+    listed = list(choices)
+    match = closest(str(name), listed)
+    hint = f" Did you mean {match!r}?" if match else ""
+    return PcmpcError(f"unknown {kind} {name!r}.{hint} Choices: {', '.join(listed) or 'none'}")
+
+
+def finite_number(what: str, value: Any) -> float:
+    try:
+        number = math.nan if isinstance(value, (str, bytes, bool)) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise PcmpcError(f"{what} must be a finite number, not {value!r}")
+    return number
+
+
+def positive_number(what: str, value: Any) -> float:
+    number = finite_number(what, value)
+    if number <= 0:
+        raise PcmpcError(f"{what} must be above zero, not {value!r}")
+    return number
+
+
+def whole_number(what: str, value: Any, least: int, most: int | None = None) -> int:
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not whole or value < least or (most is not None and value > most):
+        span = f"of at least {least}" if most is None else f"from {least} to {most}"
+        raise PcmpcError(f"{what} must be a whole number {span}, not {value!r}")
+    return int(value)

@@ -1,0 +1,66 @@
+/* The stage matrices of the KKT system, with the constraints condensed into the Hessian. */
+
+/* Writes each lane of v to the same place in consecutive stages. */
+static inline void distribute(double *first, int stages, vec v) {
+    char *at = (char *)first;
+    if (stages >= LANES) {
+        UNROLLED FOR(lane, LANES) *(double *)(at + lane * sizeof(Stage)) = v[lane];
+    } else {
+        FOR(lane, stages) *(double *)(at + lane * sizeof(Stage)) = v[lane];
+    }
+}
+
+static inline void add_constraint_stiffness(Workspace *ws, int k, const vec *multiplier) {
+    const Point *z = &ws->point;
+    vec stiffness[NC + 1];
+    FOR(c, NC) {
+        /* The last term caps the stiffness, which would otherwise swamp the recursion. */
+        vec give = load(z->slack[c].at + k) / multiplier[c] + 1e-9 / (1 + multiplier[c]);
+        if (c >= NHARD) give += load(z->excess[c].at + k) / load(z->headroom[c].at + k);
+        stiffness[c] = 1 / give;
+    }
+    scatter(ws->stiffness, NC, k, stiffness);
+    add_constraints_squared(ws->constraint_jacobian[k / LANES], stiffness, ws->block_hessian);
+}
+
+/* Column j of the Jacobian by a tangent sweep, and of the Hessian by a sweep back. */
+static inline void add_dynamics_column(Workspace *ws, int k, int j, int curved) {
+    vec column[NW];
+    UNROLLED FOR(i, NW) column[i] = splat(i == j);
+    sweep_forward(ws->tape, NULL, column, 1);
+    UNROLLED FOR(i, NPLANT) if (IN_JACOBIAN[i * NW + j])
+        distribute(&ws->stage[k].jacobian[i].at[j], HORIZON - k, column[i]);
+    if (!curved || !CURVED[j]) return;
+    UNROLLED FOR(i, NW) column[i] = splat(0);
+    sweep_backward(ws->tape, column, 1);
+    const mask moving = stages_before(HORIZON, k);
+    UNROLLED FOR(i, NW) if (i >= j) ws->block_hessian[i * NW + j] += only(moving, column[i]);
+}
+
+/* `curvature` scales the second derivatives of dynamics and constraints: 1 gives the exact
+ * Hessian, 0 the Gauss-Newton one. Needs evaluate() at the same point. */
+static void linearize(Workspace *ws, double curvature) {
+    const Point *z = &ws->point;
+    FOR_BLOCKS(k) {
+        vec w[NW], p[NP], costate[NX], multiplier[NC + 1], scaled[NC + 1], next[NW], gradient[NW];
+        gather(z->w, NW, k, w);
+        gather(ws->parameters, NP, k, p);
+        gather(z->costate, NX, k + 1, costate);
+        gather(z->multiplier, NC, k, multiplier);
+        FOR(i, NX) costate[i] *= curvature;
+        FOR(c, NC) scaled[c] = curvature * multiplier[c];
+
+        FOR(i, NW) FOR(j, i + 1) ws->block_hessian[i * NW + j] = splat(0);
+        model_stage_hessian(w, p, scaled, ws->block_hessian);
+        if (NC) add_constraint_stiffness(ws, k, multiplier);
+        if (k < HORIZON) {
+            integrate(ws->tape, w, p, costate, next, gradient);
+            if (curvature != 0) FOR(e, EVALUATIONS)
+                model_dynamics_hessian(ws->tape[e].w, p, ws->tape[e].adjoint, ws->tape[e].hessian);
+            FOR(j, NW) add_dynamics_column(ws, k, j, curvature != 0);
+        }
+        FOR(i, NW) FOR(j, i + 1) if (IN_HESSIAN[i * NW + j]) distribute(
+            &ws->stage[k].hessian[i].at[j], HORIZON + 1 - k, ws->block_hessian[i * NW + j]);
+    }
+    FOR(k, HORIZON) FOR(r, NX - NPLANT) ws->stage[k].jacobian[NPLANT + r].at[NX + REMEMBERED[r]] = 1;
+}

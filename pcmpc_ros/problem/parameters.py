@@ -1,0 +1,154 @@
+"""The values of a problem's parameters at each stage, and the limits that follow from them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from pcmpc_ros.errors import PcmpcError, unknown
+from pcmpc_ros.problem.expressions import brief, name_of
+from pcmpc_ros.problem.functions import lambdify
+
+LOWER, UPPER, RATE, RATE_WEIGHT = range(4)
+_SIGNS = {
+    "positive": np.greater,
+    "nonnegative": np.greater_equal,
+    "negative": np.less,
+    "nonpositive": np.less_equal,
+}
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Expressions in the parameters, by index into the states followed by the inputs."""
+
+    lower: dict[int, sp.Expr]
+    upper: dict[int, sp.Expr]
+    rate: dict[int, sp.Expr]
+    rate_weight: dict[int, sp.Expr]
+
+    def groups(self) -> tuple[dict[int, sp.Expr], ...]:
+        return self.lower, self.upper, self.rate, self.rate_weight
+
+
+def numbers_in(what: str, value: Any) -> np.ndarray:
+    """The value as an array of finite floats."""
+    try:
+        array = np.asarray(value)
+        array = array.astype(float) if array.dtype.kind in "fiuO" else np.array(np.nan)
+    except (TypeError, ValueError, OverflowError):
+        array = np.array(np.nan)
+    if not np.isfinite(array).all():
+        raise PcmpcError(f"{what} must hold only finite numbers, not {brief(repr(value))}")
+    return array
+
+
+def vector_for(what: str, value: Any, names: Sequence[str]) -> np.ndarray:
+    """The value as one finite float for each name."""
+    array = numbers_in(what, value)
+    if array.size != len(names) or max(array.shape, default=1) != len(names):
+        got = array.size if array.ndim < 2 else f"shape {array.shape}"
+        raise PcmpcError(f"{what} needs {len(names)} values ({', '.join(names)}), but got {got}")
+    return array.reshape(-1)
+
+
+@dataclass(frozen=True, eq=False)
+class ParameterTable:
+    """Never changed in place, so a refused change leaves nothing half done."""
+
+    rows: dict[str, int]
+    values: np.ndarray  # parameter, stage
+    limits: np.ndarray  # kind of limit, state or input, stage
+    _signs: dict[str, str]
+    _variable_names: Sequence[str]
+    _limit_places: list[tuple[int, int]]
+    _limit_rows: set[int]
+    _evaluate_limits: Callable
+
+    @classmethod
+    def declare(
+        cls,
+        defaults: Mapping[str, Any],
+        symbols: Mapping[str, sp.Expr],
+        limits: Limits,
+        variable_names: Sequence[str],
+        horizon: int,
+    ) -> ParameterTable:
+        internal = sp.symbols(f"p:{len(defaults)}")
+        placed = {
+            (kind, index): expression
+            for kind, group in enumerate(limits.groups())
+            for index, expression in group.items()
+        }
+        used = set().union(*(expression.free_symbols for expression in placed.values()))
+        open_limits = np.empty((4, len(variable_names), horizon + 1))
+        open_limits.T[:] = -np.inf, np.inf, np.inf, 0.0
+        blank = cls(
+            rows={name: row for row, name in enumerate(defaults)},
+            values=np.zeros((len(defaults), horizon + 1)),
+            limits=open_limits,
+            _signs={
+                name: sign
+                for name, symbol in symbols.items()
+                for sign in reversed(_SIGNS)
+                if getattr(symbol, f"is_{sign}")
+            },
+            _variable_names=variable_names,
+            _limit_places=list(placed),
+            _limit_rows={row for row, symbol in enumerate(internal) if symbol in used},
+            _evaluate_limits=lambdify([internal], list(placed.values())),
+        )
+        return blank.changed(defaults)
+
+    def changed(self, changes: Mapping[Any, Any]) -> ParameterTable:
+        """A table with these values, each one number or one a stage, by name or symbol."""
+        if not isinstance(changes, Mapping):
+            raise PcmpcError(f"parameters must be a dictionary, not {brief(repr(changes))}")
+        values, limits_change = self.values.copy(), False
+        for key, value in changes.items():
+            name = key if isinstance(key, str) else name_of(key, "parameters")
+            if name not in self.rows:
+                raise unknown("parameter", name, self.rows)
+            values[self.rows[name]] = self._checked(name, value)
+            limits_change |= self.rows[name] in self._limit_rows
+        limits = self._limits_at(values) if limits_change else self.limits
+        return replace(self, values=values, limits=limits)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            name: float(row[0]) if (row == row[0]).all() else tuple(row.tolist())
+            for name, row in zip(self.rows, self.values, strict=True)
+        }
+
+    def _checked(self, name: str, value: Any) -> np.ndarray:
+        array = numbers_in(f"parameter {name!r}", value)
+        stages = self.values.shape[1]
+        if array.shape not in ((), (1,), (stages,)):
+            raise PcmpcError(
+                f"parameter {name!r} needs one value or {stages} (horizon + 1), "
+                f"but got {array.size if array.ndim == 1 else f'shape {array.shape}'}"
+            )
+        sign = self._signs.get(name)
+        if sign and not _SIGNS[sign](array, 0).all():
+            raise PcmpcError(f"parameter {name!r} must be {sign}, not {brief(value)}")
+        return array
+
+    def _limits_at(self, values: np.ndarray) -> np.ndarray:
+        limits = self.limits.copy()
+        with np.errstate(all="ignore"):
+            results = self._evaluate_limits(values)
+        for (kind, index), result in zip(self._limit_places, results, strict=True):
+            limits[kind, index] = numbers_in(f"a limit of {self._variable_names[index]}", result)
+        for wrong, complaint in (
+            (limits[LOWER] > limits[UPPER], "lower bound of {} is above its upper bound"),
+            (limits[RATE] <= 0, "rate limit of {} must be above zero"),
+            (limits[RATE_WEIGHT] < 0, "rate weight of {} must not be negative"),
+        ):
+            if wrong.any():
+                name = self._variable_names[int(wrong.any(axis=1).argmax())]
+                raise PcmpcError("the " + complaint.format(name))
+        return limits

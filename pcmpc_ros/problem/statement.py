@@ -1,0 +1,284 @@
+"""The optimal control problem, as the user states it."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import sympy as sp
+
+from pcmpc_ros.errors import PcmpcError, finite_number, positive_number, unknown, whole_number
+from pcmpc_ros.problem.expressions import Translator, brief, name_of
+from pcmpc_ros.problem.parameters import Limits, ParameterTable
+
+INTEGRATORS = ("rk4", "euler", "discrete")
+MAX_VARIABLES = 128
+MAX_PARAMETERS = 1000
+MAX_CONSTRAINTS = 500
+MAX_HORIZON = 10_000
+MAX_SUBSTEPS = 100
+MAX_ENTRIES = 20_000_000  # horizon * ((states + inputs)**2 + parameters + constraints)
+
+
+@dataclass(frozen=True)
+class Symbolic:
+    """A problem over the internal symbols x0.., u0.. and p0... Constraints read g <= 0."""
+
+    states: tuple[sp.Symbol, ...]
+    inputs: tuple[sp.Symbol, ...]
+    parameters: tuple[sp.Symbol, ...]
+    dynamics: tuple[sp.Expr, ...]
+    stage_cost: sp.Expr
+    terminal_cost: sp.Expr
+    constraints: tuple[sp.Expr, ...]
+    limits: Limits
+
+
+class Problem:
+    """Minimise the stage costs over the horizon, plus the terminal cost, under the dynamics.
+
+    Args:
+        states, inputs: SymPy symbols, as a list or a Matrix.
+        dynamics: dx/dt for each state, per second; the next state if integrator is "discrete".
+        stage_cost: paid at each of the horizon's stages, not scaled by the sample time.
+        terminal_cost: paid at the last state. By default, the stage cost at the nominal input.
+        sample_time: the control period in seconds.
+        horizon: the number of stages.
+        integrator: "rk4", "euler" or "discrete".
+        substeps: integrator steps in one period.
+        parameters: symbol: value, for numbers that can change without a rebuild.
+        bounds: state or input: (lower, upper), with None for an open side.
+        constraints: inequalities such as ``x**2 + y**2 >= 1``.
+        rate_limits: input: its largest change per second.
+        rate_weights: input: the weight on its squared change per second.
+        angles: states whose measurement may wrap by whole turns.
+        nominal_input: input: its value at rest, where that is not zero.
+        units: state, input or parameter: text for the axes of reports.
+    """
+
+    def __init__(
+        self,
+        *,
+        states: Any,
+        inputs: Any,
+        dynamics: Any,
+        stage_cost: Any,
+        sample_time: float,
+        horizon: int,
+        terminal_cost: Any = None,
+        integrator: str = "rk4",
+        substeps: int = 1,
+        parameters: Mapping[Any, Any] | None = None,
+        bounds: Mapping[Any, Any] | None = None,
+        constraints: Any = (),
+        rate_limits: Mapping[Any, Any] | None = None,
+        rate_weights: Mapping[Any, Any] | None = None,
+        angles: Any = (),
+        nominal_input: Mapping[Any, float] | None = None,
+        units: Mapping[Any, str] | None = None,
+    ) -> None:
+        self.sample_time = positive_number("sample_time", sample_time)
+        self.horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+        self.substeps = whole_number("substeps", substeps, 1, MAX_SUBSTEPS)
+        if not isinstance(integrator, str) or integrator not in INTEGRATORS:
+            raise unknown("integrator", integrator, INTEGRATORS)
+        if integrator == "discrete" and substeps != 1:
+            raise PcmpcError("substeps must be 1 for discrete dynamics")
+        self.integrator = integrator
+
+        self.states, self.inputs = _listed(states, "states"), _listed(inputs, "inputs")
+        parameters = _mapping(parameters, "parameters")
+        constraints = _listed(constraints, "constraints")
+        self._check_size(len(parameters), len(constraints))
+        self.state_names = tuple(name_of(state, "states") for state in self.states)
+        self.input_names = tuple(name_of(item, "inputs") for item in self.inputs)
+        # Each parameter's value and symbol. Numeric limits join them below.
+        self._defaults = {name_of(key, "parameters"): value for key, value in parameters.items()}
+        self._declared = dict(zip(self._defaults, parameters, strict=False))
+        _check_distinct([*self.state_names, *self.input_names], parameters)
+
+        x = sp.symbols(f"x:{len(self.states)}")
+        u = sp.symbols(f"u:{len(self.inputs)}")
+        internal = (*x, *u, *sp.symbols(f"p:{len(parameters)}"))
+        variables = (*self.states, *self.inputs, *parameters)
+        translate = Translator(dict(zip(variables, internal, strict=True)))
+
+        self._angles = [self._index(angle, "angles", self.state_names)
+                        for angle in _listed(angles, "angles")]  # fmt: skip
+        self._nominal_input = [0.0] * len(u)
+        for index, value in self._indexed(nominal_input, "nominal_input", self.input_names):
+            self._nominal_input[index] = finite_number("nominal_input", value)
+        limits = self._limits(translate, {*x, *u}, bounds, rate_limits, rate_weights)
+        stage = translate(stage_cost, "stage_cost")
+        self._symbolic = Symbolic(
+            states=x,
+            inputs=u,
+            parameters=sp.symbols(f"p:{len(self._defaults)}"),
+            dynamics=self._dynamics(translate, dynamics),
+            stage_cost=stage,
+            terminal_cost=self._terminal_cost(translate, terminal_cost, stage, u),
+            constraints=tuple(_inequalities(translate, constraints, {*x, *u})),
+            limits=limits,
+        )
+        names = (*self.state_names, *self.input_names, *self._defaults)
+        self._units = {names[i]: str(unit) for i, unit in self._indexed(units, "units", names)}
+        self._table = ParameterTable.declare(
+            self._defaults, self._declared, limits, names[: len(x) + len(u)], self.horizon
+        )
+        self.parameters = MappingProxyType(self._table.as_dict())
+
+    def __repr__(self) -> str:
+        return (
+            f"<Problem: states {', '.join(self.state_names)}; inputs {', '.join(self.input_names)};"
+            f" horizon {self.horizon} x {self.sample_time:g} s>"
+        )
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        """A hash of the equations and the discretisation, but of no parameter's value."""
+        form, limits = self._symbolic, self._symbolic.limits
+        parts = (
+            (form.states, form.inputs, form.parameters, form.dynamics),
+            (form.stage_cost, form.terminal_cost, form.constraints),
+            [sorted(group.items()) for group in limits.groups()],
+            (self.sample_time, self.horizon, self.integrator, self.substeps),
+        )
+        return hashlib.sha256(sp.sstr(parts, full_prec=True).encode()).hexdigest()
+
+    def _check_size(self, parameters: int, constraints: int) -> None:
+        if not self.states or not self.inputs:
+            raise PcmpcError("a problem needs at least one state and one input")
+        variables = len(self.states) + len(self.inputs)
+        entries = self.horizon * (variables**2 + parameters + constraints)
+        for what, count, limit in (
+            ("states and inputs", variables, MAX_VARIABLES),
+            ("parameters", parameters, MAX_PARAMETERS),
+            ("constraints", constraints, MAX_CONSTRAINTS),
+            ("matrix entries over the horizon", entries, MAX_ENTRIES),
+        ):
+            if count > limit:
+                raise PcmpcError(f"the problem has {count} {what}; the limit is {limit}")
+
+    @staticmethod
+    def _index(key: Any, where: str, names: tuple[str, ...]) -> int:
+        name = key if isinstance(key, str) else name_of(key, where)
+        if name not in names:
+            raise unknown(f"name in {where}:", name, names)
+        return names.index(name)
+
+    def _indexed(self, given: Any, where: str, names: tuple[str, ...]) -> list[tuple[int, Any]]:
+        items = _mapping(given, where).items()
+        return sorted(((self._index(key, where, names), value) for key, value in items),
+                      key=lambda item: item[0])  # fmt: skip
+
+    def _dynamics(self, translate: Translator, dynamics: Any) -> tuple[sp.Expr, ...]:
+        rows = _listed(dynamics, "dynamics")
+        if len(rows) != len(self.states):
+            raise PcmpcError(
+                f"dynamics has {len(rows)} entries, but there are {len(self.states)} states"
+            )
+        return tuple(
+            translate(row, f"dynamics of {name}")
+            for row, name in zip(rows, self.state_names, strict=True)
+        )
+
+    def _terminal_cost(
+        self, translate: Translator, given: Any, stage: sp.Expr, u: tuple[sp.Symbol, ...]
+    ) -> sp.Expr:
+        if given is None:
+            nominal = [translate(value, "nominal_input") for value in self._nominal_input]
+            cost = stage.xreplace(dict(zip(u, nominal, strict=True)))
+            if cost.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
+                raise PcmpcError(
+                    "stage_cost is undefined at the nominal input, so give a terminal_cost"
+                )
+            return cost
+        cost = translate(given, "terminal_cost")
+        for symbol, name in zip(u, self.input_names, strict=True):
+            if cost.has(symbol):
+                raise PcmpcError(f"terminal_cost has the input {name!r}; the last stage has none")
+        return cost
+
+    def _limits(
+        self, translate: Translator, variables: set, bounds: Any, rates: Any, weights: Any
+    ) -> Limits:
+        def tunable(name: str, value: Any) -> sp.Expr:
+            expression = translate(value, name)
+            if expression.free_symbols & variables:
+                raise PcmpcError(
+                    f"{name} = {brief(value)} depends on a state or an input. "
+                    "Write it in constraints"
+                )
+            if expression.free_symbols:
+                return expression
+            if name in self._defaults:
+                raise PcmpcError(f"the parameter name {name!r} is taken by a limit")
+            self._defaults[name] = float(expression)
+            return sp.Symbol(f"p{len(self._defaults) - 1}")
+
+        names = self.state_names + self.input_names
+        limits = Limits({}, {}, {}, {})
+        for index, pair in self._indexed(bounds, "bounds", names):
+            sides = _listed(pair, f"bounds of {names[index]}")
+            if len(sides) != 2:
+                raise PcmpcError(f"bounds of {names[index]} must be (lower, upper), not {pair!r}")
+            if sides[0] not in (None, -math.inf, -sp.oo):
+                limits.lower[index] = tunable(f"{names[index]}.min", sides[0])
+            if sides[1] not in (None, math.inf, sp.oo):
+                limits.upper[index] = tunable(f"{names[index]}.max", sides[1])
+        for group, given, where, suffix in (
+            (limits.rate, rates, "rate_limits", "max_rate"),
+            (limits.rate_weight, weights, "rate_weights", "rate_weight"),
+        ):
+            for index, value in self._indexed(given, where, self.input_names):
+                name = f"{self.input_names[index]}.{suffix}"
+                group[len(self.states) + index] = tunable(name, value)
+        return limits
+
+
+def _listed(items: Any, where: str) -> tuple[Any, ...]:
+    if isinstance(items, sp.MatrixExpr):
+        items = items.as_explicit()
+    if items is None:
+        return ()
+    if isinstance(items, (str, bytes, Mapping, set, frozenset)):
+        raise PcmpcError(f"{where} must be a list or a Matrix, not {brief(repr(items))}")
+    if isinstance(items, (Iterable, sp.MatrixBase)):
+        return tuple(items)
+    return (items,)
+
+
+def _mapping(given: Any, where: str) -> Mapping[Any, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise PcmpcError(f"{where} must be a dictionary, not {brief(repr(given))}")
+    return given or {}
+
+
+def _check_distinct(names: list[str], parameters: Iterable[Any]) -> None:
+    counts = Counter([*names, *(name_of(key, "parameters") for key in parameters)])
+    for name, count in counts.items():
+        if count > 1:
+            raise PcmpcError(f"the name {name!r} is declared {count} times")
+
+
+def _inequalities(translate: Translator, constraints: Iterable, variables: set) -> list[sp.Expr]:
+    rows = []
+    for constraint in constraints:
+        if isinstance(constraint, sp.And):
+            rows += _inequalities(translate, constraint.args, variables)
+        elif constraint is not True and constraint is not sp.true:
+            if not hasattr(constraint, "lts"):
+                raise PcmpcError(
+                    f"the constraint {brief(constraint)} is not an inequality. Use <= or >="
+                )
+            row = translate(constraint.lts - constraint.gts, "constraints")
+            if not row.free_symbols & variables:
+                raise PcmpcError(f"the constraint {brief(constraint)} has no state and no input")
+            rows.append(row)
+    return rows

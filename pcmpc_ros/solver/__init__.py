@@ -1,0 +1,1 @@
+"""Predict, correct, shift and recover."""
