@@ -1,4 +1,32 @@
-from pcmpc_ros import models
+"""Prediction-correction model predictive control, for ROS 2 and without it."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from pcmpc_ros.errors import PcmpcError
-from pcmpc_ros.problem import Problem
-from pcmpc_ros.solver.controller import Controller
+
+if TYPE_CHECKING:
+    from pcmpc_ros import models
+    from pcmpc_ros.loop.simulation import simulate
+    from pcmpc_ros.problem import Problem
+    from pcmpc_ros.solver.controller import Controller
+
+__version__ = "0.1.0"
+__all__ = ["Controller", "PcmpcError", "Problem", "models", "simulate"]
+
+_HOMES = {"Controller": "solver.controller", "Problem": "problem", "simulate": "loop.simulation"}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that an executable can handle Ctrl-C before SymPy loads.
+    if name == "models":
+        return importlib.import_module("pcmpc_ros.models")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"pcmpc_ros.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'pcmpc_ros' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -49,3 +49,8 @@ def whole_number(what: str, value: Any, least: int, most: int | None = None) -> 
         span = f"of at least {least}" if most is None else f"from {least} to {most}"
         raise PcmpcError(f"{what} must be a whole number {span}, not {value!r}")
     return int(value)
+
+
+def one_line_warning(message: Warning | str, *_: Any, **__: Any) -> str:
+    """For warnings.formatwarning in executables, whose users need no source line."""
+    return f"warning: {message}\n"

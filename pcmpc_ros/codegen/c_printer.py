@@ -9,9 +9,7 @@ import sympy as sp
 _LARGEST_PRODUCT = 16  # higher powers call pow
 
 
-def print_assignments(
-    targets: Mapping[str, sp.Expr], places: Mapping[sp.Symbol, str]
-) -> list[str]:
+def print_assignments(targets: Mapping[str, sp.Expr], places: Mapping[sp.Symbol, str]) -> list[str]:
     """Statements that set each target, with shared subexpressions computed once."""
     shared, results = sp.cse(list(targets.values()), sp.numbered_symbols("t"), order="none")
     names = {**places, **{symbol: symbol.name for symbol, _ in shared}}

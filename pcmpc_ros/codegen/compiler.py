@@ -47,7 +47,12 @@ def compiled_kernel(stage: Transcription, fingerprint: str) -> Path:
         raise PcmpcError(missing_compiler())
     extra = _words("PCMPC_CFLAGS")
     targeted = any(flag.startswith(("-march", "-mcpu")) for flag in extra)
-    command = [*compiler, *FLAGS, *([] if targeted else _NATIVE.get(platform.machine(), [])), *extra]
+    command = [
+        *compiler,
+        *FLAGS,
+        *([] if targeted else _NATIVE.get(platform.machine(), [])),
+        *extra,
+    ]
     installed = os.stat(compiler[0])
     inputs = [fingerprint, *command, f"{installed.st_size} {installed.st_mtime_ns}", *_cpu()]
     return cached_file(inputs, ".so", lambda scratch: _compile(stage, command, scratch))

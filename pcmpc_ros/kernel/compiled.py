@@ -27,9 +27,9 @@ class CompiledKernel(Kernel):
             library = ctypes.PyDLL(str(path))
         except OSError as error:
             raise PcmpcError(f"cannot load the compiled kernel: {error}") from None
-        size, stride, figures, vectors, parameters, point, kept = (
-            ctypes.c_long * 7
-        ).in_dll(library, "pcmpc_layout")
+        size, stride, figures, vectors, parameters, point, kept = (ctypes.c_long * 7).in_dll(
+            library, "pcmpc_layout"
+        )
         memory = np.zeros(size + _ALIGNMENT, dtype=np.uint8)
         memory = memory[-memory.ctypes.data % _ALIGNMENT :]
 

@@ -100,7 +100,9 @@ class NumpyKernel(Kernel):
         figures, soft = self.figures, self._soft
         barrier, penalty = figures.barrier, figures.penalty
         self.slack[:] = np.maximum(-g, figures.least_slack)
-        excess, slack = (part + barrier / penalty for part in _split(g[soft], (barrier / penalty) ** 2))
+        excess, slack = (
+            part + barrier / penalty for part in _split(g[soft], (barrier / penalty) ** 2)
+        )
         self.excess[soft], self.slack[soft] = excess, slack
 
         least, least_headroom = _REACH * barrier / self.slack, _REACH * barrier / excess

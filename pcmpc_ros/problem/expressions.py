@@ -191,6 +191,4 @@ class Translator:
                 f"{name!r} is not the declared symbol of that name: their assumptions differ. "
                 "Use the same symbol object throughout"
             )
-        return PcmpcError(
-            f"undeclared symbol {name!r}. List it in states, inputs or parameters"
-        )
+        return PcmpcError(f"undeclared symbol {name!r}. List it in states, inputs or parameters")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -60,7 +61,13 @@ class NumericModel:
             return float(self._stage_cost(state, command, values)[0])
 
     def advance(
-        self, state: np.ndarray, command: np.ndarray, values: np.ndarray, share: float = 1.0
+        self, state: np.ndarray, command: np.ndarray, values: np.ndarray, periods: float = 1.0
     ) -> np.ndarray:
+        """The state after this many sample times, in steps of at most one."""
+        steps = math.ceil(periods - 1e-6)
         with np.errstate(all="ignore"):
-            return self._scheme.advance(lambda x: self.dynamics(x, command, values), state, share)
+            for _ in range(steps):
+                state = self._scheme.advance(
+                    lambda x: self.dynamics(x, command, values), state, periods / steps
+                )
+        return state

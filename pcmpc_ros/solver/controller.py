@@ -69,7 +69,9 @@ class Controller:
         self._state_shape = self._measured.shape
         has_soft_constraints = kernel.nc > kernel.stage.hard_count
         # Most problems need none of the bookkeeping that these features cost on each step.
-        self._is_plain = not (self._remembered or problem._angles or has_soft_constraints or self._budget)
+        self._is_plain = not (
+            self._remembered or problem._angles or has_soft_constraints or self._budget
+        )
         self._table = problem._table
         self._load(self._table)
         self.reset()
@@ -183,6 +185,10 @@ class Controller:
         self._measured[:] = self._last_state = measured
 
         seed = self._seed
+        if self._table is not self._stepped_with and np.array_equal(
+            self._table.values, self._stepped_with.values
+        ):  # so that a step depends on the values alone, and a replay takes the same path
+            self._table = self._stepped_with
         if self._table is not self._loaded:
             self._preview_moves = self._table is not self._stepped_with
             self._load(self._table)

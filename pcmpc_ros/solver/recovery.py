@@ -54,7 +54,9 @@ class Recovery:
     def _score(self) -> tuple[float, float]:
         figures = self._kernel.figures
         # Mirror images differ only by rounding, which should not choose between them.
-        return float(f"{max(figures.violation, self._tolerance):.3e}"), float(f"{figures.merit:.5e}")
+        return float(f"{max(figures.violation, self._tolerance):.3e}"), float(
+            f"{figures.merit:.5e}"
+        )
 
     def _descend_from_rest(self, curvatures: tuple[float, ...]) -> Status:
         """Starts from the plan that stays at the measured state with the nominal input."""

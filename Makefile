@@ -1,0 +1,65 @@
+PYTHON ?= python3
+VENV ?= .venv
+# ros (Kilted's wheels, or Jazzy's on Python 3.10) or ros-jazzy. A sourced ROS needs neither.
+ROS_WHEELS ?= ros
+ifdef ROS_DISTRO
+VENV_FLAGS := --system-site-packages
+ROS_WHEELS :=
+VENV := $(VENV)-$(ROS_DISTRO)
+endif
+BIN := $(VENV)/bin
+comma := ,
+extras = $(if $(1)$(ROS_WHEELS),[$(1)$(and $(1),$(ROS_WHEELS),$(comma))$(ROS_WHEELS)])
+
+# Keep the demo's traffic on this machine, and away from a robot's domain.
+LOCAL := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=77 \
+	$(if $(filter humble,$(ROS_DISTRO)),ROS_LOCALHOST_ONLY=1)
+DEMO := runs/demo_$(shell date +%Y%m%d_%H%M%S)
+
+.PHONY: demo test lint sanitize bench
+
+demo: $(VENV)/.installed
+	$(LOCAL) $(BIN)/python -m pcmpc_ros run friction --bag $(DEMO) > /dev/null
+	$(BIN)/python -m pcmpc_ros analyze $(DEMO) --html $(DEMO).html --png $(DEMO).png
+
+test: $(VENV)/.installed-test
+	$(BIN)/python -m pytest -n 2 $(PYTEST_FLAGS)
+
+lint: $(VENV)/.installed-lint
+	$(BIN)/python -m ruff check .
+	$(BIN)/python -m ruff format --check .
+	$(BIN)/python -m mypy
+
+# The kernel's and the solver's tests, with the C under AddressSanitizer and UBSan.
+sanitize: $(VENV)/.installed-test
+	PCMPC_CFLAGS="-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all" \
+	LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
+	ASAN_OPTIONS=detect_leaks=0 $(BIN)/python -m pytest -n 2 $(or $(SANITIZED),test/kernel test/solver)
+
+bench: $(VENV)/.installed .venv-casadi/.installed .venv-acados/.installed
+	$(BIN)/python -m benchmarks.solvers --casadi .venv-casadi/bin/python \
+		--acados .venv-acados/bin/python $(BENCH_FLAGS)
+
+$(VENV)/.installed: setup.py
+	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
+	touch $(VENV)/COLCON_IGNORE
+	$(BIN)/python -m pip install --quiet --upgrade pip
+	$(BIN)/python -m pip install --quiet --use-pep517 --editable ".$(call extras)"
+	touch $@
+
+$(VENV)/.installed-test: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --use-pep517 --editable ".$(call extras,test)"
+	touch $@
+
+$(VENV)/.installed-lint: $(VENV)/.installed-test
+	$(BIN)/python -m pip install --quiet "ruff==0.17.*" "mypy==2.5.*"
+	touch $@
+
+# The acados wheel carries a casadi of its own, so the two peers cannot share an environment.
+.venv-casadi/.installed: PEER := casadi
+.venv-acados/.installed: PEER := comma-deps-acados scipy matplotlib cython setuptools
+.venv-casadi/.installed .venv-acados/.installed:
+	$(PYTHON) -m venv $(@D)
+	touch $(@D)/COLCON_IGNORE
+	$(@D)/bin/python -m pip install --quiet $(PEER)
+	touch $@

@@ -1,0 +1,209 @@
+"""The plots of one or several traces."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from pcmpc_ros.analysis.trace import Trace
+from pcmpc_ros.analysis.wording import printable
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # colour-blind safe
+_BUCKETS = 800
+_MOST_PANELS = 40
+_SMALLEST_RESIDUAL = 1e-16
+_STYLES: dict[str, dict[str, Any]] = {
+    "planned": {"color": "#999999", "linewidth": 0.7, "alpha": 0.8, "zorder": 1},
+    "reference": {"color": "#222222", "linewidth": 1.0, "linestyle": "--", "zorder": 3},
+    "bound": {"color": "#b00020", "linewidth": 1.0, "linestyle": ":", "zorder": 3},
+    "limit": {"color": "#b00020", "linewidth": 1.0, "linestyle": "--", "zorder": 3},
+    "stop or failure": {"color": "#b00020", "linewidth": 1.5, "alpha": 0.35, "zorder": 0},
+    "parameter change": {"color": "#7a52a3", "linewidth": 1.5, "alpha": 0.35, "zorder": 0},
+}
+
+
+def label(name: str, unit: str = "") -> str:
+    """Matplotlib reads $...$ as maths, and hides legend entries that start with _."""
+    text = printable(f"{name} ({unit})" if unit else name)
+    text = text if len(text) <= 48 else text[:45] + "..."
+    return (" " + text if text.startswith("_") else text).replace("$", r"\$")
+
+
+def extremes(values: np.ndarray) -> np.ndarray:
+    """Indices that draw the same picture: the lowest and highest of each stretch, and its gaps."""
+    if len(values) <= 4 * _BUCKETS:
+        return np.arange(len(values))
+    size = -(-len(values) // _BUCKETS)
+    stretches = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
+    gaps = np.isnan(stretches)
+    picks = (
+        np.where(gaps, np.inf, stretches).argmin(axis=1),
+        np.where(gaps, -np.inf, stretches).argmax(axis=1),
+    )
+    indices = (np.arange(len(stretches)) * size + np.array(picks)).ravel()
+    return np.unique(np.append(np.minimum(indices, len(values) - 1), [0, len(values) - 1]))
+
+
+def render(figure: Figure, kind: str) -> bytes:
+    """As "svg" or "png"."""
+    buffer = io.BytesIO()
+    with warnings.catch_warnings(), matplotlib.rc_context({"svg.fonttype": "none"}):
+        warnings.filterwarnings("ignore", message=".*(Glyph|constrained_layout|no positive).*")
+        figure.savefig(buffer, format=kind, dpi=110)
+    return buffer.getvalue()
+
+
+class _Sheet:
+    """A figure of panels over time, with one legend for all."""
+
+    def __init__(self, traces: Sequence[Trace], panels: int) -> None:
+        self._traces, self._legend = traces, dict[str, dict[str, Any]]()
+        columns = 1 if panels <= 5 else 2
+        rows = -(-panels // columns)
+        self.figure = Figure(figsize=(10, 0.9 + 1.7 * rows), constrained_layout=True)
+        self.axes: list[Any] = []
+        for index in range(panels):
+            axes = self.figure.add_subplot(
+                rows, columns, index + 1, sharex=next(iter(self.axes), None)
+            )
+            axes.grid(alpha=0.25)
+            axes.margins(x=0.01)
+            if index >= panels - columns:
+                axes.set_xlabel("time (s)")
+            self.axes.append(axes)
+
+    def series(
+        self, axes: Any, trace: Trace, values: np.ndarray, style: str = "", **more: Any
+    ) -> None:
+        if style:
+            options = self._legend[style] = _STYLES[style]
+        else:
+            index = self._traces.index(trace)
+            options = {"color": COLOURS[index % len(COLOURS)], "linewidth": 1.4}
+            several = len(self._traces) > 1
+            self._legend[f"{index + 1}: {trace.name}" if several else "recorded"] = options
+        kept = extremes(values)
+        marker = {"marker": "."} if len(kept) == 1 else {}
+        axes.plot(trace.time[kept], values[kept], **{**options, **marker, **more})
+
+    def plans(self, axes: Any, trace: Trace, name: str, **more: Any) -> None:
+        for time, values in trace.plans(name):
+            self._legend["planned"] = _STYLES["planned"]
+            shown = time <= trace.time.max()
+            axes.plot(time[shown], values[shown], **_STYLES["planned"], **more)
+
+    def finish(self) -> Figure:
+        kinds = {"safe stop": "stop or failure", "solver failure": "stop or failure"}
+        kinds["parameter change"] = "parameter change"
+        for trace in self._traces:
+            for style in dict.fromkeys(kinds.values()):
+                times = [event.time for event in trace.events if kinds.get(event.kind) == style]
+                for axes in self.axes if times else ():
+                    self._legend[style] = _STYLES[style]
+                    axes.vlines(times, 0, 1, transform=axes.get_xaxis_transform(), **_STYLES[style])
+        handles = [Line2D([], [], **options) for options in self._legend.values()]
+        names = [label(name) for name in self._legend]
+        # An axes' legend, unlike a figure's, gets its room from every Matplotlib's layout.
+        wide = self.axes[0].get_gridspec().ncols == 1
+        self.axes[0].legend(
+            handles,
+            names,
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncol=4 if wide else 2,
+            frameon=False,
+        )
+        self.figure.align_ylabels()
+        return self.figure
+
+
+def signals_figure(traces: Sequence[Trace]) -> Figure:
+    """States and inputs, with their references, bounds and plans."""
+    names = list(dict.fromkeys(name for trace in traces for name in trace.signals))[-_MOST_PANELS:]
+    sheet = _Sheet(traces, len(names))
+    for axes, name in zip(sheet.axes, names, strict=True):
+        for trace in (trace for trace in traces if name in trace.signals):
+            description = trace.description
+            steps = {"drawstyle": "steps-post"} if name in description["inputs"] else {}
+            axes.set_ylabel(label(name, description["units"].get(name, "")), fontsize=9)
+            sheet.series(axes, trace, trace.signals[name], **steps)
+            if name in description["targets"]:
+                target = trace.parameter(description["targets"][name])
+                sheet.series(axes, trace, target, "reference", **steps)
+            for bound in description["bounds"].get(name, ()):
+                if bound is not None:
+                    sheet.series(
+                        axes, trace, trace.parameter(bound), "bound", drawstyle="steps-post"
+                    )
+            if len(traces) == 1:
+                sheet.plans(axes, trace, name, **steps)
+    return sheet.finish()
+
+
+def solver_figure(traces: Sequence[Trace]) -> Figure | None:
+    traces = [trace for trace in traces if (trace.header["status"] >= 0).any()]
+    if not traces:
+        return None
+    sheet = _Sheet(traces, 4)
+    corrections, residual, solve_time, age = sheet.axes
+    for trace in traces:
+        header, dots = trace.header, {"marker": ".", "markersize": 3, "linewidth": 0.5}
+        sheet.series(corrections, trace, header["corrections"], drawstyle="steps-mid")
+        sheet.series(residual, trace, np.maximum(header["residual"], _SMALLEST_RESIDUAL), **dots)
+        sheet.series(solve_time, trace, 1e3 * header["solve_time"], **dots)
+        sheet.series(age, trace, 1e3 * header["state_age"], **dots)
+        tolerance = trace.description["settings"]["tolerance"]
+        for axes, name, limit in (
+            (residual, "tolerance", tolerance),
+            (solve_time, "period", 1e3 * trace.period),
+        ):
+            axes.axhline(limit, **_STYLES["limit"])
+            axes.annotate(
+                name, (1, limit), (-4, 3), xycoords=axes.get_yaxis_transform(),
+                textcoords="offset points", ha="right", color=_STYLES["limit"]["color"],
+            )  # fmt: skip
+    for axes in (residual, solve_time):
+        axes.set_yscale("log")
+        axes.margins(y=0.2)
+    corrections.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    for axes, name in zip(
+        sheet.axes, ("corrections", "residual", "solve time (ms)", "age of state (ms)"), strict=True
+    ):
+        axes.set_ylabel(name, fontsize=9)
+    return sheet.finish()
+
+
+def plane_figure(traces: Sequence[Trace]) -> Figure | None:
+    """The view from above, for a model with the states x and y."""
+    if not all({"x", "y"} <= set(trace.description["states"]) for trace in traces):
+        return None
+    figure = Figure(figsize=(10, 4.5), constrained_layout=True)
+    axes = figure.add_subplot()
+    for index, trace in enumerate(traces):
+        x, y = trace.signals["x"], trace.signals["y"]
+        kept, colour = np.union1d(extremes(x), extremes(y)), COLOURS[index % len(COLOURS)]
+        axes.plot(x[kept], y[kept], color=colour, label=label(trace.name))
+        axes.plot(x[0], y[0], "o", color=colour, label=None if index else "start")
+    trace = traces[0]
+    for index, ((_, x), (_, y)) in enumerate(zip(trace.plans("x"), trace.plans("y"), strict=True)):
+        axes.plot(x, y, **_STYLES["planned"], label=None if index else "planned")
+    if {"x", "y"} <= (targets := trace.description["targets"]).keys():
+        x, y = trace.parameter(targets["x"]), trace.parameter(targets["y"])
+        kept = np.union1d(extremes(x), extremes(y))
+        axes.plot(
+            x[kept], y[kept], **_STYLES["reference"], marker="x", markevery=[-1], label="reference"
+        )
+    units = trace.description["units"]
+    axes.set(xlabel=label("x", units.get("x", "")), ylabel=label("y", units.get("y", "")))
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.grid(alpha=0.25)
+    axes.legend(frameon=False)
+    return figure

@@ -1,0 +1,172 @@
+"""A recording as columns over time, with its events and its summary."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from pcmpc_ros.bags.recording import Recording
+from pcmpc_ros.loop.tick import HEADER, STATUSES, Stop
+
+_BATCH = 20_000
+_EVENTS_KEPT = 100  # of each kind
+_FIRST_FAILURE = 2  # the statuses from this code on are not converged
+
+
+@dataclass(frozen=True)
+class Event:
+    time: float
+    kind: str
+    detail: str
+
+
+class Trace:
+    def __init__(self, recording: Recording) -> None:
+        self.name = recording.bag.path.resolve().name
+        self.description = description = recording.description
+        self.period = description["settings"]["period"]
+        self._recording = recording
+        layout, first = recording.layout, len(HEADER)
+        columns, self._changes = self._read(
+            [*range(first), *range(layout.size)[layout.measured], *range(layout.size)[layout.input]]
+        )
+        self.header = dict(zip(HEADER, columns, strict=False))
+        names = description["states"] + description["inputs"]
+        self.signals = dict(zip(names, columns[first:], strict=True))
+        seconds, nanos = self.header.pop("seconds"), self.header.pop("nanoseconds")
+        self._origin = seconds[0], nanos[0]
+        self.time = self._since_start(seconds, nanos)
+        self.event_counts: dict[str, int] = {}
+        self.events = sorted(self._find_events(), key=lambda event: event.time)
+
+    def _read(self, kept: list[int]) -> tuple[list[np.ndarray], dict[str, list[np.ndarray]]]:
+        """Keeps these columns whole, and of the parameters only their changes."""
+        layout, ticks = self._recording.layout, self._recording.ticks()
+        columns: list[list[np.ndarray]] = [[] for _ in kept]
+        changes: dict[str, list[np.ndarray]] = {name: [] for name in self.description["parameters"]}
+        count, before = 0, np.full(len(changes), np.nan)
+        while rows := [tick[: layout.size].tobytes() for tick in islice(ticks, _BATCH)]:
+            batch = np.frombuffer(b"".join(rows)).reshape(len(rows), -1)
+            for column, index in zip(columns, kept, strict=True):
+                column.append(batch[:, index].copy())
+            for name, values, last in zip(
+                changes, batch[:, layout.parameters].T, before, strict=True
+            ):
+                at = np.flatnonzero(values != np.append(last, values[:-1]))
+                changes[name].append(np.array([count + at, values[at]]))
+            count, before = count + len(rows), batch[-1, layout.parameters]
+        whole = [np.concatenate(columns.pop(0)) for _ in kept]  # one at a time, to bound memory
+        return whole, {name: list(np.hstack(parts)) for name, parts in changes.items()}
+
+    def _since_start(self, seconds: Any, nanos: Any) -> Any:
+        return (seconds - self._origin[0]) + (nanos - self._origin[1]) / 1e9
+
+    def parameter(self, source: str | float) -> np.ndarray:
+        """A parameter's value at each tick, or a constant's."""
+        if not isinstance(source, str):
+            return np.full(len(self.time), source)
+        at, values = self._changes[source]
+        return np.repeat(values, np.diff(np.append(at, len(self.time))).astype(int))
+
+    def plans(self, name: str) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The times and values of a state or an input in a sample of the plans."""
+        states, inputs, horizon = (self.description[key] for key in ("states", "inputs", "horizon"))
+        split, found = 3 + (horizon + 1) * len(states), []
+        for plan in self._recording.plans:
+            if len(plan) == split + horizon * len(inputs):
+                names, part = (states, plan[3:split]) if name in states else (inputs, plan[split:])
+                values = part[names.index(name) :: len(names)]
+                start = self._since_start(plan[1], plan[2]) + self._plan_lead()
+                found.append(
+                    (start + np.arange(len(values)) * self.description["sample_time"], values)
+                )
+        return found
+
+    def _plan_lead(self) -> float:
+        settings = self.description["settings"]
+        delay = settings.get("actuator_delay") if settings.get("compensate_delay") else 0.0
+        return delay if isinstance(delay, float) else 0.0
+
+    def _find_events(self) -> list[Event]:
+        status, stop, events = self.header["status"], self.header["stop"], []
+
+        def add(kind: str, ticks: np.ndarray, detail: Any) -> None:
+            if len(ticks):
+                self.event_counts[kind] = self.event_counts.get(kind, 0) + len(ticks)
+            events.extend(Event(self.time[i], kind, detail(i)) for i in ticks[:_EVENTS_KEPT])
+
+        def onsets(codes: np.ndarray, among: np.ndarray) -> np.ndarray:
+            return np.flatnonzero(among & (codes != np.append(0, codes[:-1])))
+
+        def advice(tick: int) -> str:
+            found = STATUSES[int(status[tick])]
+            return f"{found}: {found.advice}"
+
+        add("solver failure", onsets(status, status >= _FIRST_FAILURE), advice)
+        add("constraints relaxed", onsets(status, status == 1), advice)
+        if "state_messages" in self._recording.facts:
+            add("gap in the states", onsets(stop, stop > 0), lambda i: Stop(int(stop[i])).label)
+        else:
+            add("safe stop", onsets(stop, stop > 0), lambda i: Stop(int(stop[i])).label)
+            add("control resumed", onsets(stop, stop == 0), lambda _: "")
+        steps = np.diff(self.header["sequence"], prepend=self.header["sequence"][0] - 1)
+        add(
+            "ticks missing", np.flatnonzero(steps > 1), lambda i: f"{steps[i] - 1:.0f} not recorded"
+        )
+        add("controller restarted", np.flatnonzero(steps < 1), lambda _: "")
+        for name, (at, _) in self._changes.items():
+            if len(at) > 1:
+                values, ticks = self.parameter(name), at[1:].astype(int)
+                # A reference that moves at tick after tick is one event, not thousands.
+                begins = ticks[np.diff(ticks, prepend=-10) > 5]
+                moving = np.isin(np.arange(len(values)) + 1, ticks)
+                add("parameter change", begins, lambda i, n=name, v=values, m=moving: (
+                    f"{n} starts to move from {v[i - 1]:g}" if m[i] else f"{n}: {v[i - 1]:g} to {v[i]:g}"
+                ))  # fmt: skip
+        return events
+
+    def summary(self) -> dict[str, Any]:
+        description, header = self.description, self.header
+        status, solve_time = header["status"], header["solve_time"]
+        solved, states = status >= 0, description["states"]
+        known = np.flatnonzero(np.isfinite(self.signals[states[0]]))
+        late = (np.diff(self.time) > 1.5 * self.period) & solved[1:] & solved[:-1]
+        late &= np.diff(header["sequence"]) == 1
+
+        def state_at(ticks: np.ndarray) -> dict[str, float] | None:
+            return {n: float(self.signals[n][ticks[0]]) for n in states} if len(ticks) else None
+
+        def spread(values: np.ndarray) -> dict[str, float] | None:
+            if not len(values):
+                return None
+            figures = np.percentile(values, [50, 99, 100]).tolist()
+            return dict(zip(("median", "p99", "max"), figures, strict=True))
+
+        return {
+            "bag": str(self._recording.bag.path),
+            "model": description["settings"]["model"],
+            "method": description["settings"]["method"] if solved.any() else None,
+            "backend": description["backend"] if solved.any() else None,
+            "period": self.period,
+            "steps": len(self.time),
+            "duration": float(np.ptp(self.time)),
+            "solved_steps": int(solved.sum()),
+            "converged_steps": int((solved & (status < _FIRST_FAILURE)).sum()),
+            "statuses": {
+                str(s): n for i, s in enumerate(STATUSES) if (n := int((status == i).sum()))
+            },
+            "corrections": int(header["corrections"].sum()),
+            "max_residual": float(header["residual"][solved].max()) if solved.any() else None,
+            "solve_time": spread(solve_time[solved]),
+            "overruns": int((solve_time[solved] > self.period).sum()),
+            "late_ticks": int(late.sum()),
+            "first_state": state_at(known),
+            "last_state": state_at(known[::-1]),
+            "event_counts": self.event_counts,
+            "events": [vars(event) for event in self.events],
+            **self._recording.facts,
+            "warnings": self._recording.bag.warnings,
+        }

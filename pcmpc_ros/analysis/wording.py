@@ -1,0 +1,65 @@
+"""Words a summary for people, and keeps names from a bag or a model as plain text."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+
+def printable(text: str) -> str:
+    """Shows control characters, which would steer a terminal or break an SVG, as escapes."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def duration(seconds: float) -> str:
+    if seconds < 1e-3:
+        return f"{seconds * 1e6:.3g} µs"
+    return (
+        f"{seconds * 1e3:.3g} ms"
+        if seconds < 1
+        else f"{seconds:.2f}".rstrip("0").rstrip(".") + " s"
+    )
+
+
+def counts(counted: Mapping[str, int]) -> str:
+    return ", ".join(f"{count} {name}" for name, count in counted.items()) or "none"
+
+
+def state_text(state: Mapping[str, float] | None) -> str:
+    return ", ".join(f"{name} {value:.5g}" for name, value in (state or {}).items()) or "unknown"
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    rows = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ("  ".join(cell.ljust(w) for cell, w in zip(row, widths, strict=True)) for row in rows)
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    span = f"over {duration(summary['duration'])}"
+    rows = [("Bag", summary["bag"]), ("Model", summary["model"])]
+    if "state_messages" in summary:
+        messages = f"{summary['state_messages']} states and {summary['command_messages']} commands"
+        rows.append(("Messages", f"{messages} {span}"))
+        span = "sampled from them"
+    rows.append(("Ticks", f"{summary['steps']} {span}, one each {duration(summary['period'])}"))
+    if times := summary["solve_time"]:
+        overruns, late = summary["overruns"], summary["late_ticks"]
+        behind = f"no: {overruns} solves took longer than the period, and {late} ticks came late"
+        rows += [
+            ("Method", f"{summary['method']}, on the {summary['backend']} back end"),
+            ("Status", counts(summary["statuses"])),
+            (
+                "Corrections",
+                f"{summary['corrections']}; largest residual {summary['max_residual']:.3g}",
+            ),
+            ("Solve time", ", ".join(f"{name} {duration(time)}" for name, time in times.items())),
+            ("Kept up", behind if overruns or late else "yes"),
+        ]
+    return [
+        *rows,
+        ("First state", state_text(summary["first_state"])),
+        ("Last state", state_text(summary["last_state"])),
+        ("Events", counts(summary["event_counts"])),
+    ]

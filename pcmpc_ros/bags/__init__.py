@@ -1,0 +1,1 @@
+"""Write, read and replay rosbag2 folders, with no ROS installed."""

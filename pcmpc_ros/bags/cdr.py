@@ -1,0 +1,40 @@
+"""Message definitions and decoding, from the rosbags library."""
+
+from __future__ import annotations
+
+import struct
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from pcmpc_ros.errors import PcmpcError
+
+_PLAIN_ARRAY = b"\x00\x01\x00\x00" + bytes(8)  # little-endian, and a layout with no dimensions
+_ARRAY_START = 20
+
+
+@cache
+def typestore() -> Any:
+    try:
+        from rosbags.typesys import Stores, get_typestore
+    except ImportError:
+        raise PcmpcError("bags need the rosbags library. Run: pip install rosbags") from None
+    return get_typestore(Stores.ROS2_JAZZY)
+
+
+def decode(data: bytes, kind: str) -> Any:
+    store = typestore()
+    try:
+        return store.deserialize_cdr(data, kind)
+    except Exception as error:  # the library raises whatever the damage happens to cause
+        raise PcmpcError(f"a {kind} message is damaged ({type(error).__name__})") from None
+
+
+def decode_numbers(data: bytes) -> np.ndarray:
+    """A Float64MultiArray's data. A long bag has millions, so the usual form takes a short cut."""
+    if data.startswith(_PLAIN_ARRAY) and len(data) >= _ARRAY_START:
+        (size,) = struct.unpack_from("<I", data, len(_PLAIN_ARRAY))
+        if _ARRAY_START + 8 * size <= len(data):
+            return np.frombuffer(data, "<f8", size, _ARRAY_START)
+    return np.asarray(decode(data, "std_msgs/msg/Float64MultiArray").data, dtype=float)

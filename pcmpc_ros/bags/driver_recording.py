@@ -1,0 +1,125 @@
+"""Ticks made from a bag that holds only a driver's topics, through the node's own adapters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from pcmpc_ros.bags.cdr import decode
+from pcmpc_ros.bags.reader import Bag
+from pcmpc_ros.bags.recording import Recording
+from pcmpc_ros.errors import PcmpcError, unknown
+from pcmpc_ros.loop.adapters import MESSAGE_TYPES, NANOSECONDS, make_adapter, nanoseconds
+from pcmpc_ros.loop.description import describe
+from pcmpc_ros.loop.reference import make_reference
+from pcmpc_ros.loop.state_tracker import StateTracker
+from pcmpc_ros.loop.tick import Stop, Tick
+from pcmpc_ros.scenario.scenario import Scenario
+
+ROLES = ("state", "command", "reference")
+_TWISTS = {MESSAGE_TYPES["twist"], MESSAGE_TYPES["twist_stamped"]}
+
+
+class DriverRecording(Recording):
+    """Samples at the controller's period, on the clock of the state's stamps if it has any."""
+
+    def __init__(self, bag: Bag, scenario: Scenario, topics: Mapping[str, str]) -> None:
+        problem, settings = scenario.problem, scenario.controller
+        super().__init__(bag, describe(problem, settings, settings.backend))
+        for role in topics:
+            if role not in ROLES:
+                raise unknown("topic role", role, ROLES)
+        self._settings, self._required = settings, {"state", *topics}
+        names = {role: topics.get(role, getattr(settings, f"{role}_topic")) for role in ROLES}
+        self._topics = {role: "/" + name.lstrip("/") for role, name in names.items()}
+        self._tracker = StateTracker(settings)
+        self._reference = make_reference(problem, settings)
+        self._commands = make_adapter(settings.command_type, settings.command_fields)
+        self._table = problem._table.changed(settings.parameters)
+        self._input = np.full(len(problem.inputs), np.nan)
+        self._sequence = 0
+
+    def ticks(self) -> Iterator[np.ndarray]:
+        tracker, period = self._tracker, self._settings.period_ns
+        roles = {topic: role for role, topic in self._topics.items()}
+        counts = dict.fromkeys(ROLES, 0)
+        first = last = due = None
+        offset = 0  # from the bag's clock to the state's
+        for topic, time, data in self.bag.messages(lambda topic, _: topic in roles):
+            role = roles[topic]
+            if (message := self._decoded(role, data)) is None:
+                continue
+            counts[role] += 1
+            if role != "state":
+                self._take(role, message, time + offset)
+                continue
+            now = (hasattr(message, "header") and nanoseconds(message.header.stamp)) or time
+            offset = now - time
+            if due is not None and now < due - period - self._settings.state_timeout * NANOSECONDS:
+                yield self._tick(due, Stop.CLOCK_JUMP)
+                tracker.forget()
+                due = None
+            while due is not None and due < now:
+                fresh = tracker.is_fresh(due)
+                yield self._tick(due, Stop.NONE if fresh else Stop.STALE_STATE)
+                due = due + period if fresh else None  # one tick stands for a whole gap
+            tracker.receive(message, now)
+            if tracker.is_fresh(now):
+                first, last, due = first or now, now, due or now
+        self._require_messages(counts)
+        if first is None or last is None:
+            cause = tracker.complaint or f"they lack {', '.join(tracker.overdue(0))}"
+            raise PcmpcError(f"no message on {self._topics['state']} gives a state: {cause}")
+        if due is not None:
+            yield self._tick(due, Stop.NONE if tracker.is_fresh(due) else Stop.STALE_STATE)
+        self.facts = {
+            "state_messages": counts["state"],
+            "command_messages": counts["command"],
+            "duration": (last - first) / NANOSECONDS,
+        }
+
+    def _require_messages(self, counts: Mapping[str, int]) -> None:
+        for role in ROLES:
+            if role in self._required and not counts[role]:
+                advice = f"Name another with --topic {role}=NAME. "
+                raise self.bag.missing(f"messages on {self._topics[role]}", advice)
+
+    def _decoded(self, role: str, data: bytes) -> Any:
+        topic = self._topics[role]
+        kind, expected = (
+            self.bag.topics[topic],
+            MESSAGE_TYPES[getattr(self._settings, f"{role}_type")],
+        )
+        if kind != expected and not {kind, expected} <= _TWISTS:
+            raise PcmpcError(
+                f"{topic} carries {kind}, but the scenario's {role}_type is {expected}"
+            )
+        try:
+            return decode(data, kind)
+        except PcmpcError as error:
+            self.bag.warn(f"{topic}: {error}; skipped")
+            return None
+
+    def _take(self, role: str, message: Any, now: int) -> None:
+        try:
+            if role == "command":
+                for index, value in self._commands.read(message).items():
+                    self._input[index] = value
+            elif self._reference.names:
+                self._table = self._table.changed(
+                    self._reference.receive(message, now, self._table, self._tracker.frame)
+                )
+        except PcmpcError as error:
+            self.bag.warn(f"{self._topics[role]}: {error}; skipped")
+
+    def _tick(self, now: int, stop: Stop) -> np.ndarray:
+        state, age = np.full(len(self._settings.state_fields), np.nan), np.nan
+        if not stop and (measurement := self._tracker.take(now)):
+            state, age = measurement.state, (now - measurement.stamp) / NANOSECONDS
+            self._table = self._table.changed(self._reference.preview(now, state))
+        values = self._table.values
+        tick = Tick(self._sequence, now, stop, self._input, values, state, state, state_age=age)
+        self._sequence += 1
+        return tick.encode()

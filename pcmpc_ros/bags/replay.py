@@ -1,0 +1,147 @@
+"""Runs the controller again on a recording's states and parameters, and compares the commands."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pcmpc_ros.bags.recording import Recording
+from pcmpc_ros.errors import PcmpcError, unknown
+from pcmpc_ros.loop.adapters import NANOSECONDS
+from pcmpc_ros.loop.pilot import Pilot
+from pcmpc_ros.loop.setting import is_setting, parse
+from pcmpc_ros.loop.settings import ControllerSettings
+from pcmpc_ros.loop.state_tracker import Measurement
+from pcmpc_ros.loop.tick import Stop, Tick
+from pcmpc_ros.problem import Problem
+from pcmpc_ros.scenario.model_loader import SHIPPED, load_model
+from pcmpc_ros.scenario.scenario import qualified
+
+# The rest shaped the recorded states and parameters, and cannot be changed after the fact.
+CHANGEABLE = (
+    "method", "backend", "tolerance", "max_corrections", "max_failures", "safe_input",
+    "hold_inputs", "actuator_delay", "compensate_delay",
+)  # fmt: skip
+NOTE = "The states are the recorded ones, so this is not a new closed loop."
+
+
+def recorded_model(recording: Recording) -> Problem:
+    """A bag is data: it can name a shipped model, but never make us run other code."""
+    model = recording.description["settings"]["model"]
+    if model not in SHIPPED:
+        raise PcmpcError(
+            f"the bag was recorded with the model {model!r}, which is not a shipped one. "
+            "Loading a model runs its code, so name it yourself with --model"
+        )
+    return load_model(model)
+
+
+class Replay:
+    def __init__(self, recording: Recording, problem: Problem, changes: Mapping[str, Any]) -> None:
+        self._recording, self._problem = recording, problem
+        self._changes = qualified(changes, problem.parameters)
+        for name in self._changes:
+            if name not in CHANGEABLE and not name.startswith("parameters."):
+                raise unknown("setting for a replay:", name, [*CHANGEABLE, *problem.parameters])
+        description = recording.description
+        for kind, names in (("states", problem.state_names), ("inputs", problem.input_names)):
+            if len(names) != len(description[kind]):
+                raise PcmpcError(
+                    f"the bag has {len(description[kind])} {kind}, but the model has {len(names)}"
+                )
+        if description["fingerprint"] != problem._fingerprint:
+            recording.bag.warn("the model differs from the recorded one, so the commands may too")
+        self._followed = [
+            (row, name)
+            for row, name in enumerate(description["parameters"])
+            if name in problem.parameters and f"parameters.{name}" not in self._changes
+        ]
+        self._start()
+
+    def _start(self) -> None:
+        description = self._recording.description
+        recorded = {
+            name: value
+            for name, value in description["settings"].items()
+            if is_setting(ControllerSettings, name)
+            and not name.startswith(("parameters.", "reference_", "path"))
+        }
+        if "actuator_delay" in self._changes:
+            recorded.pop("compensate_delay", None)
+        for _, name in self._followed:
+            if f"parameters.{name}" in description["settings"]:
+                recorded[f"parameters.{name}"] = description["settings"][f"parameters.{name}"]
+        recorded["backend"] = "numpy" if description["backend"] == "numpy" else "auto"
+        settings = parse(ControllerSettings, {**recorded, **self._changes})
+        # Recorded stops are imposed, and recorded time limits are met by counting instead.
+        settings = replace(settings, auto_resume=True, time_budget=settings.time_budget and 1e9)
+        self._pilot = Pilot(self._problem, settings.for_problem(self._problem))
+        self._parameters: np.ndarray | None = None
+
+    def run(self) -> dict[str, Any]:
+        bag, statuses = self._recording.bag, Counter[str]()
+        steps = corrections = recorded_corrections = expected = 0
+        largest, largest_at, start = None, None, None
+        for data in self._recording.ticks():
+            recorded = self._recording.layout.decode(data)
+            start = recorded.time if start is None else start
+            if recorded.sequence == 0 and steps:
+                self._start()
+            elif recorded.sequence != expected:
+                bag.warn("ticks are missing from the bag, so the commands after them may differ")
+            expected = recorded.sequence + 1
+            steps += 1
+            if (tick := self._again(recorded)) is None:
+                continue
+            statuses[str(tick.status or "stopped")] += 1
+            corrections += tick.corrections
+            recorded_corrections += recorded.corrections
+            difference = float(np.max(np.abs(tick.input - recorded.input)))
+            if np.isfinite(difference) and (largest is None or difference > largest):
+                largest, largest_at = difference, (recorded.time - start) / NANOSECONDS
+        return {
+            "bag": str(bag.path),
+            "steps": steps,
+            "max_input_difference": largest,
+            "max_difference_time": largest_at,
+            "statuses": dict(statuses),
+            "corrections": corrections,
+            "recorded_corrections": recorded_corrections,
+            "changes": self._changes,
+            "note": NOTE,
+            **self._recording.facts,
+            "warnings": bag.warnings,
+        }
+
+    def _again(self, recorded: Tick) -> Tick | None:
+        pilot, controller = self._pilot, self._pilot.controller
+        self._set_parameters(recorded.parameters)
+        if np.isfinite(recorded.measured).all():
+            if not recorded.stop:
+                pilot.stop = Stop.NONE
+            controller.prepare()
+            limits = controller._max_corrections, controller._cold_corrections
+            if pilot.settings.time_budget and recorded.status and not self._changes:
+                controller._max_corrections = controller._cold_corrections = recorded.corrections
+            stamp = recorded.time - round(np.nan_to_num(recorded.state_age) * NANOSECONDS)
+            tick = pilot.decide(recorded.time, Measurement(recorded.measured, stamp))
+            controller._max_corrections, controller._cold_corrections = limits
+        else:
+            tick = pilot.halt(recorded.time, recorded.stop)
+        # The plant got the recorded command, so rate limits and delays count from that one.
+        if acted := recorded if np.isfinite(recorded.input).all() else tick:
+            pilot.sent(acted)
+        return tick
+
+    def _set_parameters(self, values: np.ndarray) -> None:
+        last, self._parameters = self._parameters, values
+        changed = np.full(len(values), True) if last is None else (values != last).any(axis=1)
+        if changed.any():
+            stages = np.minimum(np.arange(self._problem.horizon + 1), values.shape[1] - 1)
+            self._pilot.controller.set_parameters(
+                {name: values[row, stages] for row, name in self._followed if changed[row]}
+            )

@@ -1,0 +1,81 @@
+"""pcmpc analyze and pcmpc replay."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from pcmpc_ros.analysis.tables import write_traces
+from pcmpc_ros.analysis.trace import Trace
+from pcmpc_ros.analysis.wording import aligned, counts, summary_rows
+from pcmpc_ros.bags.driver_recording import DriverRecording
+from pcmpc_ros.bags.reader import Bag
+from pcmpc_ros.bags.recording import Recording, find_recording
+from pcmpc_ros.bags.replay import Replay, recorded_model
+from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.scenario.model_loader import load_model
+from pcmpc_ros.scenario.scenario import Scenario, read_assignments
+
+
+def _open(path: Path, scenario: Scenario | None, arguments: Namespace) -> Recording:
+    bag, topics = Bag(path), read_assignments(arguments.topic)
+    if topics and scenario is None:
+        raise PcmpcError("--topic needs --scenario, which says how to read the messages")
+    if not topics and (recording := find_recording(bag, arguments.controller)):
+        return recording
+    if scenario is None:
+        advice = "For a driver's bag, give --scenario and --topic state=NAME. "
+        raise bag.missing("controller's info and tick topics", advice)
+    return DriverRecording(bag, scenario, {role: str(name) for role, name in topics.items()})
+
+
+def analyze(arguments: Namespace) -> tuple[dict[str, Any], str]:
+    scenario = Scenario(arguments.scenario) if arguments.scenario else None
+    recordings = [_open(path, scenario, arguments) for path in arguments.bag]
+    html = arguments.html or Path(f"{recordings[0].bag.path.resolve().name}_report.html")
+    for output in filter(None, (html, arguments.png, arguments.csv)):
+        if any(recording.bag.holds(output) for recording in recordings):
+            raise PcmpcError(f"{output} is part of the bag, which is never changed")
+    traces = [Trace(recording) for recording in recordings]
+    # Matplotlib is slow to import, so errors in the bags come first.
+    from pcmpc_ros.analysis.figures import render, signals_figure
+    from pcmpc_ros.analysis.report import html_report
+
+    html.write_text(html_report(traces), encoding="utf-8")
+    if arguments.png:
+        arguments.png.write_bytes(render(signals_figure(traces), "png"))
+    if arguments.csv:
+        write_traces(arguments.csv, traces)
+    summaries = [trace.summary() for trace in traces]
+    outputs = {"Report": html, "Plot": arguments.png, "Table": arguments.csv}
+    blocks = [summary_rows(summary) for summary in summaries]
+    blocks[-1] += [(name, str(path)) for name, path in outputs.items() if path]
+    data = summaries[0]
+    if len(summaries) > 1:
+        warnings = [f"{each['bag']}: {text}" for each in summaries for text in each["warnings"]]
+        data = {"bags": summaries, "warnings": warnings}
+    return {**data, "report": str(html)}, "\n\n".join(map(aligned, blocks))
+
+
+def replay(arguments: Namespace) -> tuple[dict[str, Any], str]:
+    scenario = Scenario(arguments.scenario) if arguments.scenario else None
+    recording = _open(arguments.bag, scenario, arguments)
+    if arguments.model:
+        problem = load_model(arguments.model)
+    else:
+        problem = scenario.problem if scenario else recorded_model(recording)
+    data = Replay(recording, problem, read_assignments(arguments.set)).run()
+    largest = data["max_input_difference"]
+    rows = [
+        ("Steps", f"{data['steps']}: {counts(data['statuses'])}"),
+        ("Changes", ", ".join(f"{name} = {v}" for name, v in data["changes"].items()) or "none"),
+        ("Corrections", f"{data['corrections']}, against {data['recorded_corrections']} recorded"),
+        (
+            "Commands",
+            "the bag has none to compare with" if largest is None
+            else "the same as recorded" if largest == 0
+            else f"differ by up to {largest:.3g}, at {data['max_difference_time']:g} s",
+        ),
+    ]  # fmt: skip
+    return data, f"{aligned(rows)}\n{data['note']}"

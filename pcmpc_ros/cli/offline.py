@@ -1,0 +1,62 @@
+"""pcmpc simulate and pcmpc build. A command returns its JSON object and its text."""
+
+from __future__ import annotations
+
+import time
+from argparse import Namespace
+from collections import Counter
+from typing import Any
+
+from pcmpc_ros.analysis.tables import write_run
+from pcmpc_ros.analysis.wording import aligned, counts, duration, state_text
+from pcmpc_ros.codegen.cache import cache_folder
+from pcmpc_ros.loop.pilot import Pilot
+from pcmpc_ros.loop.simulation import simulate_pilot
+from pcmpc_ros.scenario.scenario import Scenario, read_assignments
+
+
+def simulate(arguments: Namespace) -> tuple[dict[str, Any], str]:
+    scenario = Scenario(arguments.scenario, read_assignments(arguments.set))
+    problem, settings = scenario.problem, scenario.simulator
+    pilot = Pilot(problem, scenario.controller)
+    run = simulate_pilot(pilot, settings)
+    if arguments.csv:
+        write_run(arguments.csv, problem, run)
+    ticks = run.steps
+    data = {
+        "method": scenario.controller.method,
+        "backend": pilot.controller.backend,
+        "steps": len(ticks),
+        "converged_steps": sum(tick.status in ("converged", "relaxed") for tick in ticks),
+        "statuses": dict(Counter(str(tick.status or "stopped") for tick in ticks)),
+        "first_corrections": ticks[0].corrections,
+        "corrections": sum(tick.corrections for tick in ticks[1:]),
+        "factorizations": sum(tick.factorizations for tick in ticks[1:]),
+        "cost": run.cost,
+        "final_state": dict(zip(problem.state_names, run.final_state.tolist(), strict=True)),
+        "warnings": [
+            f"{status}: {status.advice}"
+            for status in dict.fromkeys(tick.status for tick in ticks)
+            if status not in (None, "converged")
+        ],
+    }
+    rows = [
+        ("Method", f"{data['method']}, on the {data['backend']} back end"),
+        ("Steps", f"{len(ticks)}: {counts(data['statuses'])}"),
+        (
+            "Corrections",
+            f"{data['first_corrections']} in the first solve, {data['corrections']} after it",
+        ),
+        ("Cost", f"{run.cost:.6g}"),
+        ("Final state", state_text(data["final_state"])),
+    ]
+    return data, aligned(rows)
+
+
+def build(arguments: Namespace) -> tuple[dict[str, Any], str]:
+    started = time.perf_counter()
+    scenario = Scenario(arguments.scenario, read_assignments(arguments.set))
+    backend = Pilot(scenario.problem, scenario.controller).controller.backend
+    seconds, cache = time.perf_counter() - started, str(cache_folder())
+    data = {"backend": backend, "cache": cache, "seconds": seconds}
+    return data, f"Ready on the {backend} back end after {duration(seconds)}, cached in {cache}"

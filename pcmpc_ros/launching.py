@@ -1,0 +1,114 @@
+"""The launch description of a scenario, for launch files to return."""
+
+from __future__ import annotations
+
+import os
+import signal
+from pathlib import Path
+from typing import Any
+
+from launch import LaunchDescription
+from launch.actions import (
+    DeclareLaunchArgument,
+    EmitEvent,
+    ExecuteProcess,
+    LogInfo,
+    OpaqueFunction,
+    RegisterEventHandler,
+)
+from launch.event_handlers import OnProcessExit
+from launch.events import Shutdown, matches_action
+from launch.events.process import SignalProcess
+from launch.substitutions import TextSubstitution
+from launch_ros.actions import LifecycleNode, Node
+
+from pcmpc_ros.loop.setting import fields_of, flag
+from pcmpc_ros.loop.settings import ControllerSettings, SimulatorSettings
+from pcmpc_ros.ros.session import Session, new_bag_name
+from pcmpc_ros.scenario.parameter_file import CONTROLLER, RECORDER, SIMULATOR, read_value
+from pcmpc_ros.scenario.scenario import Scenario
+
+__all__ = ["launch_description"]
+
+_OVERRIDES = (
+    "method",
+    "backend",
+    "tolerance",
+    "steps",
+    "speed",
+    "lockstep",
+    "plant",
+    "noise",
+    "seed",
+)
+
+
+def launch_description(scenario: str | os.PathLike[str]) -> LaunchDescription:
+    """The controller, a simulator and a recorder, for a shipped name or a parameter file."""
+    arguments = {
+        "params_file": (os.fspath(scenario), "A parameter file, or a shipped scenario's name."),
+        "bag": ("", "The folder to record to. By default, a new one under runs/."),
+        "record": ("true", "Whether to record a bag."),
+        "simulator": ("true", "Whether to start the simulator. Use false with a real driver."),
+        "namespace": ("", "The namespace of the nodes and their topics."),
+    }
+    fields = {**fields_of(ControllerSettings), **fields_of(SimulatorSettings)}
+    for name in _OVERRIDES:
+        arguments[name] = ("", f"{fields[name].metadata['about']} By default, as in the file.")
+    declarations = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in arguments.items()
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=_actions)])
+
+
+def _actions(context: Any) -> list[Any]:
+    given = context.launch_configurations
+    record, simulate = (
+        flag(name, read_value(name, given[name])) for name in ("record", "simulator")
+    )
+    overrides = {name: read_value(name, given[name]) for name in _OVERRIDES if given[name]}
+    scenario = Scenario(given["params_file"], overrides, given["namespace"])
+    bag = Path(given["bag"] or new_bag_name(scenario)) if record else None
+    session = Session(scenario, bag, given["namespace"], simulate)
+
+    processes = {
+        name: (LifecycleNode if name == CONTROLLER else Node)(
+            package="pcmpc_ros",
+            executable=name,
+            name=name,
+            namespace=session.namespace,
+            parameters=[session.parameter_file],
+            output="screen",
+        )
+        for name in session.nodes
+    }
+    if command := session.ros2_bag_command():
+        words = [TextSubstitution(text=word) for word in command]
+        processes[RECORDER] = ExecuteProcess(cmd=words, name=RECORDER, output="screen")
+    notes = [LogInfo(msg=f"recording to {session.bag}")] if bag else []
+    return [*notes, _ending(session, processes), *processes.values()]
+
+
+def _ending(session: Session, processes: dict[str, Any]) -> RegisterEventHandler:
+    running = set(processes)
+
+    def on_exit(event: Any, context: Any) -> list[Any]:
+        name = next((name for name in running if processes[name] is event.action), None)
+        running.discard(name)
+        if not running:
+            session.close()
+        # A real plant must not lose its controller because the recorder died.
+        if name is None or context.is_shutdown or (name == RECORDER and SIMULATOR not in processes):
+            return []
+        if name == SIMULATOR and RECORDER in running:
+            # The recorder goes first, so that the bag ends with the last step.
+            recorder = matches_action(processes[RECORDER])
+            return [
+                EmitEvent(
+                    event=SignalProcess(signal_number=signal.SIGINT, process_matcher=recorder)
+                )
+            ]
+        return [EmitEvent(event=Shutdown(reason=f"{name} ended"))]
+
+    return RegisterEventHandler(OnProcessExit(on_exit=on_exit))

@@ -1,0 +1,63 @@
+"""The simulated plant."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.loop.settings import SimulatorSettings
+from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.integration import NumericModel
+
+
+class Plant:
+    def __init__(self, problem: Problem, settings: SimulatorSettings) -> None:
+        self.model = NumericModel(problem)
+        self.state = np.array(settings.initial_state)
+        self._problem, self._settings = problem, settings
+        table = problem._table.changed({**settings.parameters, **settings.plant_parameters})
+        self._values = table.values[:, 0]
+        self._random = np.random.default_rng(settings.seed)
+        self._on_the_way: deque[np.ndarray] = deque()
+        self._steps = 0
+
+    def measure(self) -> np.ndarray:
+        return self.state + self._random.standard_normal(len(self.state)) * self._settings.noise
+
+    def advance(self, command: np.ndarray) -> np.ndarray:
+        """Moves one period on. Returns the input that acted, which a delay makes an older one."""
+        self._on_the_way.append(command)
+        arrived = len(self._on_the_way) > self._settings.command_delay
+        acting = self._on_the_way.popleft() if arrived else np.array(self._problem._nominal_input)
+        if self._settings.plant == "model":
+            periods = self._settings.period / self._problem.sample_time
+            state = self.model.advance(self.state, acting, self._values, periods)
+        else:
+            state = self._integrate(acting)
+        self._steps += 1
+        if not np.isfinite(state).all():
+            raise PcmpcError(
+                f"the simulated plant diverged, or its model is undefined, at step {self._steps}: "
+                f"from the state {self.state.tolist()} with the input {acting.tolist()}"
+            )
+        self.state = state
+        return acting
+
+    def _integrate(self, command: np.ndarray) -> np.ndarray:
+        from scipy.integrate import solve_ivp  # slow to import, and seldom needed
+
+        def slope(_: float, state: np.ndarray) -> np.ndarray:
+            value = self.model.dynamics(state, command, self._values)
+            if not np.isfinite(value).all():
+                raise FloatingPointError
+            return value
+
+        span = (0.0, self._settings.period)
+        try:
+            with np.errstate(all="ignore"):
+                result = solve_ivp(slope, span, self.state, "LSODA", rtol=1e-10, atol=1e-12)
+        except FloatingPointError:
+            return self.state * np.nan
+        return result.y[:, -1] if result.success else self.state * np.nan

@@ -1,0 +1,109 @@
+"""The closed loop in one process, with no ROS."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pcmpc_ros.errors import PcmpcError, whole_number
+from pcmpc_ros.loop.pilot import Pilot
+from pcmpc_ros.loop.plant import Plant
+from pcmpc_ros.loop.setting import parse
+from pcmpc_ros.loop.settings import SimulatorSettings
+from pcmpc_ros.loop.state_tracker import Measurement
+from pcmpc_ros.loop.tick import Tick
+from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.parameters import vector_for
+from pcmpc_ros.solver.controller import Controller
+
+
+@dataclass(frozen=True)
+class Run:
+    """A closed-loop run, with one row for each step.
+
+    Attributes:
+        times: seconds from the start.
+        states: the plant's true state when each step began.
+        inputs: the command of each step.
+        steps: what the controller returned at each.
+        final_state: the state after the last step.
+        cost: the sum of the stage costs along the run.
+    """
+
+    times: np.ndarray
+    states: np.ndarray
+    inputs: np.ndarray
+    steps: list[Any]
+    final_state: np.ndarray
+    cost: float
+
+
+def simulate(
+    controller: Controller | Problem,
+    initial_state: Any,
+    steps: int,
+    *,
+    plant: str = "model",
+    plant_parameters: Mapping[Any, float] | None = None,
+    noise: Any = 0.0,
+    seed: int = 0,
+) -> Run:
+    """Runs a Controller, after a reset, or a default one for a Problem, in closed loop.
+
+    Args:
+        plant: "model" for the controller's own discrete model, or "accurate" for SciPy's LSODA.
+        plant_parameters: values in which the plant differs from the model.
+        noise: the measurement's standard deviation: one, or one for each state.
+    """
+    running = controller if isinstance(controller, Controller) else Controller(controller)
+    problem = running.problem
+    values = {
+        "initial_state": vector_for("initial_state", initial_state, problem.state_names),
+        "steps": whole_number("steps", steps, 1),
+        "plant": plant,
+        "noise": noise,
+        "seed": seed,
+    }
+    for name, value in running._table.changed(plant_parameters or {}).as_dict().items():
+        values[f"plant_parameters.{name}"] = value
+    running.reset()
+    settings = parse(SimulatorSettings, values).for_problem(problem)
+    return _close_loop(running, settings, lambda _, state: running.step(state))
+
+
+def simulate_pilot(
+    pilot: Pilot, settings: SimulatorSettings, after_tick: Callable[[Tick], None] | None = None
+) -> Run:
+    """What the two nodes do in lockstep. The run's steps are Ticks."""
+    if settings.steps == 0:
+        raise PcmpcError("steps is 0, which runs until stopped. Give a number of steps")
+
+    def decide(step: int, state: np.ndarray) -> Tick:
+        now = (step + 1) * settings.period_ns
+        tick = pilot.decide(now, Measurement(state, now))
+        assert tick is not None
+        pilot.sent(tick)
+        if after_tick:
+            after_tick(tick)
+        return tick
+
+    return _close_loop(pilot.controller, settings, decide)
+
+
+def _close_loop(
+    controller: Controller, settings: SimulatorSettings, decide: Callable[[int, np.ndarray], Any]
+) -> Run:
+    plant = Plant(controller.problem, settings)
+    states, results, cost = [], [], 0.0
+    for step in range(settings.steps):
+        states.append(plant.state)
+        results.append(decide(step, plant.measure()))
+        controller.prepare()
+        acted = plant.advance(results[-1].input)
+        cost += plant.model.stage_cost(states[-1], acted, controller._table.values[:, 0])
+    times = np.arange(settings.steps) * settings.period
+    inputs = np.array([result.input for result in results])
+    return Run(times, np.array(states), inputs, results, plant.state, cost)

@@ -1,0 +1,87 @@
+"""Assembles the state from messages, and knows how old it is."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.loop.adapters import NANOSECONDS, make_adapter, nanoseconds
+from pcmpc_ros.loop.settings import ControllerSettings
+
+
+class Measurement(NamedTuple):
+    state: np.ndarray
+    stamp: int  # nanoseconds; of its oldest part
+
+
+class StateTracker:
+    """A message with no stamp, or a zero one, counts from its arrival."""
+
+    def __init__(self, settings: ControllerSettings) -> None:
+        self._adapter = make_adapter(settings.state_type, settings.state_fields)
+        self._timeout = round(settings.state_timeout * NANOSECONDS)
+        # Simulated time may lag a period behind a state's stamp.
+        self._furthest_ahead = max(self._timeout, settings.period_ns)
+        self.frame = ""
+        self.is_stamped = False
+        self.forget()
+
+    def forget(self) -> None:
+        size = len(self._adapter.fields)
+        self._values = [math.nan] * size
+        self._stamps: list[Any] = [None] * size
+        self._renewed: set[int] = set()
+        self.complaint = ""  # why the last unusable message was of no use
+
+    @property
+    def is_new(self) -> bool:
+        """Whether every part has been renewed since the last take()."""
+        return len(self._renewed) == len(self._values)
+
+    @property
+    def stamp(self) -> int | None:
+        return None if None in self._stamps else min(self._stamps)
+
+    def receive(self, message: Any, now: int) -> None:
+        header = getattr(message, "header", None)
+        stamp = nanoseconds(header.stamp) if header else 0
+        try:
+            values = self._adapter.read(message)
+        except PcmpcError as error:
+            self.complaint = str(error)
+            return
+        if stamp and not -self._furthest_ahead <= now - stamp <= self._timeout:
+            side = "behind" if stamp < now else "ahead of"
+            self.complaint = (
+                f"its stamps are {abs(now - stamp) / NANOSECONDS:.3g} s {side} this node's clock. "
+                "Check use_sim_time, and that the hosts' clocks agree"
+            )
+            return
+        self.is_stamped, self.frame = bool(stamp), header.frame_id if header else ""
+        for index, value in values.items():
+            last = self._stamps[index]
+            if not math.isfinite(value):
+                self.complaint = f"{self._adapter.fields[index]} is {value}"
+            elif not stamp or last is None or stamp > last:
+                self._values[index], self._stamps[index] = value, stamp or now
+                self._renewed.add(index)
+        if self.is_new:
+            self.complaint = ""
+
+    def is_fresh(self, now: int) -> bool:
+        stamp = self.stamp
+        return stamp is not None and now - stamp <= self._timeout
+
+    def take(self, now: int) -> Measurement | None:
+        """The state, unless a part of it is missing or stale."""
+        if not self.is_fresh(now):
+            return None
+        self._renewed.clear()
+        return Measurement(np.array(self._values), min(self._stamps))
+
+    def overdue(self, now: int) -> list[str]:
+        parts = zip(self._adapter.fields, self._stamps, strict=True)
+        return [field for field, stamp in parts if stamp is None or now - stamp > self._timeout]

@@ -1,0 +1,1 @@
+"""The nodes, and what starts them. No other folder imports rclpy."""

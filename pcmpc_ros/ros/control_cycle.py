@@ -1,0 +1,177 @@
+"""From state to command over ROS: when a tick runs, and what goes out."""
+
+from __future__ import annotations
+
+from time import monotonic, perf_counter
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.loop.adapters import NANOSECONDS
+from pcmpc_ros.loop.pilot import Pilot
+from pcmpc_ros.loop.state_tracker import StateTracker
+from pcmpc_ros.loop.tick import Stop, Tick
+from pcmpc_ros.ros.diagnostics import Diagnostics
+from pcmpc_ros.ros.messages import VectorPublisher, message_class
+from pcmpc_ros.ros.runtime import RECORDER_PATIENCE
+from pcmpc_ros.ros.telemetry import Telemetry
+
+_WATCH_PERIOD = 0.1  # wall seconds
+_REPORT_PERIOD = 1.0
+_CLOCK_PATIENCE = 1.0
+
+
+class ControlCycle:
+    """On simulated time the clock and the state travel apart and arrive in either order.
+
+    So there a tick needs both the timer and a new state, and never uses a state twice.
+    """
+
+    def __init__(self, node: Node, pilot: Pilot) -> None:
+        settings = pilot.settings
+        self._node, self._pilot, self._clock = node, pilot, node.get_clock()
+        self._simulated = bool(node.get_parameter("use_sim_time").value)
+        self._on_arrival = settings.trigger == "state"
+        self._needs_new_state = self._on_arrival or self._simulated
+        self._tracker = StateTracker(settings)
+        self._active = self._started = self._due = False
+        self._latest = 0
+        self._created = self._last_good = self._last_report = self._last_state = monotonic()
+
+        # A deep queue would replay old commands to a real plant after a link drops out.
+        self._command = VectorPublisher(
+            node,
+            settings.command_topic,
+            settings.command_type,
+            settings.command_fields,
+            depth=1000 if self._simulated else 10,
+            frame=settings.command_frame if settings.command_type == "twist_stamped" else "",
+        )
+        self._telemetry = Telemetry(node, pilot)
+        self._diagnostics = Diagnostics(node, pilot, self._tracker)
+        qos = QoSProfile(
+            depth=10, reliability=ReliabilityPolicy[settings.state_reliability.upper()]
+        )
+        node.create_subscription(
+            message_class(settings.state_type), settings.state_topic, self._on_state, qos
+        )
+        if settings.reference_parameters:
+            qos = QoSProfile(
+                depth=10, reliability=ReliabilityPolicy[settings.reference_reliability.upper()]
+            )
+            kind = message_class(settings.reference_type)
+            node.create_subscription(kind, settings.reference_topic, self._on_reference, qos)
+        # rclpy truncates to whole nanoseconds, and the timer must keep step with a simulator.
+        period = (settings.period_ns + 0.5) / NANOSECONDS
+        if self._on_arrival:  # the timer then only looks for a stale state
+            period = max(period, settings.state_timeout / 4)
+        self._timer = node.create_timer(period, self._on_timer)
+        node.create_timer(_WATCH_PERIOD, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def start(self) -> None:
+        self._pilot.resume()
+        self._active = self._due = True
+
+    def stop(self, reason: Stop) -> None:
+        if self._active:
+            self._active = False
+            if tick := self._pilot.halt(self._now(), reason):
+                self._send(tick, perf_counter())
+                self._command.publisher.wait_for_all_acked(Duration(seconds=0.5))
+
+    def _now(self) -> int:
+        now, latest = self._clock.now().nanoseconds, self._latest
+        self._latest = now
+        if now < latest:  # every stamp that we hold is now in the future
+            self._tracker.forget()
+            self._due = True
+            if self._active and (tick := self._pilot.halt(now, Stop.CLOCK_JUMP)):
+                self._send(tick, perf_counter())
+        return now
+
+    def _on_state(self, message: Any) -> None:
+        now, tracker = self._now(), self._tracker
+        tracker.receive(message, now)
+        self._last_state = monotonic()
+        if not tracker.complaint:
+            self._last_good = self._last_state
+        if tracker.is_new and self._on_arrival:
+            self._tick(now)
+        else:
+            self._tick_if_due(now)
+
+    def _on_timer(self) -> None:
+        now, tracker = self._now(), self._tracker
+        # On simulated time, this period's state may still be on its way.
+        grace = self._pilot.settings.period_ns if self._simulated else 0
+        if not self._needs_new_state or tracker.is_new or not tracker.is_fresh(now - grace):
+            self._tick(now)
+        else:
+            self._due = True
+
+    def _tick_if_due(self, now: int) -> None:
+        stamp = self._tracker.stamp
+        arrived = self._tracker.is_new and stamp is not None and now >= stamp
+        if self._needs_new_state and self._due and arrived:
+            self._tick(now)
+
+    def _tick(self, now: int) -> None:
+        self._due = True
+        if not (self._active and (self._started or self._is_heard())):
+            return
+        started, tracker = perf_counter(), self._tracker
+        measurement = tracker.take(now)
+        if measurement and self._simulated:
+            now = max(now, measurement.stamp)
+            if not tracker.is_stamped:  # it may have overtaken the clock, so its age is unknown
+                measurement = measurement._replace(stamp=now)
+        if tick := self._pilot.decide(now, measurement):
+            self._started, self._due = True, measurement is None
+            self._send(tick, started)
+
+    def _is_heard(self) -> bool:
+        """A command sent before its subscribers are matched is lost, and lockstep would hang."""
+        recording = self._pilot.settings.wait_for_recorder
+        if recording and monotonic() - self._created > RECORDER_PATIENCE:
+            self._diagnostics.warn("recorder", "no recorder has subscribed; starting without one")
+            recording = False
+        listeners = self._command.publisher.get_subscription_count()
+        return listeners >= recording + self._simulated and (
+            not recording or self._telemetry.is_recorded()
+        )
+
+    def _send(self, tick: Tick, started: float) -> None:
+        self._command.publish(tick.input, tick.time)
+        pilot = self._pilot
+        pilot.sent(tick)
+        self._telemetry.publish(tick, self._tracker.frame)
+        pilot.controller.prepare()
+        self._diagnostics.count(tick, perf_counter() - started)
+        if pilot.reference_complaint:
+            self._diagnostics.warn(
+                "reference", f"dropped the reference: {pilot.reference_complaint}"
+            )
+            pilot.reference_complaint = ""
+
+    def _on_reference(self, message: Any) -> None:
+        try:
+            self._pilot.follow(message, self._now(), self._tracker.frame)
+        except PcmpcError as error:
+            self._diagnostics.warn("reference", f"refused a reference: {error}")
+
+    def _watch(self) -> None:
+        """Runs on the wall clock, so it still runs when simulated time does not."""
+        now, wall = self._now(), monotonic()
+        self._tick_if_due(now)
+        patience = max(_CLOCK_PATIENCE, self._pilot.settings.state_timeout)
+        if self._active and not self._pilot.stop and self._last_state - self._last_good > patience:
+            # The plant moves on while the clock stands still, so no state will ever look stale.
+            if self._simulated and (tick := self._pilot.halt(now, Stop.STALE_STATE)):
+                self._send(tick, perf_counter())
+        if wall - self._last_report >= _REPORT_PERIOD:
+            self._last_report = wall
+            self._diagnostics.report(now, self._active)

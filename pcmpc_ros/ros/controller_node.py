@@ -1,0 +1,96 @@
+"""The controller as a managed node: its parameters and its lifecycle."""
+
+from __future__ import annotations
+
+import gc
+from typing import Any
+
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.parameter import Parameter
+
+from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.loop.pilot import Pilot
+from pcmpc_ros.loop.setting import parse
+from pcmpc_ros.loop.settings import ControllerSettings
+from pcmpc_ros.loop.tick import Stop
+from pcmpc_ros.ros.control_cycle import ControlCycle
+from pcmpc_ros.ros.runtime import NODE_OPTIONS, declare, given_values, ros_running
+from pcmpc_ros.ros.signals import Interruption
+from pcmpc_ros.scenario.model_loader import load_model
+from pcmpc_ros.scenario.parameter_file import CONTROLLER, ParameterFile
+
+
+class ControllerNode(LifecycleNode):
+    """Builds the controller when it is made, so that no callback ever waits for a compiler."""
+
+    def __init__(self, files: list[ParameterFile]) -> None:
+        super().__init__(CONTROLLER, **NODE_OPTIONS)
+        settings = parse(ControllerSettings, given_values(self, files, ControllerSettings))
+        problem = load_model(settings.model)
+        self.pilot = Pilot(problem, settings.for_problem(problem))
+        declare(self, self.pilot.settings, self.pilot.controller.parameters)
+        self.add_on_set_parameters_callback(self._on_parameters)
+        self._cycle: ControlCycle | None = None
+        for topic in (settings.state_topic, settings.command_topic, settings.reference_topic):
+            self.resolve_topic_name(topic)  # fails here, where rclpy does not swallow the cause
+
+    def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        try:
+            for parameter in parameters:
+                if not parameter.name.startswith("parameters."):
+                    raise PcmpcError(f"{parameter.name} cannot change while the node runs")
+            self.pilot.tune({p.name.removeprefix("parameters."): p.value for p in parameters})
+        except PcmpcError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    def on_configure(self, state: Any) -> TransitionCallbackReturn:
+        self._cycle = self._cycle or ControlCycle(self, self.pilot)
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, state: Any) -> TransitionCallbackReturn:
+        assert self._cycle
+        self._cycle.start()
+        settings, backend = self.pilot.settings, self.pilot.controller.backend
+        self.get_logger().info(
+            f"active: {settings.model} every {settings.period:g} s, "
+            f"by {settings.method} on the {backend} back end"
+        )
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: Any) -> TransitionCallbackReturn:
+        return self.stop(Stop.DEACTIVATED)
+
+    def on_shutdown(self, state: Any) -> TransitionCallbackReturn:
+        return self.stop(Stop.SHUTDOWN)
+
+    on_error = on_shutdown
+
+    def stop(self, reason: Stop) -> TransitionCallbackReturn:
+        if self._cycle:
+            self._cycle.stop(reason)
+        return TransitionCallbackReturn.SUCCESS
+
+
+def main(interruption: Interruption) -> int:
+    with ros_running() as files:
+        node = ControllerNode(files)
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        interruption.defer(executor.wake)
+        # SymPy leaves so many objects that one full collection would take several periods.
+        gc.collect()
+        gc.freeze()
+        try:
+            if node.pilot.settings.autostart:
+                for transition in (node.trigger_configure, node.trigger_activate):
+                    if transition() != TransitionCallbackReturn.SUCCESS:
+                        raise PcmpcError("ROS could not create the node's topics")
+            while not interruption.requested:
+                executor.spin_once()
+        finally:
+            node.stop(Stop.SHUTDOWN)
+            node.destroy_node()
+    return 0

@@ -1,0 +1,131 @@
+"""Tells people how the controller is doing: on /diagnostics, and in the log."""
+
+from __future__ import annotations
+
+import time
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from pcmpc_ros.loop.adapters import MESSAGE_TYPES, NANOSECONDS
+from pcmpc_ros.loop.pilot import Pilot
+from pcmpc_ros.loop.state_tracker import StateTracker
+from pcmpc_ros.loop.tick import Stop, Tick
+from pcmpc_ros.ros.messages import set_stamp
+from pcmpc_ros.solver.result import Status
+
+_FIRST_WARNING = 2.0  # seconds that discovery may take before silence is worth a warning
+_REPEAT = 5.0
+
+
+class Diagnostics:
+    def __init__(self, node: Node, pilot: Pilot, tracker: StateTracker) -> None:
+        self._node, self._pilot, self._tracker = node, pilot, tracker
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._topic = node.resolve_topic_name(pilot.settings.state_topic)
+        self._last: Tick | None = None
+        self._quiet_until = {"state": time.monotonic() + _FIRST_WARNING}
+        self._ticks = self._overruns = self._failures = self._stops = 0
+        self._start_window()
+
+    def _start_window(self) -> None:
+        self._solve_times: list[float] = []
+        self._trouble = ""
+
+    def warn(self, about: str, message: str) -> None:
+        """Logs a warning, but not often about the same thing."""
+        if (now := time.monotonic()) >= self._quiet_until.get(about, 0.0):
+            self._quiet_until[about] = now + _REPEAT
+            self._node.get_logger().warning(message)
+
+    def count(self, tick: Tick, busy: float) -> None:
+        """Takes note of a tick that kept the node busy for this many seconds."""
+        last, self._last, settings = self._last, tick, self._pilot.settings
+        self._ticks += 1
+        if tick.stop != (last.stop if last else Stop.NONE):
+            self._announce(tick)
+        if tick.status is None:
+            return
+        self._solve_times.append(tick.solve_time)
+        on_timer = settings.trigger == "timer" and last and last.status
+        if busy > settings.period or (
+            last and on_timer and tick.time - last.time > 1.5 * settings.period_ns
+        ):
+            self._overruns += 1
+            self._trouble = "a tick overran its period"
+        if tick.status is not Status.CONVERGED:
+            self._failures += tick.status is not Status.RELAXED
+            self._trouble = f"{tick.status}: {tick.status.advice}"
+            self.warn(tick.status, self._trouble)
+
+    def _announce(self, tick: Tick) -> None:
+        logger = self._node.get_logger()
+        if tick.stop is Stop.NONE:
+            logger.info("control resumes")
+            return
+        self._stops += 1
+        message = f"safe stop ({tick.stop.label}): sending {tick.input.tolist()}"
+        if tick.stop in (Stop.DEACTIVATED, Stop.SHUTDOWN):
+            logger.info(message)
+            return
+        if tick.stop is Stop.STALE_STATE:
+            message += f". {self._no_state(tick.time)}"
+        if not self._pilot.settings.auto_resume:
+            message += ". To resume, deactivate and activate this node, or set auto_resume"
+        logger.error(message)
+
+    def _no_state(self, now: int) -> str:
+        wanted = MESSAGE_TYPES[self._pilot.settings.state_type]
+        publishers = self._node.get_publishers_info_by_topic(self._topic)
+        types = sorted({publisher.topic_type for publisher in publishers})
+        overdue = self._tracker.overdue(now)
+        if not types:
+            cause = "nothing publishes there. Check the driver, state_topic, the namespace and ROS_DOMAIN_ID"
+        elif wanted not in types:
+            cause = f"it carries {', '.join(types)}, but state_type expects {wanted}"
+        elif self._tracker.complaint:
+            cause = self._tracker.complaint
+        elif len(overdue) < len(self._pilot.settings.state_fields):
+            cause = f"its messages lack {', '.join(overdue)}. Check state_fields"
+        else:
+            cause = "its publisher is silent or repeats one stamp, or its QoS does not fit state_reliability"
+        return f"no usable state on {self._topic}: {cause}"
+
+    def report(self, now: int, active: bool) -> None:
+        """Publishes on the time since the last report."""
+        stop, level, message = self._pilot.stop, DiagnosticStatus.WARN, self._trouble
+        if not active:
+            message = "inactive"
+        elif stop:
+            level, message = DiagnosticStatus.ERROR, f"safe stop: {stop.label}"
+        elif not self._tracker.is_fresh(now):
+            message = self._no_state(now)
+            self.warn("state", message)
+        elif now == 0:
+            message = "use_sim_time is set, but no /clock has arrived"
+            self.warn("state", message)
+        elif not message:
+            level, message = DiagnosticStatus.OK, "controlling" if self._last else "starting"
+        stamp, times = self._tracker.stamp, self._solve_times or [float("nan")]
+        values = {
+            "status": self._last.status or "stopped" if self._last else "waiting",
+            "ticks": self._ticks,
+            "overruns": self._overruns,
+            "failed_steps": self._failures,
+            "safe_stops": self._stops,
+            "period": self._pilot.settings.period,
+            "mean_solve_time": f"{sum(times) / len(times):.3g}",
+            "max_solve_time": f"{max(times):.3g}",
+            "state_age": "nan" if stamp is None else f"{(now - stamp) / NANOSECONDS:.3g}",
+        }
+        status = DiagnosticStatus(
+            level=level,
+            name=self._node.get_fully_qualified_name(),
+            message=message,
+            hardware_id=self._pilot.settings.model,
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+        report = DiagnosticArray(status=[status])
+        set_stamp(report.header.stamp, now)
+        self._publisher.publish(report)
+        self._start_window()

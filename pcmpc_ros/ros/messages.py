@@ -1,0 +1,39 @@
+"""rclpy's message classes by name, and a publisher of vectors through an adapter."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from rclpy.node import Node
+
+from pcmpc_ros.loop.adapters import MESSAGE_TYPES, NANOSECONDS, make_adapter
+
+
+def message_class(name: str) -> Any:
+    """For an adapter's name, or a full one such as std_msgs/msg/String."""
+    package, _, kind = MESSAGE_TYPES.get(name, name).split("/")
+    return getattr(importlib.import_module(f"{package}.msg"), kind)
+
+
+def set_stamp(stamp: Any, time: int) -> None:
+    stamp.sec, stamp.nanosec = divmod(time, NANOSECONDS)
+
+
+class VectorPublisher:
+    def __init__(
+        self, node: Node, topic: str, kind: str, fields: Sequence[str], depth: int, frame: str = ""
+    ) -> None:
+        self._adapter, self._message = make_adapter(kind, fields), message_class(kind)()
+        self._header = getattr(self._message, "header", None)
+        if self._header:
+            self._header.frame_id = frame
+        self.publisher = node.create_publisher(message_class(kind), topic, depth)
+
+    def publish(self, values: np.ndarray, time: int) -> None:
+        self._adapter.write(self._message, values.tolist())
+        if self._header:
+            set_stamp(self._header.stamp, time)
+        self.publisher.publish(self._message)

@@ -1,0 +1,165 @@
+"""A simulated plant as a node, for any model: in lockstep on /clock, or on the wall clock."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterable
+from time import monotonic
+from typing import Any
+
+import numpy as np
+from rclpy.duration import Duration
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+
+from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.loop.adapters import make_adapter
+from pcmpc_ros.loop.plant import Plant
+from pcmpc_ros.loop.setting import parse
+from pcmpc_ros.loop.settings import SimulatorSettings
+from pcmpc_ros.ros.messages import VectorPublisher, message_class, set_stamp
+from pcmpc_ros.ros.runtime import (
+    NODE_OPTIONS,
+    RECORDER_PATIENCE,
+    declare,
+    given_values,
+    ros_running,
+)
+from pcmpc_ros.ros.signals import Interruption
+from pcmpc_ros.scenario.model_loader import load_model
+from pcmpc_ros.scenario.parameter_file import SIMULATOR, ParameterFile
+from pcmpc_ros.scenario.scenario import with_shipped_start
+
+_POLL = 0.05  # wall seconds
+_STATE_REPEAT = 2.0
+_WARNING_REPEAT = 10.0
+
+
+class SimulatorNode(Node):
+    def __init__(self, files: list[ParameterFile], interruption: Interruption) -> None:
+        super().__init__(SIMULATOR, **NODE_OPTIONS)
+        values = with_shipped_start(given_values(self, files, SimulatorSettings))
+        problem = load_model(parse(SimulatorSettings, values).model)
+        self._settings = settings = parse(SimulatorSettings, values).for_problem(problem)
+        declare(self, settings, {})
+        self._plant, self._interruption = Plant(problem, settings), interruption
+        self._reader = make_adapter(settings.command_type, settings.command_fields)
+        self._command: np.ndarray | None = None
+        self._state = VectorPublisher(
+            self, settings.state_topic, settings.state_type, settings.state_fields, depth=1000
+        )
+        kind = message_class(settings.command_type)
+        self.create_subscription(kind, settings.command_topic, self._on_command, 10)
+        self._spinner = SingleThreadedExecutor()
+        self._spinner.add_node(self)
+
+    def _on_command(self, message: Any) -> None:
+        try:
+            values = self._reader.read(message)
+            command = np.array([values.get(i, math.nan) for i in range(len(self._reader.fields))])
+            if not np.isfinite(command).all():
+                raise PcmpcError(f"it is incomplete or not finite: {command.tolist()}")
+            self._command = command
+        except PcmpcError as error:
+            self.get_logger().warning(f"refused a command: {error}", throttle_duration_sec=5.0)
+
+    def _spin(self, deadline: float, done: Callable[[], bool] = lambda: False) -> bool:
+        """Handles messages until done() holds or the deadline passes. Returns done()."""
+        while (
+            not done() and not self._interruption.requested and (left := deadline - monotonic()) > 0
+        ):
+            self._spinner.spin_once(timeout_sec=min(left, _POLL))
+        return done()
+
+    def _wait(self, done: Callable[[], bool], what: str, meanwhile: Callable[[], None]) -> bool:
+        """Waits without limit, and returns False if interrupted."""
+        warn_at = monotonic() + _WARNING_REPEAT
+        while not self._spin(monotonic() + min(_POLL, self._settings.period), done):
+            if self._interruption.requested:
+                return False
+            if monotonic() > warn_at:
+                warn_at += _WARNING_REPEAT
+                self.get_logger().warning(f"waiting for {what}")
+            meanwhile()
+        return not self._interruption.requested
+
+    def _await_command(self, meanwhile: Callable[[], None]) -> bool:
+        what = f"a command on {self.resolve_topic_name(self._settings.command_topic)}"
+        if self._settings.lockstep:
+            what += ". In lockstep, the controller needs use_sim_time"
+        return self._wait(lambda: self._command is not None, what, meanwhile)
+
+    def run(self) -> None:
+        settings, state = self._settings, self._state.publisher
+        clock = self.create_publisher(Clock, "/clock", 1000) if settings.lockstep else None
+        give_up = monotonic() + RECORDER_PATIENCE
+
+        def is_heard() -> bool:
+            recording = settings.wait_for_recorder and monotonic() < give_up
+            return bool(state.get_subscription_count() >= 1 + recording)
+
+        if self._wait(is_heard, f"a subscriber to {state.topic_name}", lambda: None):
+            steps = range(settings.steps) if settings.steps else itertools.count()
+            if self._run_in_lockstep(steps, clock) if clock else self._run_freely(steps):
+                self.get_logger().info(f"finished {settings.steps} steps")
+                state.wait_for_all_acked(Duration(seconds=1))
+
+    def _run_in_lockstep(self, steps: Iterable[int], clock: Any) -> bool:
+        settings, now, due = self._settings, Clock(), 0.0
+        for step in steps:
+            self._spin(due)
+            # Time starts at one period, because to ROS a stamp of zero means no stamp.
+            time, measured, sent = (step + 1) * settings.period_ns, self._plant.measure(), -math.inf
+            set_stamp(now.clock, time)
+            due = monotonic() + (settings.period / settings.speed if settings.speed else 0.0)
+
+            def publish(time: int = time, measured: np.ndarray = measured) -> None:
+                # Repeated, because /clock is read best-effort and a controller may restart.
+                nonlocal sent
+                clock.publish(now)
+                if monotonic() - sent > _STATE_REPEAT:
+                    sent = monotonic()
+                    self._state.publish(measured, time)
+
+            self._command = None
+            publish()
+            if not self._await_command(publish):
+                return False
+            assert self._command is not None
+            self._plant.advance(self._command)
+        return True
+
+    def _run_freely(self, steps: Iterable[int]) -> bool:
+        """Each period the plant takes the latest command. It stands still until the first."""
+        measured, period = self._plant.measure(), self._settings.period
+
+        def publish() -> None:
+            self._state.publish(measured, self.get_clock().now().nanoseconds)
+
+        if not self._await_command(publish):
+            return False
+        # Half a period out of phase with the controller's timer, so that jitter skips no state.
+        start = monotonic() + period / 2
+        for step in steps:
+            self._spinner.spin_once(timeout_sec=0)  # even when behind
+            self._spin(start + step * period)
+            if self._interruption.requested:
+                return False
+            assert self._command is not None
+            self._plant.advance(self._command)
+            measured = self._plant.measure()
+            publish()
+        return True
+
+
+def main(interruption: Interruption) -> int:
+    with ros_running() as files:
+        node = SimulatorNode(files, interruption)
+        interruption.defer()
+        try:
+            node.run()
+        finally:
+            node.destroy_node()
+    return 0
