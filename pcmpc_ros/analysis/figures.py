@@ -155,7 +155,8 @@ def solver_figure(traces: Sequence[Trace]) -> Figure | None:
     sheet = _Sheet(traces, 4)
     corrections, residual, solve_time, age = sheet.axes
     for trace in traces:
-        header, dots = trace.header, {"marker": ".", "markersize": 3, "linewidth": 0.5}
+        header = trace.header
+        dots: dict[str, Any] = {"marker": ".", "markersize": 3, "linewidth": 0.5}
         sheet.series(corrections, trace, header["corrections"], drawstyle="steps-mid")
         sheet.series(residual, trace, np.maximum(header["residual"], _SMALLEST_RESIDUAL), **dots)
         sheet.series(solve_time, trace, 1e3 * header["solve_time"], **dots)

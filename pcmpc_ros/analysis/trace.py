@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -13,6 +14,7 @@ from pcmpc_ros.loop.tick import HEADER, STATUSES, Stop
 
 _BATCH = 20_000
 _EVENTS_KEPT = 100  # of each kind
+_QUIET_TICKS = 6
 _FIRST_FAILURE = 2  # the statuses from this code on are not converged
 
 
@@ -91,7 +93,8 @@ class Trace:
         return delay if isinstance(delay, float) else 0.0
 
     def _find_events(self) -> list[Event]:
-        status, stop, events = self.header["status"], self.header["stop"], []
+        status, stop = self.header["status"], self.header["stop"]
+        events: list[Event] = []
 
         def add(kind: str, ticks: np.ndarray, detail: Any) -> None:
             if len(ticks):
@@ -118,15 +121,18 @@ class Trace:
         )
         add("controller restarted", np.flatnonzero(steps < 1), lambda _: "")
         for name, (at, _) in self._changes.items():
-            if len(at) > 1:
-                values, ticks = self.parameter(name), at[1:].astype(int)
-                # A reference that moves at tick after tick is one event, not thousands.
-                begins = ticks[np.diff(ticks, prepend=-10) > 5]
-                moving = np.isin(np.arange(len(values)) + 1, ticks)
-                add("parameter change", begins, lambda i, n=name, v=values, m=moving: (
-                    f"{n} starts to move from {v[i - 1]:g}" if m[i] else f"{n}: {v[i - 1]:g} to {v[i]:g}"
-                ))  # fmt: skip
+            ticks = at[1:].astype(int)
+            # A reference that moves at tick after tick is one event, not thousands.
+            begins = ticks[np.diff(ticks, prepend=-_QUIET_TICKS) >= _QUIET_TICKS]
+            add("parameter change", begins, partial(self._describe_change, name))
         return events
+
+    def _describe_change(self, name: str, tick: int) -> str:
+        at, values = self._changes[name]
+        index = int(np.searchsorted(at, tick))
+        if index + 1 < len(at) and at[index + 1] - tick < _QUIET_TICKS:
+            return f"{name} starts to move from {values[index - 1]:g}"
+        return f"{name}: {values[index - 1]:g} to {values[index]:g}"
 
     def summary(self) -> dict[str, Any]:
         description, header = self.description, self.header

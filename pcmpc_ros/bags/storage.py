@@ -61,16 +61,17 @@ def _sqlite_messages(
         last = database.execute("SELECT max(id) FROM messages").fetchone()[0] or 1
     except sqlite3.DatabaseError:
         last = 1 << 62
-    query = (
-        "SELECT id, topic_id, timestamp, data FROM messages "
-        f"WHERE topic_id IN ({', '.join('?' * len(topics))}) ORDER BY id"
-    )
+    # Python fetches one row ahead. With a WHERE, damage far on would lose the row in hand.
+    marks = ", ".join("?" * len(topics))
+    data_if_wanted = f"CASE WHEN topic_id IN ({marks}) THEN data END"
+    query = f"SELECT id, topic_id, timestamp, {data_if_wanted} FROM messages ORDER BY id"
     for count, (row, topic, time, data) in enumerate(database.execute(query, list(topics))):
         if count % 1024 == 0:
             progress(row / last)
-        if not isinstance(data, bytes) or not isinstance(time, int):
-            raise CutOffError("a message is damaged")
-        yield topics[topic], time, data
+        if topic in topics:
+            if not isinstance(data, bytes) or not isinstance(time, int):
+                raise CutOffError("a message is damaged")
+            yield topics[topic], time, data
 
 
 def read_mcap(path: Path, wanted: Wanted, progress: Progress) -> Iterator[Message]:

@@ -54,7 +54,7 @@ def certify(arguments: Namespace) -> tuple[dict[str, Any], str]:
     ]
     rows += [
         (
-            f"Measured largest for {found['corrections']} correction{'s' * (found['corrections'] != 1)}",
+            f"Measured largest, with corrections at most {found['corrections']}",
             f"{size(found['worst'])} at worst, {size(found['median'])} in the median",
         )
         for found in data["measured"].values()

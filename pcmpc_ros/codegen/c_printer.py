@@ -26,7 +26,7 @@ def _print(node: sp.Expr, names: Mapping[sp.Symbol, str]) -> str:
     if not node.free_symbols and node.is_comparable:
         return f"splat({float(node)!r})"
     if node.is_Pow:
-        return _print_power(*node.args, names)
+        return _print_power(node.base, node.exp, names)
     if node.is_Atom:
         return "splat(NAN)"  # a derivative that is complex or infinite everywhere
     arguments = [_print(argument, names) for argument in node.args]

@@ -78,7 +78,7 @@ def _tables(stage: Transcription, derived: Derivatives) -> list[str]:
         _table("int", "LIMITED_INPUT", [index for index, _ in stage.hard]),
         _table("int", "LIMITED_SIDE", [side for _, side in stage.hard]),
         _table("char", "HAS_INPUT", map(int, stage.has_input)),
-        _table("char", "CURVED", map(int, curvature.any(axis=0))),
+        _table("char", "CURVED", (int(column.any()) for column in curvature.T)),
         _table("char", "IN_JACOBIAN", map(int, jacobian.flat)),
         _table("char", "IN_HESSIAN", map(int, hessian.flat)),
     ]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from types import SimpleNamespace
+from typing import Any
 
 from pcmpc_ros.codegen.cache import cached_file
 from pcmpc_ros.codegen.derivatives import differentiate
@@ -22,7 +23,7 @@ def stage_functions(stage: Transcription, fingerprint: str) -> SimpleNamespace:
 def _source(stage: Transcription) -> str:
     derived = differentiate(stage)
     point = (stage.variables, stage.parameters)
-    functions = {
+    functions: dict[str, tuple[Any, Any]] = {
         "dynamics": (point, stage.dynamics),
         "dynamics_jacobian": (point, derived.dynamics_jacobian),
         "dynamics_hessian": ((*point, derived.adjoints), derived.dynamics_hessian),

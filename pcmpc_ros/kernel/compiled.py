@@ -30,6 +30,7 @@ class CompiledKernel(Kernel):
         size, stride, figures, vectors, parameters, point, kept = (ctypes.c_long * 7).in_dll(
             library, "pcmpc_layout"
         )
+        self.memory_size = size
         memory = np.zeros(size + _ALIGNMENT, dtype=np.uint8)
         memory = memory[-memory.ctypes.data % _ALIGNMENT :]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
@@ -26,6 +27,14 @@ def text(name: str, value: Any) -> str:
     if not isinstance(value, str) or not value:
         raise PcmpcError(f"{name} must be text, not {value!r}. Put it in quotes")
     return value
+
+
+def topic(name: str, value: Any) -> str:
+    if not re.fullmatch(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", text(name, value), re.ASCII):
+        raise PcmpcError(
+            f"{name} is {value!r}, which is no topic name. Use letters, digits, _ and /"
+        )
+    return str(value)
 
 
 def flag(name: str, value: Any) -> bool:

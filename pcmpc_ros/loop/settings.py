@@ -11,7 +11,17 @@ import numpy as np
 from pcmpc_ros.errors import PcmpcError, finite_number, positive_number, unknown
 from pcmpc_ros.kernel import BACKENDS
 from pcmpc_ros.loop.adapters import NANOSECONDS, JointStateAdapter, OdometryAdapter, make_adapter
-from pcmpc_ros.loop.setting import count, flag, group, list_of, not_negative, one_of, setting, text
+from pcmpc_ros.loop.setting import (
+    count,
+    flag,
+    group,
+    list_of,
+    not_negative,
+    one_of,
+    setting,
+    text,
+    topic,
+)
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.parameters import LOWER, UPPER, ParameterTable, vector_for
 from pcmpc_ros.solver.controller import METHODS
@@ -32,14 +42,14 @@ class SharedSettings:
     period: float = setting(
         positive_number, None, "Seconds between ticks. By default, the model's sample time."
     )
-    state_topic: str = setting(text, "state", "Where the state arrives.")
+    state_topic: str = setting(topic, "state", "Where the state arrives.")
     state_type: str = setting(
         one_of("joint_state", "odometry", "array"), "joint_state", "The state's message."
     )
     state_fields: tuple[str, ...] = setting(
         texts, None, "Where each state is in that message. By default `NAME/position`."
     )
-    command_topic: str = setting(text, "command", "Where commands go.")
+    command_topic: str = setting(topic, "command", "Where commands go.")
     command_type: str = setting(
         one_of("array", "joint_state", "twist", "twist_stamped"), "array", "The command's message."
     )
@@ -104,7 +114,7 @@ class ControllerSettings(SharedSettings):
         "Solve for the state expected when the command acts. On by default with `actuator_delay`.",
     )
     command_frame: str = setting(text, "base_link", "The `frame_id` of a stamped twist.")
-    reference_topic: str = setting(text, "reference", "Where references arrive.")
+    reference_topic: str = setting(topic, "reference", "Where references arrive.")
     reference_type: str = setting(
         one_of("array", "joint_trajectory", "path"), "array", "The reference's message."
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -67,7 +68,7 @@ class Tick:
             self.sequence, *divmod(self.time, NANOSECONDS), status, self.stop, self.residual,
             self.corrections, self.factorizations, self.solve_time, self.state_age,
         )  # fmt: skip
-        parts = [header, self.measured, self.state, self.input, self.parameters[:, 0]]
+        parts: list[Any] = [header, self.measured, self.state, self.input, self.parameters[:, 0]]
         for row in np.flatnonzero((self.parameters != self.parameters[:, :1]).any(axis=1)):
             parts += [(row,), self.parameters[row]]
         return np.concatenate(parts)

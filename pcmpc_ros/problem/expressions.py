@@ -126,7 +126,7 @@ class Translator:
     def _as_expression(value: Any) -> sp.Expr:
         if isinstance(value, sp.MatrixExpr):
             value = value.as_explicit()
-        if getattr(value, "shape", None) in ((1, 1), (1,)) and not isinstance(value, sp.Indexed):
+        if not isinstance(value, sp.Indexed) and getattr(value, "shape", None) in ((1, 1), (1,)):
             value = value[0, 0] if len(value.shape) == 2 else value[0]
         try:
             expression = sp.sympify(value, strict=True)  # strict: text is never evaluated
@@ -157,11 +157,11 @@ class Translator:
 
     def _branches(self, node: sp.Piecewise) -> sp.Expr:
         *guarded, (last, condition) = node.args
-        if condition != sp.true:
-            if sp.Or(*[guard for _, guard in node.args]).simplify() != sp.true:
-                raise PcmpcError(
-                    f"{self._as_written(node)} leaves a case open. End it with (value, True)"
-                )
+        guards = [guard for _, guard in node.args]
+        if condition != sp.true and sp.Or(*guards).simplify() != sp.true:
+            raise PcmpcError(
+                f"{self._as_written(node)} leaves a case open. End it with (value, True)"
+            )
         result = self._convert(last)
         for value, guard in reversed(guarded):
             result = fn.Choose(self._convert(guard), self._convert(value), result)

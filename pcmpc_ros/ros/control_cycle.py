@@ -78,10 +78,13 @@ class ControlCycle:
 
     def stop(self, reason: Stop) -> None:
         if self._active:
+            self._halt(self._now(), reason)
             self._active = False
-            if tick := self._pilot.halt(self._now(), reason):
-                self._send(tick, perf_counter())
-                self._command.publisher.wait_for_all_acked(Duration(seconds=0.5))
+            self._command.publisher.wait_for_all_acked(Duration(seconds=0.5))
+
+    def _halt(self, now: int, reason: Stop) -> None:
+        if self._active and (tick := self._pilot.halt(now, reason)):
+            self._send(tick, perf_counter())
 
     def _now(self) -> int:
         now, latest = self._clock.now().nanoseconds, self._latest
@@ -89,8 +92,7 @@ class ControlCycle:
         if now < latest:  # every stamp that we hold is now in the future
             self._tracker.forget()
             self._due = True
-            if self._active and (tick := self._pilot.halt(now, Stop.CLOCK_JUMP)):
-                self._send(tick, perf_counter())
+            self._halt(now, Stop.CLOCK_JUMP)
         return now
 
     def _on_state(self, message: Any) -> None:
@@ -168,10 +170,10 @@ class ControlCycle:
         now, wall = self._now(), monotonic()
         self._tick_if_due(now)
         patience = max(_CLOCK_PATIENCE, self._pilot.settings.state_timeout)
-        if self._active and not self._pilot.stop and self._last_state - self._last_good > patience:
-            # The plant moves on while the clock stands still, so no state will ever look stale.
-            if self._simulated and (tick := self._pilot.halt(now, Stop.STALE_STATE)):
-                self._send(tick, perf_counter())
+        # If the plant moves on while simulated time stands still, no state ever looks stale.
+        stuck = self._simulated and self._last_state - self._last_good > patience
+        if stuck and not self._pilot.stop:
+            self._halt(now, Stop.STALE_STATE)
         if wall - self._last_report >= _REPORT_PERIOD:
             self._last_report = wall
             self._diagnostics.report(now, self._active)

@@ -33,8 +33,6 @@ class ControllerNode(LifecycleNode):
         declare(self, self.pilot.settings, self.pilot.controller.parameters)
         self.add_on_set_parameters_callback(self._on_parameters)
         self._cycle: ControlCycle | None = None
-        for topic in (settings.state_topic, settings.command_topic, settings.reference_topic):
-            self.resolve_topic_name(topic)  # fails here, where rclpy does not swallow the cause
 
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         try:
@@ -89,7 +87,13 @@ def main(interruption: Interruption) -> int:
                     if transition() != TransitionCallbackReturn.SUCCESS:
                         raise PcmpcError("ROS could not create the node's topics")
             while not interruption.requested:
-                executor.spin_once()
+                try:
+                    executor.spin_once()
+                except RuntimeError as error:
+                    # Before Kilted, a request for an impossible transition raises here.
+                    if "transition" not in str(error).lower():
+                        raise
+                    node.get_logger().warning("refused a transition that this state does not have")
         finally:
             node.stop(Stop.SHUTDOWN)
             node.destroy_node()

@@ -80,7 +80,7 @@ class Diagnostics:
         types = sorted({publisher.topic_type for publisher in publishers})
         overdue = self._tracker.overdue(now)
         if not types:
-            cause = "nothing publishes there. Check the driver, state_topic, the namespace and ROS_DOMAIN_ID"
+            cause = "nothing publishes there. Check the driver, state_topic and ROS_DOMAIN_ID"
         elif wanted not in types:
             cause = f"it carries {', '.join(types)}, but state_type expects {wanted}"
         elif self._tracker.complaint:
@@ -88,7 +88,7 @@ class Diagnostics:
         elif len(overdue) < len(self._pilot.settings.state_fields):
             cause = f"its messages lack {', '.join(overdue)}. Check state_fields"
         else:
-            cause = "its publisher is silent or repeats one stamp, or its QoS does not fit state_reliability"
+            cause = "its publisher is silent, repeats one stamp, or does not fit state_reliability"
         return f"no usable state on {self._topic}: {cause}"
 
     def report(self, now: int, active: bool) -> None:

@@ -11,7 +11,6 @@ from typing import Any
 
 import rclpy
 from rcl_interfaces.msg import ParameterDescriptor
-from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
@@ -37,8 +36,6 @@ def ros_running() -> Iterator[list[ParameterFile]]:
         raise PcmpcError(f"ROS refused its arguments: {error}") from None
     try:
         yield files
-    except NameValidationException as error:
-        raise PcmpcError(" ".join(str(error).replace("^", "").split())) from None
     finally:
         rclpy.try_shutdown()
 

@@ -126,7 +126,7 @@ class Controller:
             self._seed = None
         elif self._method == "shift" or self._setbacks:
             kernel.shift()
-            self._seed = kernel.evaluate
+            self._seed = None if self._setbacks else kernel.evaluate  # None: go on recovering
         elif self._method == "pc" or self._look_ahead():
             effort.factorizations += 1
             self._seed = kernel.predict if kernel.prepare() else None
@@ -190,7 +190,7 @@ class Controller:
         ):  # so that a step depends on the values alone, and a replay takes the same path
             self._table = self._stepped_with
         if self._table is not self._loaded:
-            self._preview_moves = self._table is not self._stepped_with
+            self._preview_moves = self._has_plan and self._table is not self._stepped_with
             self._load(self._table)
             seed = kernel.predict_with_parameters if seed is kernel.predict else seed
         if self._remembered:
@@ -238,7 +238,7 @@ class Controller:
             status = recovery.from_cold()
         elif status is None:
             self._return_to_last_plan()
-            status = recovery.from_iterate()
+            status = recovery.from_iterate(resume=bool(self._setbacks))
         elif recovering:
             effort.limit = self._max_corrections
             status = recovery.from_iterate()

@@ -28,17 +28,19 @@ class InteriorPoint:
         self._damping = 0.0
         self._has_defects = True
         self.met_negative_curvature = False
+        self.barrier_reached = math.inf
 
-    def solve(self, curvatures: tuple[float, ...]) -> Status:
-        """Descends from the kernel's iterate.
+    def solve(self, curvatures: tuple[float, ...], barrier: float = math.inf) -> Status:
+        """Descends from the kernel's iterate, starting with at most this barrier.
 
         Each step uses the first of `curvatures` that makes the Hessian positive on the inputs,
         or else damps the last: 1 is the exact Hessian, and 0 is Gauss-Newton's.
         """
         figures = self._kernel.figures
         try:
-            return self._descend(curvatures) if self._enter() else Status.MODEL_UNDEFINED
+            return self._descend(curvatures) if self._enter(barrier) else Status.MODEL_UNDEFINED
         finally:
+            self.barrier_reached = figures.barrier
             figures.mode, figures.barrier = ACTIVE_SET, self._last_barrier
 
     def evaluate_as_it_is(self) -> None:
@@ -53,12 +55,13 @@ class InteriorPoint:
             and figures.penalty < _LAST_PENALTY * figures.cost_steepness
         )
 
-    def _enter(self) -> bool:
+    def _enter(self, barrier: float) -> bool:
         kernel, figures = self._kernel, self._kernel.figures
         self._damping, self._has_defects = 0.0, True
         if kernel.nc:
             self.evaluate_as_it_is()
-            figures.barrier = max(_FIRST_BARRIER * figures.cost_steepness, self._tolerance)
+            barrier = min(barrier, _FIRST_BARRIER * figures.cost_steepness)
+            figures.barrier = max(barrier, self._tolerance)
             figures.penalty = max(figures.penalty, _FIRST_PENALTY * figures.cost_steepness)
             figures.least_slack = 0.1  # for one step, so that inputs can leave their limits
             kernel.headroom[:] = figures.penalty - kernel.multiplier
@@ -113,9 +116,11 @@ class InteriorPoint:
         while damping < 1e20:
             effort.factorizations += 1
             if kernel.factorize(damping):
+                # With barely enough, the matrix is nearly singular and the step leaps wildly.
                 self._damping = damping
-                return True
-            damping *= 8
+                effort.factorizations += 1
+                return kernel.factorize(1.5 * damping)
+            damping *= 3 if self._damping else 8
         return False
 
     def _search_line(self) -> bool:

@@ -10,7 +10,7 @@ from pcmpc_ros.solver.interior import InteriorPoint
 from pcmpc_ros.solver.result import FAILURES, Status
 
 _LEAST_PENALTY = 1e4
-_NUDGES = (0.01, 0.1, 1.0, 10.0)
+_NUDGES = (0.1, 0.3, 1.0, 10.0)
 # Two answers to a Hessian that is not positive. They often lead to different minima.
 _DAMP = (1.0,)
 _FLATTEN = (1.0, 0.5, 0.0)
@@ -26,14 +26,15 @@ class Recovery:
         self.penalty_is_too_low = self._interior.penalty_is_too_low
         self.bounds = np.empty(0), np.empty(0)  # lower and upper, each [input, stage]
 
-    def from_iterate(self) -> Status:
+    def from_iterate(self, resume: bool = False) -> Status:
+        """With `resume`, goes on with a descent that was cut short."""
         kernel = self._kernel
         kernel.w[: kernel.nx, 0] = kernel.state
         if kernel.nc > kernel.stage.hard_count:
             # A penalty that an earlier violation needed would only slow this descent.
             needed = 10 * kernel.multiplier[kernel.stage.hard_count :].max()
             kernel.figures.penalty = min(kernel.figures.penalty, max(_LEAST_PENALTY, needed))
-        status = self._find_minimum(_FLATTEN)
+        status = self._find_minimum(_FLATTEN, self._interior.barrier_reached if resume else np.inf)
         return self.from_cold() if status in FAILURES else status
 
     def from_cold(self) -> Status:
@@ -69,10 +70,10 @@ class Recovery:
                 break
         return status
 
-    def _find_minimum(self, curvatures: tuple[float, ...]) -> Status:
+    def _find_minimum(self, curvatures: tuple[float, ...], barrier: float = np.inf) -> Status:
         for nudge in _NUDGES:
             self._move_inside_bounds()
-            status = self._interior.solve(curvatures)
+            status = self._interior.solve(curvatures, barrier)
             if status is not Status.CONVERGED or self._is_minimum():
                 return status
             # Break the symmetry that holds the iterate on a saddle, the same way every time.

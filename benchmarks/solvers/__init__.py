@@ -1,0 +1,1 @@
+"""Our methods and the peers in the same closed loops, each family in a process of its own."""

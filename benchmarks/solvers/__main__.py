@@ -1,0 +1,82 @@
+"""make bench."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+from collections import defaultdict
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from benchmarks.solvers import figures
+from benchmarks.solvers.export import NOISE, export
+
+SLOW = ("NumPy", "IPOPT")  # these vary little and take long, so they run in fewer rounds
+
+
+def _ask(worker: subprocess.Popen, request: dict[str, Any] | None = None) -> dict[str, Any]:
+    assert worker.stdin and worker.stdout
+    if request:
+        print(json.dumps(request), file=worker.stdin, flush=True)
+    if not (answer := worker.stdout.readline()):
+        sys.exit(f"{worker.args} failed. See build/bench/workers.log")
+    return json.loads(answer)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--casadi", required=True, help="the Python that has CasADi")
+    parser.add_argument("--acados", required=True, help="the Python that has acados")
+    parser.add_argument("--rounds", type=int, default=15)
+    parser.add_argument("--problems", nargs="+", default=list(NOISE), choices=list(NOISE))
+    arguments = parser.parse_args()
+    output = Path("build/bench")
+    output.mkdir(parents=True, exist_ok=True)
+    pythons = {
+        "ours": sys.executable,
+        "acados_peer": arguments.acados,
+        "casadi_peer": arguments.casadi,
+    }
+    results, every_variant = {}, {}
+    with ExitStack() as stack:
+        log, workers = stack.enter_context((output / "workers.log").open("w")), {}
+        for family, python in pythons.items():
+            worker = subprocess.Popen(
+                [python, "-m", "benchmarks.solvers.worker", family],
+                stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, text=True,
+                env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+            )  # fmt: skip
+            hello = _ask(stack.enter_context(worker))
+            print(hello["versions"])
+            workers.update(dict.fromkeys(hello["variants"], worker))
+        for name in arguments.problems:
+            case = asdict(export(name))
+            for loop, seed in ((name, None), (f"{name}, noise", 0)):
+                runs = defaultdict(list)
+                for count in tqdm(
+                    range(1 + arguments.rounds), desc=loop, disable=None, leave=False
+                ):
+                    for variant, worker in workers.items():
+                        if count <= 3 or not any(word in variant for word in SLOW):
+                            runs[variant].append(
+                                _ask(worker, {"case": case, "variant": variant, "seed": seed})
+                            )
+                # The first round builds, counts iterations and warms the caches.
+                every_variant[loop] = {v: figures.summarize(each[1:]) for v, each in runs.items()}
+                results[loop] = figures.best_variants(every_variant[loop])
+    text = f"{figures.time_tables(results)}\n\n{figures.ratio_table(results)}\n"
+    print(text)
+    (output / "results.md").write_text(text)
+    (output / "results.json").write_text(json.dumps(every_variant, indent=1, default=float))
+    figures.plot(results, output / "speed.png")
+
+
+if __name__ == "__main__":
+    main()

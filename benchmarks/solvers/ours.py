@@ -1,0 +1,41 @@
+"""Our controller, through its public API. The times include passing the state and the input."""
+
+from __future__ import annotations
+
+from time import perf_counter
+
+import numpy as np
+
+import pcmpc_ros
+from benchmarks.solvers.case import MAX_ITERATIONS, TOLERANCE, Case
+
+VARIANTS = {
+    f"{method}{suffix}": (method, backend)
+    for backend, suffix in (("c", ""), ("numpy", " (NumPy)"))
+    for method in ("pc", "shift", "lookahead")
+}
+
+
+def versions() -> str:
+    return f"pcmpc_ros {pcmpc_ros.__version__}"
+
+
+class Solver:
+    def __init__(self, case: Case, variant: str) -> None:
+        problem = getattr(pcmpc_ros.models, case.name)()
+        self._controller = pcmpc_ros.Controller(
+            problem, *VARIANTS[variant], TOLERANCE, MAX_ITERATIONS
+        )
+
+    def start(self, state: np.ndarray) -> np.ndarray:
+        self._controller.reset()
+        return self._controller.step(state).input
+
+    def step(self, state: np.ndarray) -> tuple:
+        controller = self._controller
+        began = perf_counter()
+        controller.prepare()
+        arrived = perf_counter()
+        step = controller.step(state)
+        done = perf_counter()
+        return step.input, done - arrived, done - began, step.corrections, step.converged

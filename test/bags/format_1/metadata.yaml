@@ -1,0 +1,183 @@
+rosbag2_bagfile_information:
+  compression_format: ''
+  compression_mode: ''
+  custom_data: null
+  duration:
+    nanoseconds: 1917601822
+  files:
+  - duration:
+      nanoseconds: 1917601822
+    message_count: 31
+    path: format_1.mcap
+    starting_time:
+      nanoseconds_since_epoch: 1797711526674242005
+  message_count: 31
+  relative_file_paths:
+  - format_1.mcap
+  ros_distro: rosbags
+  starting_time:
+    nanoseconds_since_epoch: 1797711526674242005
+  storage_identifier: mcap
+  topics_with_message_count:
+  - message_count: 6
+    topic_metadata:
+      name: /state
+      offered_qos_profiles:
+      - avoid_ros_namespace_conventions: false
+        deadline:
+          nsec: 0
+          sec: 0
+        depth: 10
+        durability: volatile
+        history: keep_last
+        lifespan:
+          nsec: 0
+          sec: 0
+        liveliness: automatic
+        liveliness_lease_duration:
+          nsec: 0
+          sec: 0
+        reliability: reliable
+      serialization_format: cdr
+      type: nav_msgs/msg/Odometry
+      type_description_hash: 
+        RIHS01_3cc97dc7fb7502f8714462c526d369e35b603cfc34d946e3f2eda2766dfec6e0
+  - message_count: 6
+    topic_metadata:
+      name: /command
+      offered_qos_profiles:
+      - avoid_ros_namespace_conventions: false
+        deadline:
+          nsec: 0
+          sec: 0
+        depth: 10
+        durability: volatile
+        history: keep_last
+        lifespan:
+          nsec: 0
+          sec: 0
+        liveliness: automatic
+        liveliness_lease_duration:
+          nsec: 0
+          sec: 0
+        reliability: reliable
+      serialization_format: cdr
+      type: geometry_msgs/msg/TwistStamped
+      type_description_hash: 
+        RIHS01_5f0fcd4f81d5d06ad9b4c4c63e3ea51b82d6ae4d0558f1d475229b1121db6f64
+  - message_count: 1
+    topic_metadata:
+      name: /pcmpc_controller/info
+      offered_qos_profiles:
+      - avoid_ros_namespace_conventions: false
+        deadline:
+          nsec: 0
+          sec: 0
+        depth: 10
+        durability: transient_local
+        history: keep_last
+        lifespan:
+          nsec: 0
+          sec: 0
+        liveliness: automatic
+        liveliness_lease_duration:
+          nsec: 0
+          sec: 0
+        reliability: reliable
+      serialization_format: cdr
+      type: std_msgs/msg/String
+      type_description_hash: 
+        RIHS01_df668c740482bbd48fb39d76a70dfd4bd59db1288021743503259e948f6b1a18
+  - message_count: 6
+    topic_metadata:
+      name: /pcmpc_controller/prediction
+      offered_qos_profiles:
+      - avoid_ros_namespace_conventions: false
+        deadline:
+          nsec: 0
+          sec: 0
+        depth: 10
+        durability: volatile
+        history: keep_last
+        lifespan:
+          nsec: 0
+          sec: 0
+        liveliness: automatic
+        liveliness_lease_duration:
+          nsec: 0
+          sec: 0
+        reliability: reliable
+      serialization_format: cdr
+      type: std_msgs/msg/Float64MultiArray
+      type_description_hash: 
+        RIHS01_1025ddc6b9552d191f89ef1a8d2f60f3d373e28b283d8891ddcc974e8c55397f
+  - message_count: 6
+    topic_metadata:
+      name: /pcmpc_controller/tick
+      offered_qos_profiles:
+      - avoid_ros_namespace_conventions: false
+        deadline:
+          nsec: 0
+          sec: 0
+        depth: 10
+        durability: volatile
+        history: keep_last
+        lifespan:
+          nsec: 0
+          sec: 0
+        liveliness: automatic
+        liveliness_lease_duration:
+          nsec: 0
+          sec: 0
+        reliability: reliable
+      serialization_format: cdr
+      type: std_msgs/msg/Float64MultiArray
+      type_description_hash: 
+        RIHS01_1025ddc6b9552d191f89ef1a8d2f60f3d373e28b283d8891ddcc974e8c55397f
+  - message_count: 2
+    topic_metadata:
+      name: /diagnostics
+      offered_qos_profiles:
+      - avoid_ros_namespace_conventions: false
+        deadline:
+          nsec: 0
+          sec: 0
+        depth: 10
+        durability: volatile
+        history: keep_last
+        lifespan:
+          nsec: 0
+          sec: 0
+        liveliness: automatic
+        liveliness_lease_duration:
+          nsec: 0
+          sec: 0
+        reliability: reliable
+      serialization_format: cdr
+      type: diagnostic_msgs/msg/DiagnosticArray
+      type_description_hash: 
+        RIHS01_5a8a36efb05fb25070fa0fb3810290c0e6cd4862b54a8fb975a1ee8dc55a333e
+  - message_count: 4
+    topic_metadata:
+      name: /clock
+      offered_qos_profiles:
+      - avoid_ros_namespace_conventions: false
+        deadline:
+          nsec: 0
+          sec: 0
+        depth: 10
+        durability: volatile
+        history: keep_last
+        lifespan:
+          nsec: 0
+          sec: 0
+        liveliness: automatic
+        liveliness_lease_duration:
+          nsec: 0
+          sec: 0
+        reliability: reliable
+      serialization_format: cdr
+      type: rosgraph_msgs/msg/Clock
+      type_description_hash: 
+        RIHS01_692f7a66e93a3c83e71765d033b60349ba68023a8c689a79e48078bcb5c58564
+  version: 9

@@ -1,0 +1,50 @@
+import ast
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+from helpers import ROOT
+
+import pcmpc_ros
+
+# Each may import only those before it.
+LAYERS = ["errors", "problem", "models", "codegen", "kernel", "solver", "loop", "scenario"]
+LAYERS += ["bags", "analysis", "ros", "launching", "cli", "__main__"]
+
+
+def imports():
+    for file in (ROOT / "pcmpc_ros").rglob("*.py"):
+        layer = file.relative_to(ROOT / "pcmpc_ros").with_suffix("").parts[0]
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.Import):
+                yield from ((layer, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield from ((layer, f"{node.module}.{alias.name}") for alias in node.names)
+
+
+def test_imports_run_one_way():
+    own = {
+        (layer, name.split(".")[1]) for layer, name in imports() if name.startswith("pcmpc_ros.")
+    }
+    own = {(a, b) for a, b in own if a != "__init__" and b != "__version__"}
+    assert len(own) > 30
+    assert [(a, b) for a, b in own if LAYERS.index(b) > LAYERS.index(a)] == []
+
+
+def test_only_the_nodes_import_ros():
+    top = {(layer, name.split(".")[0]) for layer, name in imports()}
+    assert {layer for layer, name in top if name == "rclpy" or name.endswith("_msgs")} == {"ros"}
+
+
+def test_a_controller_loads_neither_ros_nor_plotting():
+    code = "import sys; from pcmpc_ros import *; simulate(models.friction(), [0, 0], 1)"
+    code += "; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not {"rclpy", "rosbags", "matplotlib", "scipy"} & set(loaded.stdout.split())
+
+
+def test_the_version_is_the_same_everywhere():
+    assert ElementTree.parse(ROOT / "package.xml").findtext("version") == pcmpc_ros.__version__
+    assert f'version="{pcmpc_ros.__version__}"' in (ROOT / "setup.py").read_text()

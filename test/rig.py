@@ -1,0 +1,171 @@
+"""Starts real nodes as processes, and plays their driver from a node of its own, over DDS."""
+
+import math
+import signal
+import subprocess
+import sys
+import time
+import uuid
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from lifecycle_msgs.srv import ChangeState
+from rcl_interfaces.srv import SetParametersAtomically
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+from pcmpc_ros.scenario.parameter_file import write_parameter_file
+
+PATIENCE = 90
+SAFE = [1.25]
+CARTPOLE = {
+    "model": "cartpole",
+    "state_fields": ["cart/position", "pole/position", "cart/velocity", "pole/velocity"],
+    "safe_input": SAFE,
+    "state_timeout": 1.0,
+    "tolerance": 1e-8,
+}
+STATE = [0.1, 0.05, -0.2, 0.3]
+
+
+class Process:
+    def __init__(self, command, log):
+        self._log = log
+        with log.open("w") as file:
+            self.popen = subprocess.Popen(
+                [sys.executable, *map(str, command)],
+                stdout=file,
+                stderr=file,
+                start_new_session=True,
+            )
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def end(self, number=signal.SIGINT):
+        self.popen.send_signal(number)
+        return self.wait()
+
+    def wait(self):
+        code = self.popen.wait(PATIENCE)
+        assert "Traceback" not in self.log, self.log
+        return code
+
+
+class Rig:
+    """Everything lives in a namespace of its own, so no test hears another's leftovers."""
+
+    def __init__(self, folder):
+        self.folder, self.namespace = folder, f"/rig_{uuid.uuid4().hex[:8]}"
+        self.node = rclpy.create_node("rig", namespace=self.namespace)
+        self._executor = SingleThreadedExecutor()
+        self._executor.add_node(self.node)
+        self._processes, self._reports = [], []
+        self.commands = []
+        self.each_beat = None  # what the driver does, 50 times a second
+        self.node.create_timer(0.02, lambda: self.each_beat and self.each_beat())
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._reports.append, 100)
+
+    def start(self, *command):
+        self._processes.append(Process(command, self.folder / f"{len(self._processes)}.log"))
+        return self._processes[-1]
+
+    def start_node(self, name, file, *arguments):
+        ros = ["--ros-args", "--params-file", file, "-r", f"__ns:={self.namespace}", *arguments]
+        return self.start("-m", "pcmpc_ros.ros.executables", name, *ros)
+
+    def controller(self, base=CARTPOLE, **values):
+        file = self.folder / f"{len(self._processes)}.yaml"
+        write_parameter_file(file, {"pcmpc_controller": {**base, **values}})
+        return self.start_node("pcmpc_controller", file, "-r", f"/clock:={self.namespace}/clock")
+
+    def listen(self, topic, kind=Float64MultiArray):
+        messages = []
+        self.node.create_subscription(kind, topic, messages.append, 1000)
+        return messages
+
+    def as_driver(self, kind=JointState, qos=qos_profile_sensor_data):
+        self.states = self.node.create_publisher(kind, "state", qos)
+        self.node.create_subscription(
+            Float64MultiArray,
+            "command",
+            lambda message: self.commands.append(list(message.data)),
+            1000,
+        )
+
+    def joints(self, state=STATE, offset=0.0, **changes):
+        fields = {"name": ["cart", "pole"], "position": state[:2], "velocity": state[2:], **changes}
+        message = JointState(**fields)
+        if offset is not None:
+            stamp = message.header.stamp
+            stamp.sec, stamp.nanosec = divmod(time.time_ns() + int(offset * 1e9), 10**9)
+        return message
+
+    def drive(self, make=None):
+        """Publishes make() at each beat."""
+        self.each_beat = lambda: self.states.publish((make or self.joints)())
+
+    def until(self, condition):
+        deadline = time.monotonic() + PATIENCE
+        while not (result := condition()):
+            logs = "\n".join(process.log for process in self._processes)
+            assert time.monotonic() < deadline, f"timed out. Commands: {self.commands[-3:]}\n{logs}"
+            self._executor.spin_once(timeout_sec=0.02)
+        return result
+
+    def until_more(self, messages, count):
+        wanted = len(messages) + count
+        self.until(lambda: len(messages) >= wanted)
+
+    def until_command(self, expected, tolerance=1e-5):
+        seen = len(self.commands)
+        self.until(lambda: any(math.dist(c, expected) <= tolerance for c in self.commands[seen:]))
+
+    def until_report(self, text):
+        """The controller's next diagnostics that say this."""
+        self._reports.clear()
+
+        def found():
+            statuses = (status for report in self._reports for status in report.status)
+            return [s for s in statuses if s.name.startswith(self.namespace) and text in s.message]
+
+        return self.until(found)[0]
+
+    def call(self, kind, service, request):
+        client = self.node.create_client(kind, f"pcmpc_controller/{service}")
+        self.until(client.service_is_ready)
+        # A server that has not yet matched a new client loses its answer, so ask again.
+        while True:
+            future, deadline = client.call_async(request), time.monotonic() + 5
+            self.until(lambda f=future, d=deadline: f.done() or time.monotonic() > d)
+            if future.done():
+                return future.result()
+
+    def transition(self, label):
+        request = ChangeState.Request()
+        request.transition.label = label
+        assert self.call(ChangeState, "change_state", request).success
+
+    def set(self, values):
+        parameters = [
+            Parameter(name, value=value).to_parameter_msg() for name, value in values.items()
+        ]
+        request = SetParametersAtomically.Request(parameters=parameters)
+        return self.call(SetParametersAtomically, "set_parameters_atomically", request).result
+
+    def close(self):
+        for process in reversed(self._processes):
+            process.popen.send_signal(signal.SIGINT)
+        try:
+            for process in self._processes:
+                process.wait()
+        finally:
+            for process in self._processes:
+                process.popen.kill()
+            self._executor.remove_node(self.node)
+            self.node.destroy_node()
+        assert all(math.isfinite(value) and abs(value) <= 80 for c in self.commands for value in c)

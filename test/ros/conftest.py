@@ -1,0 +1,18 @@
+import pytest
+import rclpy
+from rclpy.signals import SignalHandlerOptions
+from rig import Rig
+
+
+@pytest.fixture(scope="session")
+def _ros():
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    yield
+    rclpy.shutdown()
+
+
+@pytest.fixture
+def rig(_ros, tmp_path):
+    made = Rig(tmp_path)
+    yield made
+    made.close()

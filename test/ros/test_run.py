@@ -1,0 +1,199 @@
+"""Whole runs: real nodes, real DDS and real bags."""
+
+import importlib.util
+import os
+import resource
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import FRICTION_INPUTS, HICKS_INPUTS, ROOT
+from rosbags.highlevel import AnyReader
+
+from pcmpc_ros.scenario.model_loader import SHIPPED
+
+
+def commands_in(bag):
+    """Read with the rosbags library, so that the bag must be a standard one."""
+    with AnyReader([bag]) as reader:
+        wanted = [each for each in reader.connections if each.topic.endswith("/command")]
+        messages = [reader.deserialize(data, c.msgtype) for c, _, data in reader.messages(wanted)]
+    return np.array(
+        [[m.twist.linear.x, m.twist.angular.z] if hasattr(m, "twist") else m.data for m in messages]
+    )
+
+
+def assert_matches_simulate(pcmpc, name, bag):
+    pcmpc.json("simulate", name, "--csv", "simulated.csv")
+    commands = commands_in(bag)
+    simulated = np.loadtxt("simulated.csv", delimiter=",", skiprows=1)[:, -commands.shape[1] :]
+    np.testing.assert_allclose(commands, simulated, rtol=0, atol=1e-9)
+    reference, tolerance = {"friction": (FRICTION_INPUTS, 1e-4), "hicks": (HICKS_INPUTS, 5e-4)}.get(
+        name, ({}, 0)
+    )
+    for step, expected in reference.items():
+        assert commands[step, 0] == pytest.approx(expected, abs=tolerance)
+
+
+def start_run(rig, scenario, *arguments):
+    bag = rig.folder / "bag"
+    return rig.start(
+        "-m", "pcmpc_ros", "run", scenario, "--bag", bag, "--namespace", rig.namespace, *arguments
+    ), bag
+
+
+def children(process):
+    """The nodes of a run, by name."""
+    pid = process.popen.pid
+    ids = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    return {Path(f"/proc/{each}/cmdline").read_text().split("\0")[3]: int(each) for each in ids}
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_the_bag_has_every_command_of_simulate_and_replays_exactly(rig, pcmpc, name):
+    run, bag = start_run(rig, name, "--set", "speed=0")
+    assert run.wait() == 0, run.log
+    assert_matches_simulate(pcmpc, name, bag)
+    replayed = pcmpc.json("replay", bag)
+    assert replayed["max_input_difference"] <= 1e-9
+    assert replayed["statuses"] == {"converged": len(commands_in(bag))}
+    assert replayed["warnings"] == []
+
+
+def test_a_free_run_with_noise_a_new_weight_and_a_safe_stop_replays_exactly(rig, pcmpc):
+    changes = [
+        "lockstep=false",
+        "steps=0",
+        "noise=0.002",
+        "compensate_delay=true",
+        "state_timeout=2",
+    ]
+    ticks = rig.listen("pcmpc_controller/tick")
+    run, bag = start_run(
+        rig, "cartpole", *(word for change in changes for word in ("--set", change))
+    )
+    for action in (
+        lambda: None,
+        lambda: rig.set({"parameters.angle_weight": 3000}),
+        lambda: (rig.transition("deactivate"), rig.transition("activate")),
+    ):
+        action()
+        rig.until_more(ticks, 15)
+    assert run.end() == 0
+    events = [(each["kind"], each["detail"]) for each in pcmpc.json("analyze", bag)["events"]]
+    for event in [
+        ("parameter change", "angle_weight: 2000 to 3000"),
+        ("safe stop", "deactivated"),
+        ("safe stop", "shutdown"),
+    ]:
+        assert event in events
+    assert pcmpc.json("replay", bag)["max_input_difference"] <= 1e-9
+
+
+@pytest.mark.parametrize("victim", ["pcmpc_controller", "pcmpc_simulator", "pcmpc_recorder"])
+def test_a_run_fails_when_a_node_is_killed_and_its_bag_is_still_read(rig, pcmpc, victim):
+    ticks = rig.listen("pcmpc_controller/tick")
+    run, bag = start_run(rig, "friction", "--set", "steps=0", "--set", "speed=4")  # 20 a second
+    rig.until(lambda: len(ticks) >= 50)
+    nodes = children(run)
+    os.kill(nodes[victim], signal.SIGKILL)
+    assert run.wait() == 1
+    assert f"{victim} ended with exit code -9" in run.log
+    assert not any(Path(f"/proc/{pid}").exists() for pid in nodes.values())
+    summary = pcmpc.json("analyze", bag)
+    assert summary["steps"] >= 50 - 20
+    assert bool(summary["warnings"]) == (victim == "pcmpc_recorder")
+
+
+def test_a_recorder_that_cannot_write_says_so_and_control_goes_on(rig, pcmpc):
+    ticks = rig.listen("pcmpc_controller/tick")
+    run, bag = start_run(rig, "friction", "--set", "steps=0")
+    rig.until(lambda: ticks)
+    resource.prlimit(children(run)["pcmpc_recorder"], resource.RLIMIT_FSIZE, (60_000, 60_000))
+    rig.until(lambda: "Recording has stopped" in run.log)
+    rig.until_more(ticks, 20)
+    assert run.end() == 1
+    assert pcmpc.json("analyze", bag)["steps"] > 10
+
+
+def test_an_existing_bag_is_never_overwritten(pcmpc):
+    Path("old").mkdir()
+    Path("old/keep").write_text("mine")
+    assert "exists already" in pcmpc.error("run", "friction", "--bag", "old")
+    assert [file.read_text() for file in Path("old").iterdir()] == ["mine"]
+
+
+def test_a_new_model_runs_over_ros_and_gives_a_report(rig, pcmpc):
+    pcmpc.json("new", "arm")
+    run, bag = start_run(rig, Path("arm/arm.yaml").absolute(), "--set", "speed=0")
+    assert run.wait() == 0, run.log
+    assert pcmpc.json("analyze", bag)["last_state"]["angle"] == pytest.approx(1, abs=0.01)
+    assert "name it yourself with --model" in pcmpc.error("replay", bag)
+    assert pcmpc.json("replay", bag, "--model", "arm/arm.py:problem")["max_input_difference"] == 0
+
+
+def test_the_cart_pole_swings_up_and_takes_a_push_on_mujoco(rig):
+    from sensor_msgs.msg import JointState
+
+    example, states = ROOT / "examples" / "mujoco_cartpole", rig.listen("joint_states", JointState)
+    commands = rig.listen("effort_controller/commands")
+    rig.start(example / "driver.py", "--ros-args", "-r", f"__ns:={rig.namespace}")
+    rig.start_node("pcmpc_controller", example / "cartpole.yaml")
+
+    def balanced():
+        return len(states) > 50 and all(np.abs(s.position).max() < 0.02 for s in states[-50:])
+
+    rig.until(balanced)
+    assert max(state.position[0] for state in states) > 3
+    rig.until(lambda: abs(states[-1].position[0]) > 0.05)  # the push
+    rig.until(balanced)
+    assert max(abs(command.data[0]) for command in commands) <= 80
+
+
+def has_installed_launch():
+    if not (shutil.which("ros2") and importlib.util.find_spec("launch_ros")):
+        return False
+    return (
+        subprocess.run(["ros2", "pkg", "prefix", "pcmpc_ros"], capture_output=True).returncode == 0
+    )
+
+
+needs_launch = pytest.mark.skipif(
+    not has_installed_launch(),
+    reason="needs ros2 launch, and a colcon build of this package sourced",
+)
+
+
+def start_launch(rig, name, *arguments):
+    bag = rig.folder / "bag"
+    command = [
+        "launch",
+        "pcmpc_ros",
+        f"{name}.launch.py",
+        f"bag:={bag}",
+        f"namespace:={rig.namespace}",
+    ]
+    return rig.start(shutil.which("ros2"), *command, *arguments), bag
+
+
+@needs_launch
+@pytest.mark.parametrize("name", SHIPPED)
+def test_ros2_launch_runs_to_the_end(rig, pcmpc, name):
+    launch, bag = start_launch(rig, name, "speed:=0")
+    assert launch.wait() == 0
+    assert launch.log.count("process has finished cleanly") == 3, launch.log
+    assert_matches_simulate(pcmpc, name, bag)
+
+
+@needs_launch
+def test_ros2_launch_ends_cleanly_on_ctrl_c(rig):
+    ticks = rig.listen("pcmpc_controller/tick")
+    launch, bag = start_launch(rig, "friction", "steps:=0")
+    rig.until(lambda: len(ticks) > 5)
+    os.killpg(launch.popen.pid, signal.SIGINT)  # as a terminal does
+    assert launch.wait() == 0
+    assert launch.log.count("process has finished cleanly") == 3, launch.log
+    assert commands_in(bag)[-1] == 0
