@@ -11,6 +11,7 @@ from pcmpc_ros.codegen.c_printer import print_assignments
 from pcmpc_ros.codegen.derivatives import Derivatives, Sparse, differentiate
 from pcmpc_ros.codegen.transcription import Transcription
 
+_LONGEST_INLINED = 8000  # characters
 Term = tuple[int, int, int]  # out[row] += matrix[entry] * in[column]
 
 
@@ -55,6 +56,7 @@ def _sparsity(stage: Transcription, derived: Derivatives) -> tuple[np.ndarray, .
 
 def _tables(stage: Transcription, derived: Derivatives) -> list[str]:
     jacobian, curvature, hessian = _sparsity(stage, derived)
+    drivers = {column for _, column in derived.dynamics_jacobian}
     sizes = {
         "HORIZON": stage.horizon,
         "NPLANT": len(stage.dynamics),
@@ -79,6 +81,7 @@ def _tables(stage: Transcription, derived: Derivatives) -> list[str]:
         _table("int", "LIMITED_SIDE", [side for _, side in stage.hard]),
         _table("char", "HAS_INPUT", map(int, stage.has_input)),
         _table("char", "CURVED", (int(column.any()) for column in curvature.T)),
+        _table("char", "DRIVES", (int(j in drivers) for j in range(len(stage.variables)))),
         _table("char", "IN_JACOBIAN", map(int, jacobian.flat)),
         _table("char", "IN_HESSIAN", map(int, hessian.flat)),
     ]
@@ -88,7 +91,9 @@ def _function(name: str, reads: Sequence[str], writes: Sequence[str], body: Iter
     arguments = [f"const vec *restrict {array}" for array in reads]
     arguments += [f"vec *restrict {array}" for array in writes]
     lines = "".join(f"    {line}\n" for line in body)
-    return f"\nstatic inline void {name}({', '.join(arguments)}) {{\n{lines}}}"
+    # Inlined, a small function keeps its arrays in registers. A large one only slows the build.
+    inline = "ALWAYS_INLINE" if len(lines) < _LONGEST_INLINED and name.startswith("add_") else "inline"
+    return f"\nstatic {inline} void {name}({', '.join(arguments)}) {{\n{lines}}}"
 
 
 def _entries(array: str, values: Sparse | Sequence[sp.Expr]) -> dict[str, sp.Expr]:

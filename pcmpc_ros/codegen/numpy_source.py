@@ -9,13 +9,13 @@ from typing import Any
 from pcmpc_ros.codegen.cache import cached_file
 from pcmpc_ros.codegen.derivatives import differentiate
 from pcmpc_ros.codegen.transcription import Transcription
-from pcmpc_ros.problem.functions import lambdify
+from pcmpc_ros.problem.functions import NAMESPACE, lambdify
 
 
 def stage_functions(stage: Transcription, fingerprint: str) -> SimpleNamespace:
     """Functions that return lists; `<name>_at` gives the places of a sparse one's entries."""
     path = cached_file([fingerprint], ".py", lambda _: _source(stage).encode())
-    names = dict(lambdify([], []).__globals__)
+    names = dict(NAMESPACE)
     exec(compile(path.read_bytes(), path, "exec"), names)
     return SimpleNamespace(**names)
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.printing.numpy import NumPyPrinter
 
 
 class _Flat(sp.Function):
@@ -71,7 +72,7 @@ SMOOTH = (
     sp.asinh, sp.acosh, sp.atanh, sp.exp, sp.log, sp.erf,
 )  # fmt: skip
 
-NUMPY_FUNCTIONS: dict[str, Any] = {
+_STAND_INS: dict[str, Any] = {
     "Below": lambda a, b: np.less(a, b) * 1.0,
     "AtMost": lambda a, b: np.less_equal(a, b) * 1.0,
     "Same": lambda a, b: np.equal(a, b) * 1.0,
@@ -82,6 +83,13 @@ NUMPY_FUNCTIONS: dict[str, Any] = {
     "Choose": lambda condition, a, b: np.where(condition != 0, a, b),
     "erf": np.vectorize(math.erf, otypes=[float]),
 }
+NAMESPACE = {**vars(np), **_STAND_INS}
+_PRINTING = {
+    "fully_qualified_modules": False,
+    "inline": True,
+    "allow_unknown_functions": True,
+    "user_functions": {name: name for name in _STAND_INS},
+}
 
 
 def lambdify(arguments: Sequence[Sequence[sp.Symbol]], outputs: Sequence[sp.Expr]) -> Callable:
@@ -89,6 +97,8 @@ def lambdify(arguments: Sequence[Sequence[sp.Symbol]], outputs: Sequence[sp.Expr
     return sp.lambdify(
         [list(argument) for argument in arguments],
         [sp.sympify(output) for output in outputs],
-        modules=[NUMPY_FUNCTIONS, "numpy"],
+        # Naming "numpy" here would import every one of its submodules, which is slow.
+        modules=[NAMESPACE],
+        printer=NumPyPrinter(_PRINTING),
         cse=bool(outputs),
     )

@@ -124,9 +124,11 @@ class Controller:
         effort.factorizations = 0
         if not self._has_plan:
             self._seed = None
-        elif self._method == "shift" or self._setbacks:
+        elif self._setbacks:  # step() goes on with the recovery
+            kernel.kept[:], self._seed = kernel.point, None
+        elif self._method == "shift":
             kernel.shift()
-            self._seed = None if self._setbacks else kernel.evaluate  # None: go on recovering
+            self._seed = kernel.evaluate
         elif self._method == "pc" or self._look_ahead():
             effort.factorizations += 1
             self._seed = kernel.predict if kernel.prepare() else None
@@ -237,8 +239,7 @@ class Controller:
             effort.limit = self._cold_corrections
             status = recovery.from_cold()
         elif status is None:
-            self._return_to_last_plan()
-            status = recovery.from_iterate(resume=bool(self._setbacks))
+            status = self._from_last_plan()
         elif recovering:
             effort.limit = self._max_corrections
             status = recovery.from_iterate()
@@ -257,14 +258,24 @@ class Controller:
         counts = effort.corrections, effort.factorizations
         return Step(kernel.command.copy(), converged, status, residual, *counts)
 
-    def _return_to_last_plan(self) -> None:
-        """Restores the last plan, moved on to this period."""
-        kernel = self._kernel
+    def _from_last_plan(self) -> Status:
+        kernel, measured = self._kernel, self._measured.copy()
         kernel.point[:] = kernel.kept
-        if self._method == "pc" and not self._setbacks:
-            measured = self._measured.copy()
+        if self._setbacks:
+            # The plant may not have followed an unfinished plan, as in a safe stop.
+            first, second = (math.dist(measured, kernel.w[: len(measured), k]) for k in (0, 1))
+            if second <= first:
+                kernel.shift()
+        elif self._method == "pc":
+            # Along a fast motion, the shifted plan is often nearer than the prediction was.
             kernel.shift()
             self._measured[:] = measured
+            status = correct(kernel, kernel.evaluate(), self._tolerance, self._effort)
+            if status is _CONVERGED and not self._recovery.penalty_is_too_low():
+                return status
+            kernel.point[:] = kernel.kept
+        self._measured[:] = measured
+        return self._recovery.from_iterate(resume=bool(self._setbacks))
 
     def _fall_back(self) -> None:
         """Leaves in the command what the last plan had for this period, or the nominal input."""

@@ -2,7 +2,7 @@
 
 /* Advances x in place and fills the tape. With `tangent`, advances a change of x instead,
  * through the Jacobians on the tape. */
-static inline __attribute__((always_inline)) void
+static ALWAYS_INLINE void
 sweep_forward(Tape *tape, const vec *p, vec *restrict x, int tangent) {
     FOR(substep, SUBSTEPS) {
         vec slope[NPLANT], sum[NPLANT];
@@ -11,7 +11,8 @@ sweep_forward(Tape *tape, const vec *p, vec *restrict x, int tangent) {
             Tape *entry = &tape[substep * SLOPES + s];
             vec at[NW];
             UNROLLED FOR(i, NW) at[i] = i < NPLANT && s ? x[i] + OFFSET[s] * slope[i] : x[i];
-            UNROLLED FOR(i, NW) (tangent ? entry->tangent : entry->w)[i] = at[i];
+            UNROLLED FOR(i, NW) if (!tangent || CURVED[i])
+                (tangent ? entry->tangent : entry->w)[i] = at[i];
             if (tangent) {
                 UNROLLED FOR(i, NPLANT) slope[i] = splat(0);
                 add_dynamics_times(entry->jacobian, at, slope);
@@ -26,7 +27,7 @@ sweep_forward(Tape *tape, const vec *p, vec *restrict x, int tangent) {
 
 /* Turns a gradient with respect to the next plant state into one with respect to w, in place.
  * With `tangent`, gives that gradient's change along the tangent on the tape instead. */
-static inline __attribute__((always_inline)) void
+static ALWAYS_INLINE void
 sweep_backward(Tape *tape, vec *restrict gradient, int tangent) {
     for (int substep = SUBSTEPS - 1; substep >= 0; substep--) {
         vec after[NPLANT], through[NW];

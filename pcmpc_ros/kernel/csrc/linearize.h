@@ -27,7 +27,7 @@ static inline void add_constraint_stiffness(Workspace *ws, int k, const vec *mul
 static inline void add_dynamics_column(Workspace *ws, int k, int j, int curved) {
     vec column[NW];
     UNROLLED FOR(i, NW) column[i] = splat(i == j);
-    sweep_forward(ws->tape, NULL, column, 1);
+    if (DRIVES[j] || !CARRY) sweep_forward(ws->tape, NULL, column, 1);
     UNROLLED FOR(i, NPLANT) if (IN_JACOBIAN[i * NW + j])
         distribute(&ws->stage[k].jacobian[i].at[j], HORIZON - k, column[i]);
     if (!curved || !CURVED[j]) return;

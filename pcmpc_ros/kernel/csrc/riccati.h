@@ -86,7 +86,7 @@ static void solve_backward(Workspace *ws, const Series *gradient) {
 
 /* The direction in states, inputs and costates. Without `affine`, its part that is linear
  * in the measured state: the paper's prediction. */
-static inline __attribute__((always_inline)) void solve_forward(Workspace *ws, int affine) {
+static ALWAYS_INLINE void solve_forward(Workspace *ws, int affine) {
     Point *d = &ws->direction;
     double w[NW];
     UNROLLED FOR(i, NX) w[i] = ws->state[i] - ws->point.w[i].at[0];

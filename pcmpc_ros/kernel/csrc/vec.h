@@ -15,6 +15,7 @@
 typedef double vec __attribute__((vector_size(LANES * sizeof(double))));
 typedef long long mask __attribute__((vector_size(LANES * sizeof(double))));
 
+#define ALWAYS_INLINE inline __attribute__((always_inline))
 #define FOR(i, count) for (int i = 0; i < (count); i++)
 /* For short loops over a model's sizes: unrolled, their sparsity tests fold away. */
 #define UNROLLED _Pragma("GCC unroll 16")
