@@ -11,6 +11,6 @@
     safe_input: [0.0]
     reference_parameters: [target]
     parameters:
-      # The shipped weights give a near time-optimal swing, which a real plant cannot follow.
+      # Higher than the shipped weights, for a gentler swing.
       speed_weight: 20.0
       force_weight: 0.5

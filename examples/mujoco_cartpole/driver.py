@@ -27,7 +27,7 @@ class Driver(Node):
         super().__init__("mujoco_driver")
         rate = self.declare_parameter("rate", 200.0).value
         # A sideways push on the pole, in newtons, this many seconds after the first command.
-        self._push_force = self.declare_parameter("push_force", 3.0).value
+        self._push_force = self.declare_parameter("push_force", 1.5).value
         self._push_after = self.declare_parameter("push_after", 4.0).value
         self._push_time = math.inf
         self._model = mujoco.MjModel.from_xml_path(str(Path(__file__).with_name("cartpole.xml")))

@@ -134,7 +134,11 @@ def signals_figure(traces: Sequence[Trace]) -> Figure:
             description = trace.description
             steps = {"drawstyle": "steps-post"} if name in description["inputs"] else {}
             axes.set_ylabel(label(name, description["units"].get(name, "")), fontsize=9)
-            sheet.series(axes, trace, trace.signals[name], **steps)
+            values = trace.signals[name]
+            if name in description["angles"]:  # as the controller saw it, and as its plans are
+                values, known = values.copy(), np.isfinite(values)
+                values[known] = np.unwrap(values[known])
+            sheet.series(axes, trace, values, **steps)
             if name in description["targets"]:
                 target = trace.parameter(description["targets"][name])
                 sheet.series(axes, trace, target, "reference", **steps)
@@ -152,15 +156,17 @@ def solver_figure(traces: Sequence[Trace]) -> Figure | None:
     traces = [trace for trace in traces if (trace.header["status"] >= 0).any()]
     if not traces:
         return None
-    sheet = _Sheet(traces, 4)
-    corrections, residual, solve_time, age = sheet.axes
+    has_age = any((trace.header["state_age"] > 0).any() for trace in traces)  # none in lockstep
+    sheet = _Sheet(traces, 3 + has_age)
+    corrections, residual, solve_time = sheet.axes[:3]
     for trace in traces:
         header = trace.header
         dots: dict[str, Any] = {"marker": ".", "markersize": 3, "linewidth": 0.5}
         sheet.series(corrections, trace, header["corrections"], drawstyle="steps-mid")
         sheet.series(residual, trace, np.maximum(header["residual"], _SMALLEST_RESIDUAL), **dots)
         sheet.series(solve_time, trace, 1e3 * header["solve_time"], **dots)
-        sheet.series(age, trace, 1e3 * header["state_age"], **dots)
+        if has_age:
+            sheet.series(sheet.axes[3], trace, 1e3 * header["state_age"], **dots)
         tolerance = trace.description["settings"]["tolerance"]
         for axes, name, limit in (
             (residual, "tolerance", tolerance),
@@ -176,7 +182,9 @@ def solver_figure(traces: Sequence[Trace]) -> Figure | None:
         axes.margins(y=0.2)
     corrections.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     for axes, name in zip(
-        sheet.axes, ("corrections", "residual", "solve time (ms)", "age of state (ms)"), strict=True
+        sheet.axes,
+        ("corrections", "residual", "solve time (ms)", "age of state (ms)"),
+        strict=False,
     ):
         axes.set_ylabel(name, fontsize=9)
     return sheet.finish()

@@ -25,9 +25,9 @@ _PAPER = {
     ("hicks_scattered", "shift"): "123 to 418, median 193.5",
 }
 TITLES = {
-    "friction_fine": "friction, 1e-4",
-    "friction_coarse": "friction, 1e-2",
-    "friction_mismatched": "friction, 1e-4, accurate plant",
+    "friction_fine": "friction, ε = 1e-4",
+    "friction_coarse": "friction, ε = 1e-2",
+    "friction_mismatched": "friction, accurate plant",
     "hicks": "Hicks",
     "hicks_scattered": f"Hicks, {HICKS_RUNS} starts",
 }

@@ -120,11 +120,16 @@ class Trace:
             "ticks missing", np.flatnonzero(steps > 1), lambda i: f"{steps[i] - 1:.0f} not recorded"
         )
         add("controller restarted", np.flatnonzero(steps < 1), lambda _: "")
+        settings = self.description["settings"]
+        followed = settings.get("reference_type") != "array" and settings.get(
+            "reference_parameters"
+        )
         for name, (at, _) in self._changes.items():
             ticks = at[1:].astype(int)
+            kind = "reference change" if isinstance(followed, list) and name in followed else None
             # A reference that moves at tick after tick is one event, not thousands.
             begins = ticks[np.diff(ticks, prepend=-_QUIET_TICKS) >= _QUIET_TICKS]
-            add("parameter change", begins, partial(self._describe_change, name))
+            add(kind or "parameter change", begins, partial(self._describe_change, name))
         return events
 
     def _describe_change(self, name: str, tick: int) -> str:

@@ -46,7 +46,7 @@ def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     rows.append(("Ticks", f"{summary['steps']} {span}, one each {duration(summary['period'])}"))
     if times := summary["solve_time"]:
         overruns, late = summary["overruns"], summary["late_ticks"]
-        behind = f"no: {overruns} solves took longer than the period, and {late} ticks came late"
+        behind = f"not always. Solves longer than the period: {overruns}. Late ticks: {late}"
         rows += [
             ("Method", f"{summary['method']}, on the {summary['backend']} back end"),
             ("Status", counts(summary["statuses"])),
@@ -61,5 +61,8 @@ def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         *rows,
         ("First state", state_text(summary["first_state"])),
         ("Last state", state_text(summary["last_state"])),
-        ("Events", counts(summary["event_counts"])),
+        (
+            "Events",
+            "; ".join(f"{kind}: {n}" for kind, n in summary["event_counts"].items()) or "none",
+        ),
     ]

@@ -118,7 +118,7 @@ def _check(description: dict[str, Any]) -> None:
     settings, parameters = description["settings"], description["parameters"]
     for name in ("period", "tolerance"):
         positive_number(name, settings[name])
-    texts = description["states"] + description["inputs"] + parameters
+    texts = description["states"] + description["inputs"] + description["angles"] + parameters
     texts += [
         *description["units"].values(),
         description["backend"],

@@ -92,7 +92,9 @@ def _function(name: str, reads: Sequence[str], writes: Sequence[str], body: Iter
     arguments += [f"vec *restrict {array}" for array in writes]
     lines = "".join(f"    {line}\n" for line in body)
     # Inlined, a small function keeps its arrays in registers. A large one only slows the build.
-    inline = "ALWAYS_INLINE" if len(lines) < _LONGEST_INLINED and name.startswith("add_") else "inline"
+    inline = (
+        "ALWAYS_INLINE" if len(lines) < _LONGEST_INLINED and name.startswith("add_") else "inline"
+    )
     return f"\nstatic {inline} void {name}({', '.join(arguments)}) {{\n{lines}}}"
 
 

@@ -30,6 +30,7 @@ def describe(problem: Problem, settings: ControllerSettings, backend: str) -> di
         "states": list(problem.state_names),
         "inputs": list(problem.input_names),
         "parameters": list(table.rows),
+        "angles": [problem.state_names[index] for index in problem._angles],
         "units": problem._units,
         "bounds": bounds,
         "targets": _targets(problem, parameter_of),

@@ -67,9 +67,11 @@ class Pilot:
         if measurement is None:
             return self.halt(now, Stop.STALE_STATE)
         started, controller = perf_counter(), self.controller
-        state, acts_at = measurement.state, now
+        state, acts_at = controller._unwrapped(measurement.state), now
         if self._delay:
-            state = self._delay.predict(measurement, now, controller._table.values[:, 0])
+            state = self._delay.predict(
+                Measurement(state, measurement.stamp), now, controller._table.values[:, 0]
+            )
             acts_at += self._delay.delay
         if self.reference.is_moving:
             try:

@@ -54,7 +54,7 @@ class Tick:
     input: np.ndarray
     parameters: np.ndarray  # parameter, stage
     measured: np.ndarray  # NaN, like the rest, where the solver did not run
-    state: np.ndarray  # what it solved for: `measured`, after any delay compensation
+    state: np.ndarray  # what it solved for: `measured`, unwrapped and compensated for delay
     status: Status | None = None
     residual: float = np.nan
     corrections: int = 0

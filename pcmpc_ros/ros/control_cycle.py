@@ -89,7 +89,7 @@ class ControlCycle:
     def _now(self) -> int:
         now, latest = self._clock.now().nanoseconds, self._latest
         self._latest = now
-        if now < latest:  # every stamp that we hold is now in the future
+        if now < latest - self._pilot.settings.period_ns // 2:  # our stamps are now in the future
             self._tracker.forget()
             self._due = True
             self._halt(now, Stop.CLOCK_JUMP)

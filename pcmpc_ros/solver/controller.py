@@ -178,12 +178,9 @@ class Controller:
     def _take_in(self, state: Any, applied_input: Any) -> Callable[[], float] | None:
         """Hands the kernel the state and any new parameters. Returns the seed that suits them."""
         problem, kernel = self._problem, self._kernel
-        measured = vector_for("the state", state, problem.state_names)
+        measured = self._unwrapped(vector_for("the state", state, problem.state_names))
         if applied_input is not None:
             self._last_input = vector_for("applied_input", applied_input, problem.input_names)
-        if self._last_state is not None:
-            for i in problem._angles:
-                measured[i] -= math.tau * round((measured[i] - self._last_state[i]) / math.tau)
         self._measured[:] = self._last_state = measured
 
         seed = self._seed
@@ -201,6 +198,16 @@ class Controller:
             inside = np.minimum(np.maximum(last, kernel.lower), kernel.upper)
             kernel.state[self._state_count :] = inside[self._remembered]
         return seed
+
+    def _unwrapped(self, state: np.ndarray) -> np.ndarray:
+        """The state, with each angle moved by whole turns to lie nearest its last value."""
+        if self._last_state is not None and self._problem._angles:
+            state = state.copy()
+            for i in self._problem._angles:
+                turns = (float(state[i]) - float(self._last_state[i])) / math.tau
+                # After an absurd reading, so many turns would leave no digits for the angle.
+                state[i] -= math.tau * round(turns) if abs(turns) < 1e8 else 0.0
+        return state
 
     def _load(self, table: ParameterTable) -> None:
         kernel, limits = self._kernel, table.limits[:, self._state_count :]

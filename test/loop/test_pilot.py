@@ -92,6 +92,13 @@ def test_the_robot_goes_round_the_obstacle_and_across_pi_to_the_end_of_its_path(
     assert run.final_state == pytest.approx([2.5, 1.5, np.pi], abs=0.02)
 
 
+def test_a_paths_heading_stays_beside_the_unwrapped_state():
+    pilot = pilot_for("diffdrive", path=[0, 0, -5, 0])
+    tick_at(pilot, 1, [0, 0, 3.1])
+    tick = tick_at(pilot, 1.1, [0, 0, -3.1])
+    assert (tick.state[2], tick.parameters[2, 0]) == pytest.approx((2 * np.pi - 3.1, np.pi))
+
+
 def test_paths_that_are_closed_empty_or_in_another_frame():
     pilot = pilot_for("diffdrive")
     with pytest.raises(PcmpcError, match="frame 'map', but the state is in 'odom'"):

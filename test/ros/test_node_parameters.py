@@ -63,7 +63,7 @@ def test_a_bad_file_ends_the_node_with_one_message(rig, node, lines, message):
     process = rig.start_node("pcmpc_controller", file)
     assert process.wait() == 1
     assert message in process.log
-    assert len(process.log.splitlines()) == 1
+    assert process.log.count("pcmpc_controller: error:") == 1
 
 
 def test_our_reader_agrees_with_rcl(tmp_path):

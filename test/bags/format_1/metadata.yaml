@@ -3,20 +3,20 @@ rosbag2_bagfile_information:
   compression_mode: ''
   custom_data: null
   duration:
-    nanoseconds: 1917601822
+    nanoseconds: 1710355466
   files:
   - duration:
-      nanoseconds: 1917601822
-    message_count: 31
+      nanoseconds: 1710355466
+    message_count: 33
     path: format_1.mcap
     starting_time:
-      nanoseconds_since_epoch: 1797711526674242005
-  message_count: 31
+      nanoseconds_since_epoch: 1797712762704822798
+  message_count: 33
   relative_file_paths:
   - format_1.mcap
   ros_distro: rosbags
   starting_time:
-    nanoseconds_since_epoch: 1797711526674242005
+    nanoseconds_since_epoch: 1797712762704822798
   storage_identifier: mcap
   topics_with_message_count:
   - message_count: 6
@@ -157,7 +157,7 @@ rosbag2_bagfile_information:
       type: diagnostic_msgs/msg/DiagnosticArray
       type_description_hash: 
         RIHS01_5a8a36efb05fb25070fa0fb3810290c0e6cd4862b54a8fb975a1ee8dc55a333e
-  - message_count: 4
+  - message_count: 6
     topic_metadata:
       name: /clock
       offered_qos_profiles:
