@@ -31,10 +31,12 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/python -m mypy
 
 # The kernel's and the solver's tests, with the C under AddressSanitizer and UBSan.
+# CasADi loads IPOPT in a way that the sanitizer refuses, so those comparisons stay out.
 sanitize: $(VENV)/.installed-test
 	PCMPC_CFLAGS="-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all" \
 	LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
-	ASAN_OPTIONS=detect_leaks=0 $(BIN)/python -m pytest -n 2 $(or $(SANITIZED),test/kernel test/solver)
+	ASAN_OPTIONS=detect_leaks=0 $(BIN)/python -m pytest -n 2 -k "not ipopt" \
+		$(or $(SANITIZED),test/kernel test/solver)
 
 bench: $(VENV)/.installed .venv-casadi/.installed .venv-acados/.installed
 	$(BIN)/python -m benchmarks.solvers --casadi .venv-casadi/bin/python \

@@ -18,6 +18,7 @@ from pcmpc_ros.loop.reference import make_reference
 from pcmpc_ros.loop.settings import input_bounds
 from pcmpc_ros.problem.integration import NumericModel
 from pcmpc_ros.scenario.scenario import Scenario
+from pcmpc_ros.solver import newton
 from pcmpc_ros.solver.controller import METHODS
 
 STEPS = 100
@@ -49,6 +50,7 @@ TRIALS = {
 class Tally:
     statuses: Counter[str] = field(default_factory=Counter)
     converged: int = 0
+    corrections: int = 0
     bad_inputs: int = 0  # not finite, or out of bounds
     false_converged: int = 0
     slowest: float = 0.0
@@ -109,6 +111,7 @@ def run_trial(name: str, seed: int, tally: Tally) -> None:
         tally.slowest = max(tally.slowest, time.perf_counter() - began)
         tally.statuses[str(step.status)] += 1
         tally.converged += step.converged
+        tally.corrections += step.corrections
         inside = np.isfinite(step.input) & (bounds[0] <= step.input) & (step.input <= bounds[1])
         tally.bad_inputs += not inside.all()
         if step.converged:
@@ -129,10 +132,15 @@ def campaign(runs: int) -> dict[str, Tally]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000)
-    tallies = campaign(parser.parse_args().runs)
-    rows = [["Model", "Statuses", "Bad inputs", "False converged", "Slowest step"]]
+    parser.add_argument("--interior-only", action="store_true", help="take no active-set steps")
+    arguments = parser.parse_args()
+    if arguments.interior_only:
+        newton.PATIENCE = 0
+    tallies = campaign(arguments.runs)
+    rows = [["Model", "Statuses", "Corrections", "Bad inputs", "False converged", "Slowest step"]]
     for name, tally in tallies.items():
-        figures = (tally.bad_inputs, tally.false_converged, f"{1e3 * tally.slowest:.1f} ms")
+        mean = f"{tally.corrections / tally.statuses.total():.2f}"
+        figures = (mean, tally.bad_inputs, tally.false_converged, f"{1e3 * tally.slowest:.1f} ms")
         rows.append([name, counts(tally.statuses), *map(str, figures)])
     steps = sum(tally.statuses.total() for tally in tallies.values())
     print(aligned(rows))

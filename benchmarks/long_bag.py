@@ -25,7 +25,7 @@ ARRAY, TEXT = "std_msgs/msg/Float64MultiArray", "std_msgs/msg/String"
 
 
 def write(path: Path, name: str, ticks: int) -> None:
-    """A real run with noise, and one slow solve put in. Each tick also has a state and a command."""
+    """A real run with noise, and one slow solve put in. Ticks come with states and commands."""
     scenario, store = Scenario(name, {"steps": 10_000, "noise": 1e-3}), typestore()
     pilot, writer, recorded = Pilot(scenario.problem, scenario.controller), BagWriter(path), []
     simulate_pilot(
@@ -76,9 +76,8 @@ def main() -> None:
         resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss,
     )
     report = arguments.html.stat().st_size
-    print(
-        f"{size / 1e9:.1f} GB bag: {seconds:.1f} s, {memory / 1e3:.0f} MB, report {report / 1e6:.1f} MB"
-    )
+    print(f"{size / 1e9:.1f} GB of bag in {seconds:.1f} s and {memory / 1e3:.0f} MB")
+    print(f"The report is {report / 1e6:.1f} MB")
 
 
 if __name__ == "__main__":

@@ -22,13 +22,13 @@ from pcmpc_ros.scenario.scenario import Scenario
 SPIN = "import time\nend = time.monotonic() + 3600\nwhile time.monotonic() < end: pass"
 
 
-def difference(name: str, expected: np.ndarray, bag: Path, speed: list[str]) -> float:
-    command = [sys.executable, "-m", "pcmpc_ros", "run", name, "--bag", str(bag), *speed]
-    subprocess.run(
-        command, env={**os.environ, **LOCAL}, capture_output=True, check=True, timeout=300
-    )
-    messages = Bag(bag).messages(lambda topic, _: topic == "/command")
-    commands = np.array([decode_numbers(data) for _, _, data in messages])
+def difference(name: str, expected: np.ndarray, speed: list[str]) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        bag, environment = Path(folder) / "bag", {**os.environ, **LOCAL}
+        command = [sys.executable, "-m", "pcmpc_ros", "run", name, "--bag", str(bag), *speed]
+        subprocess.run(command, env=environment, capture_output=True, check=True, timeout=300)
+        messages = Bag(bag).messages(lambda topic, _: topic == "/command")
+        commands = np.array([decode_numbers(data) for _, _, data in messages])
     return float(np.abs(commands - expected).max()) if len(commands) == len(expected) else np.inf
 
 
@@ -39,20 +39,15 @@ def main() -> None:
     with ExitStack() as stack:
         for _ in range(os.cpu_count() or 1):
             stack.callback(stack.enter_context(subprocess.Popen([sys.executable, "-c", SPIN])).kill)
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         for name in ("friction", "hicks"):
             scenario = Scenario(name)
             expected = simulate_pilot(
                 Pilot(scenario.problem, scenario.controller), scenario.simulator
             )
             # Every other run goes as fast as it can, which gives races their best chance.
-            found = np.array([
-                difference(name, expected.inputs, folder / f"{name}{run}", ["--set", "speed=0"] * (run % 2))
-                for run in range(runs)
-            ])  # fmt: skip
-            print(
-                f"{name}: {(found <= 1e-9).sum()} of {runs} runs match; largest difference {found.max():g}"
-            )
+            speeds = [["--set", "speed=0"] * (run % 2) for run in range(runs)]
+            found = np.array([difference(name, expected.inputs, speed) for speed in speeds])
+            print(f"{name}: {(found <= 1e-9).sum()} of {runs} match; at worst {found.max():g} off")
             worst = max(worst, found.max())
     sys.exit(int(worst > 1e-9))
 

@@ -71,9 +71,8 @@ def main() -> None:
         ticks = [recording.layout.decode(data) for data in recording.ticks()]
         summary = Trace(recording).summary()
     stopped = [tick for tick in ticks if tick.stop]
-    print(
-        f"Before the cut: {summary['statuses']}, with the pole at {summary['last_state']['angle']:.4f} rad"
-    )
+    angle = summary["last_state"]["angle"]
+    print(f"Before the cut: {summary['statuses']}, with the pole at {angle:.4f} rad")
     delay = stopped[0].time / 1e9 - cut
     print(f"Safe stop ({stopped[0].stop.label}) {delay:.2f} s after it, sending {stopped[0].input}")
     sys.exit(not (delay > 0 and stopped == ticks[-len(stopped) :]))

@@ -14,8 +14,9 @@ class PcmpcError(Exception):
 
 
 def closest(name: str, choices: Iterable[str]) -> str | None:
-    matches = difflib.get_close_matches(name, list(choices), n=1, cutoff=0.75)
-    return matches[0] if matches else None
+    folded = {choice.casefold(): choice for choice in choices}
+    matches = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.75)
+    return folded[matches[0]] if matches else None
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> PcmpcError:
@@ -26,13 +27,17 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> PcmpcError:
     return PcmpcError(f"unknown {kind} {name!r}.{hint} Choices: {', '.join(listed) or 'none'}")
 
 
+def _shown(value: Any) -> str:
+    return f"the text {value!r}" if isinstance(value, str) else repr(value)
+
+
 def finite_number(what: str, value: Any) -> float:
     try:
         number = math.nan if isinstance(value, (str, bytes, bool)) else float(value)
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number):
-        raise PcmpcError(f"{what} must be a finite number, not {value!r}")
+        raise PcmpcError(f"{what} must be a finite number, not {_shown(value)}")
     return number
 
 
@@ -47,7 +52,7 @@ def whole_number(what: str, value: Any, least: int, most: int | None = None) -> 
     whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
     if not whole or value < least or (most is not None and value > most):
         span = f"of at least {least}" if most is None else f"from {least} to {most}"
-        raise PcmpcError(f"{what} must be a whole number {span}, not {value!r}")
+        raise PcmpcError(f"{what} must be a whole number {span}, not {_shown(value)}")
     return int(value)
 
 

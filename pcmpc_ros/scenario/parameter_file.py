@@ -162,6 +162,9 @@ class ParameterFile:
             ) from None
         if "\0" in text:
             raise PcmpcError(f"{self.path} is not UTF-8 text. Save the file as UTF-8")
+        if found := re.search(r"^[^#'\"\n]*\xa0", text, flags=re.M):
+            line = text[: found.end()].count("\n") + 1
+            raise PcmpcError(f"{self.path}, line {line}: a non-breaking space. Type a plain one")
         # rcl takes a tab after a value or a colon, where PyYAML does not.
         return re.sub(r"(?<=:)\t+|[ \t]+(?=\r?$|#)", lambda m: " " * len(m[0]), text, flags=re.M)
 

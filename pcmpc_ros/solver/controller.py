@@ -277,7 +277,8 @@ class Controller:
             # Along a fast motion, the shifted plan is often nearer than the prediction was.
             kernel.shift()
             self._measured[:] = measured
-            status = correct(kernel, kernel.evaluate(), self._tolerance, self._effort)
+            residual = kernel.evaluate() if self._seed else math.inf  # no seed: it is a saddle
+            status = correct(kernel, residual, self._tolerance, self._effort)
             if status is _CONVERGED and not self._recovery.penalty_is_too_low():
                 return status
             kernel.point[:] = kernel.kept

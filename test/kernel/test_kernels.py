@@ -172,7 +172,7 @@ def test_narrower_vectors_give_the_same_step(flags, monkeypatch):
         kernel = kernel_at_random_point(problem, "c")
         kernel.evaluate()
         results.append([kernel.correct(), *kernel.w[:, :-1].ravel()])
-        monkeypatch.setenv("PCMPC_CFLAGS", flags)
+        monkeypatch.setenv("PCMPC_CFLAGS", flags, prepend=" ")
     np.testing.assert_allclose(*results, rtol=1e-9)
 
 
