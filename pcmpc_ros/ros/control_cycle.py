@@ -69,7 +69,7 @@ class ControlCycle:
         period = (settings.period_ns + 0.5) / NANOSECONDS
         if self._on_arrival:  # the timer then only looks for a stale state
             period = max(period, settings.state_timeout / 4)
-        self._timer = node.create_timer(period, self._on_timer)
+        node.create_timer(period, self._on_timer)
         node.create_timer(_WATCH_PERIOD, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def start(self) -> None:

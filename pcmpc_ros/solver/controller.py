@@ -21,7 +21,7 @@ from pcmpc_ros.solver.result import FAILURES, Status, Step
 
 METHODS = ("pc", "shift", "lookahead")
 COLD_CORRECTIONS = 500
-_SETBACKS_BEFORE_RESTART = 2
+_WASTED_BEFORE_RESTART = 100  # corrections, over steps in a row whose recovery did not finish
 _CONVERGED = Status.CONVERGED
 _FLOAT = np.dtype(float)
 
@@ -101,7 +101,7 @@ class Controller:
         """Forgets the plan and the last input, so that the next step solves from cold."""
         self._seed: Callable[[], float] | None = None
         self._has_plan = self._prepared = self._preview_moves = False
-        self._setbacks = 0
+        self._is_recovering, self._wasted = False, 0
         self._last_state: np.ndarray | None = None
         self._last_input: np.ndarray | None = None
 
@@ -124,7 +124,7 @@ class Controller:
         effort.factorizations = 0
         if not self._has_plan:
             self._seed = None
-        elif self._setbacks:  # step() goes on with the recovery
+        elif self._is_recovering:  # step() goes on with the recovery
             kernel.kept[:], self._seed = kernel.point, None
         elif self._method == "shift":
             kernel.shift()
@@ -170,7 +170,7 @@ class Controller:
             if status is not _CONVERGED:
                 return self._finish(status)
             residual = kernel.figures.residual
-        if not self._is_plain or self._setbacks:
+        if not self._is_plain or self._is_recovering:
             return self._finish(_CONVERGED)
         command = kernel.command.copy()
         return Step(command, True, _CONVERGED, residual, effort.corrections, effort.factorizations)
@@ -257,10 +257,12 @@ class Controller:
             self._fall_back()
         if converged and kernel.figures.violation > self._tolerance:
             status = Status.RELAXED
-        self._setbacks = self._setbacks + 1 if recovering and not converged else 0
-        # Under a time budget a cold start may need many steps, so it must not start over.
-        hopeless = self._setbacks >= _SETBACKS_BEFORE_RESTART and self._budget is None
+        self._wasted = self._wasted + effort.corrections if recovering and not converged else 0
+        # Under a time budget, a cold start itself may be spread over many steps.
+        hopeless = self._wasted >= (COLD_CORRECTIONS if self._budget else _WASTED_BEFORE_RESTART)
         self._has_plan = status not in FAILURES and not hopeless
+        self._is_recovering = recovering and not converged and self._has_plan
+        self._wasted *= self._is_recovering
         self._last_input = kernel.command.copy()
         counts = effort.corrections, effort.factorizations
         return Step(kernel.command.copy(), converged, status, residual, *counts)
@@ -268,7 +270,7 @@ class Controller:
     def _from_last_plan(self) -> Status:
         kernel, measured = self._kernel, self._measured.copy()
         kernel.point[:] = kernel.kept
-        if self._setbacks:
+        if self._is_recovering:
             # The plant may not have followed an unfinished plan, as in a safe stop.
             first, second = (math.dist(measured, kernel.w[: len(measured), k]) for k in (0, 1))
             if second <= first:
@@ -283,7 +285,7 @@ class Controller:
                 return status
             kernel.point[:] = kernel.kept
         self._measured[:] = measured
-        return self._recovery.from_iterate(resume=bool(self._setbacks))
+        return self._recovery.from_iterate(resume=self._is_recovering)
 
     def _fall_back(self) -> None:
         """Leaves in the command what the last plan had for this period, or the nominal input."""

@@ -30,6 +30,8 @@ class Recovery:
         """With `resume`, goes on with a descent that was cut short."""
         kernel = self._kernel
         kernel.w[: kernel.nx, 0] = kernel.state
+        if self._is_beyond_repair():
+            return self.from_cold()
         if kernel.nc > kernel.stage.hard_count:
             # A penalty that an earlier violation needed would only slow this descent.
             needed = 10 * kernel.multiplier[kernel.stage.hard_count :].max()
@@ -51,6 +53,17 @@ class Recovery:
             kernel.point[:], figures.penalty = point, penalty
             self._interior.evaluate_as_it_is()
         return status
+
+    def _is_beyond_repair(self) -> bool:
+        """Whether the iterate costs far more than staying put, as after a wild measurement."""
+        kernel, figures = self._kernel, self._kernel.figures
+        point = kernel.point.copy()
+        self._interior.evaluate_as_it_is()
+        cost = figures.merit
+        kernel.start_from(np.concatenate([kernel.state, self._nominal_input]))
+        self._interior.evaluate_as_it_is()
+        kernel.point[:] = point
+        return bool(cost - figures.merit > 30 * abs(figures.merit))
 
     def _score(self) -> tuple[float, float]:
         figures = self._kernel.figures

@@ -43,14 +43,18 @@ def test_a_failed_step_sends_what_the_last_plan_had_for_it(method):
     assert controller.step([-1, 0]).input == pytest.approx(planned, abs=0.05)
 
 
-@pytest.mark.parametrize("state", [[1e300, 0, 0, 0], [0, 1e9, 0, 1e9], [0, 0, 1e4, 300]])
-def test_an_absurd_state_still_gives_a_bounded_input(state, method):
+@pytest.mark.parametrize(
+    "state", [[1e300, 0, 0, 0], [0, 1e9, 0, 1e9], [0, 0, 1e4, 300], [3, 40, 0, -70]]
+)
+def test_an_absurd_state_gives_a_bounded_input_and_does_not_poison_the_next(state, method):
     controller = Controller(shipped("cartpole"), method)
-    controller.step([0, 0.1, 0, 0])
+    expected = controller.step([0, 0.1, 0, 0]).input
     step = controller.step(state)
     assert abs(step.input[0]) <= 80
     assert step.converged == (step.residual <= 1e-4)
-    assert controller.step([0, 0.1, 0, 0]).converged
+    step = controller.step([0, 0.1, 0, 0])
+    assert step.converged
+    assert step.input == pytest.approx(expected, abs=1e-3)
 
 
 @pytest.mark.parametrize(("name", "start"), [("cartpole", HANGING), ("friction", [0.1, 0.1])])
