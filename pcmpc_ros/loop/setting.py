@@ -57,13 +57,14 @@ def count(least: int) -> Check:
     return check
 
 
-def one_of(*choices: str) -> Check:
-    def check(name: str, value: Any) -> str:
-        if value not in choices:
-            raise unknown(name, value, choices)
-        return str(value)
+class OneOf:
+    def __init__(self, *choices: str) -> None:
+        self.choices = choices
 
-    return check
+    def __call__(self, name: str, value: Any) -> str:
+        if value not in self.choices:
+            raise unknown(name, value, self.choices)
+        return str(value)
 
 
 def list_of(item: Check) -> Check:

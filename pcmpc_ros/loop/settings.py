@@ -12,12 +12,12 @@ from pcmpc_ros.errors import PcmpcError, finite_number, positive_number, unknown
 from pcmpc_ros.kernel import BACKENDS
 from pcmpc_ros.loop.adapters import NANOSECONDS, JointStateAdapter, OdometryAdapter, make_adapter
 from pcmpc_ros.loop.setting import (
+    OneOf,
     count,
     flag,
     group,
     list_of,
     not_negative,
-    one_of,
     setting,
     text,
     topic,
@@ -44,14 +44,14 @@ class SharedSettings:
     )
     state_topic: str = setting(topic, "state", "Where the state arrives.")
     state_type: str = setting(
-        one_of("joint_state", "odometry", "array"), "joint_state", "The state's message."
+        OneOf("joint_state", "odometry", "array"), "joint_state", "The state's message."
     )
     state_fields: tuple[str, ...] = setting(
         texts, None, "Where each state is in that message. By default `NAME/position`."
     )
     command_topic: str = setting(topic, "command", "Where commands go.")
     command_type: str = setting(
-        one_of("array", "joint_state", "twist", "twist_stamped"), "array", "The command's message."
+        OneOf("array", "joint_state", "twist", "twist_stamped"), "array", "The command's message."
     )
     command_fields: tuple[str, ...] = setting(
         texts, None, "Where each input goes in that message. By default `NAME/effort`."
@@ -78,19 +78,19 @@ class SharedSettings:
 
 @dataclass(frozen=True)
 class ControllerSettings(SharedSettings):
-    method: str = setting(one_of(*METHODS), "pc", "How a step starts from the last solution.")
-    backend: str = setting(one_of(*BACKENDS), "auto", "`auto` is C where there is a compiler.")
+    method: str = setting(OneOf(*METHODS), "pc", "How a step starts from the last solution.")
+    backend: str = setting(OneOf(*BACKENDS), "auto", "`auto` is C where there is a compiler.")
     tolerance: float = setting(positive_number, 1e-4, "The residual that counts as converged.")
     max_corrections: int = setting(count(0), 50, "The most Newton steps in a tick.")
     time_budget: float = setting(
         not_negative, 0.0, "Seconds after which a tick starts no Newton step. 0 is no limit."
     )
     trigger: str = setting(
-        one_of("timer", "state"), "timer", "Compute on a timer, or whenever a state arrives."
+        OneOf("timer", "state"), "timer", "Compute on a timer, or whenever a state arrives."
     )
     autostart: bool = setting(flag, True, "Configure and activate without a lifecycle manager.")
     state_reliability: str = setting(
-        one_of("best_effort", "reliable"), "best_effort", "`best_effort` connects to any publisher."
+        OneOf("best_effort", "reliable"), "best_effort", "`best_effort` connects to any publisher."
     )
     state_timeout: float = setting(
         positive_number,
@@ -116,10 +116,10 @@ class ControllerSettings(SharedSettings):
     command_frame: str = setting(text, "base_link", "The `frame_id` of a stamped twist.")
     reference_topic: str = setting(topic, "reference", "Where references arrive.")
     reference_type: str = setting(
-        one_of("array", "joint_trajectory", "path"), "array", "The reference's message."
+        OneOf("array", "joint_trajectory", "path"), "array", "The reference's message."
     )
     reference_reliability: str = setting(
-        one_of("best_effort", "reliable"),
+        OneOf("best_effort", "reliable"),
         "best_effort",
         "`best_effort` connects to any publisher. Over a lossy link, use `reliable`.",
     )
@@ -183,7 +183,7 @@ class SimulatorSettings(SharedSettings):
         not_negative, 1.0, "In lockstep, simulated seconds a second. 0 is as fast as it goes."
     )
     plant: str = setting(
-        one_of("model", "accurate"), "model", "The controller's discrete model, or SciPy's LSODA."
+        OneOf("model", "accurate"), "model", "The controller's discrete model, or SciPy's LSODA."
     )
     plant_parameters: dict[str, Any] = group("A value in which the plant differs from the model.")
     noise: tuple[float, ...] = setting(

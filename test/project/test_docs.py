@@ -1,0 +1,68 @@
+"""The manual's examples run, its links lead somewhere, and its parameter tables are current."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ROOT
+
+from pcmpc_ros.loop.setting import fields_of
+from pcmpc_ros.loop.settings import ControllerSettings, SharedSettings, SimulatorSettings
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    """`console` blocks are left out: they need a robot, ROS's tools or an installation."""
+    return re.findall(r"^```(python|sh|yaml)\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
+def test_the_examples_run_in_order(page, workdir):
+    names = {}
+    for language, code in blocks(page):
+        if file := re.match(r"# (\S+\.(py|yaml))\n", code):
+            Path(file[1]).write_text(code)
+        if language == "python":
+            exec(code, names)
+        elif language == "sh":
+            for program, *arguments in (
+                shlex.split(line, comments=True) for line in code.splitlines()
+            ):
+                assert program == "pcmpc"
+                command = [sys.executable, "-m", "pcmpc_ros", *arguments]
+                done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+                assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def parameter_table(kind):
+    rows = ["| Parameter | Default | Meaning |", "|---|---|---|"]
+    for name, field in fields_of(kind).items():
+        if kind is SharedSettings or name not in fields_of(SharedSettings):
+            check, default = field.metadata["check"], field.default
+            shown = f"`{str(default).lower()}`" if check and default not in (None, (), "") else ""
+            choices = ", ".join(f"`{choice}`" for choice in getattr(check, "choices", ()))
+            about = field.metadata["about"] + f" One of {choices}." * bool(choices)
+            rows.append(f"| `{name}{'' if check else '.NAME'}` | {shown} | {about} |")
+    return "\n".join(rows).replace("`(0.0,)`", "`0.0`")
+
+
+@pytest.mark.parametrize("kind", [SharedSettings, ControllerSettings, SimulatorSettings])
+def test_the_parameter_tables_are_the_declared_ones(kind):
+    table = parameter_table(kind)
+    assert table in (ROOT / "docs" / "parameters.md").read_text(), f"paste this in:\n{table}"
