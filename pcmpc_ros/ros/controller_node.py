@@ -96,5 +96,6 @@ def main(interruption: Interruption) -> int:
                     node.get_logger().warning("refused a transition that this state does not have")
         finally:
             node.stop(Stop.SHUTDOWN)
+            executor.shutdown()
             node.destroy_node()
     return 0

@@ -102,5 +102,6 @@ def main(interruption: Interruption) -> int:
                     executor.spin_once(timeout_sec=0.01 if now < earliest else 0)
         finally:
             node.close()
+            executor.shutdown()
             node.destroy_node()
     return int(node.failed)

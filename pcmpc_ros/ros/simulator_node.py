@@ -52,8 +52,8 @@ class SimulatorNode(Node):
         )
         kind = message_class(settings.command_type)
         self.create_subscription(kind, settings.command_topic, self._on_command, 10)
-        self._spinner = SingleThreadedExecutor()
-        self._spinner.add_node(self)
+        self.spinner = SingleThreadedExecutor()
+        self.spinner.add_node(self)
 
     def _on_command(self, message: Any) -> None:
         try:
@@ -70,7 +70,7 @@ class SimulatorNode(Node):
         while (
             not done() and not self._interruption.requested and (left := deadline - monotonic()) > 0
         ):
-            self._spinner.spin_once(timeout_sec=min(left, _POLL))
+            self.spinner.spin_once(timeout_sec=min(left, _POLL))
         return done()
 
     def _wait(self, done: Callable[[], bool], what: str, meanwhile: Callable[[], None]) -> bool:
@@ -143,7 +143,7 @@ class SimulatorNode(Node):
         # Half a period out of phase with the controller's timer, so that jitter skips no state.
         start = monotonic() + period / 2
         for step in steps:
-            self._spinner.spin_once(timeout_sec=0)  # even when behind
+            self.spinner.spin_once(timeout_sec=0)  # even when behind
             self._spin(start + step * period)
             if self._interruption.requested:
                 return False
@@ -161,5 +161,6 @@ def main(interruption: Interruption) -> int:
         try:
             node.run()
         finally:
+            node.spinner.shutdown()
             node.destroy_node()
     return 0
