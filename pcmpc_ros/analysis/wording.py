@@ -42,6 +42,8 @@ def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     if "state_messages" in summary:
         messages = f"{summary['state_messages']} states and {summary['command_messages']} commands"
         rows.append(("Messages", f"{messages} {span}"))
+        if not summary["reference_messages"]:
+            rows.append(("Reference", "none in the bag, so the scenario's own is shown"))
         span = "sampled from them"
     rows.append(("Ticks", f"{summary['steps']} {span}, one each {duration(summary['period'])}"))
     if times := summary["solve_time"]:

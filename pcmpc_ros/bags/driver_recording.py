@@ -77,6 +77,7 @@ class DriverRecording(Recording):
         self.facts = {
             "state_messages": counts["state"],
             "command_messages": counts["command"],
+            "reference_messages": counts["reference"],
             "duration": (last - first) / NANOSECONDS,
         }
 

@@ -81,7 +81,7 @@ def test_a_drivers_bag_is_sampled_at_the_period_with_its_gaps_and_references(pcm
     summary = pcmpc.json("analyze", *arguments, "--csv", "ticks.csv")
     table = np.genfromtxt("ticks.csv", delimiter=",", skip_header=1, usecols=(0, 1, 3))
     np.testing.assert_allclose(table[:6, :2], np.outer(0.2 * np.arange(6), [1, 1]), atol=1e-9)
-    assert table[-1, 2] == 0.5
+    assert (table[-1, 2], summary["reference_messages"]) == (0.5, 1)
     assert summary["event_counts"] == {"gap in the states": 1, "parameter change": 1}
     assert pcmpc.json("replay", *arguments)["steps"] == summary["steps"] == 13
     assert "Its topics: /command, /joint_states, /reference" in pcmpc.error(
