@@ -35,7 +35,7 @@ class Session:
     def __init__(
         self, scenario: Scenario, bag: Path | None, namespace: str, simulate: bool
     ) -> None:
-        if not re.fullmatch(r"/?([A-Za-z_]\w*/?)*", namespace, re.ASCII):
+        if not re.fullmatch(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*/?)?", namespace, re.ASCII):
             raise PcmpcError(f"{namespace!r} is no ROS namespace. Use letters, digits, _ and /")
         self.namespace = "/" + namespace.strip("/")
         self.bag = bag and bag.expanduser().absolute()
@@ -56,7 +56,7 @@ class Session:
             )
         if bag and not has_ros2_bag():
             nodes[RECORDER] = {"bag": str(self.bag), "topics": self._topics}
-        Pilot(scenario.problem, controller)
+        Pilot(scenario.problem, controller)  # fills the cache, and fails here if it must
 
         self.nodes = list(nodes)
         self._scratch = tempfile.TemporaryDirectory(prefix="pcmpc-")
