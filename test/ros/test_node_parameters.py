@@ -34,7 +34,7 @@ def test_a_file_as_windows_saves_it_gives_the_same_run_through_ros_and_the_cli(r
     file.write_bytes(AS_TYPED.replace("\n", "\r\n").encode("utf-8-sig"))
     ticks, clock = rig.listen("pcmpc_controller/tick"), ["-r", f"/clock:={rig.namespace}/clock"]
     rig.start_node("pcmpc_controller", file, *clock)
-    rig.until(lambda: rig.node.count_publishers("pcmpc_controller/tick"))
+    rig.until_report("no usable state")  # so it has discovered us, and no tick is lost
     simulator = rig.start_node("pcmpc_simulator", file, *clock)
     rig.until(lambda: len(ticks) >= 8)
     assert simulator.wait() == 0

@@ -126,6 +126,10 @@ def test_an_existing_bag_is_never_overwritten(pcmpc):
     assert [file.read_text() for file in Path("old").iterdir()] == ["mine"]
 
 
+def test_a_long_bad_namespace_is_refused(pcmpc):
+    assert "no ROS namespace" in pcmpc.error("run", "friction", "--namespace", "robot" * 12 + "-1")
+
+
 def test_a_new_model_runs_over_ros_and_gives_a_report(rig, pcmpc):
     pcmpc.json("new", "arm")
     run, bag = start_run(rig, Path("arm/arm.yaml").absolute(), "--set", "speed=0")
@@ -141,6 +145,7 @@ def test_the_cart_pole_swings_up_and_takes_a_push_on_mujoco(rig):
     example, states = ROOT / "examples" / "mujoco_cartpole", rig.listen("joint_states", JointState)
     commands = rig.listen("effort_controller/commands")
     rig.start(example / "driver.py", "--ros-args", "-r", f"__ns:={rig.namespace}")
+    rig.until(lambda: states)  # or slow discovery could hide the swing from us
     rig.start_node("pcmpc_controller", example / "cartpole.yaml")
 
     def balanced():
