@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 from string import Template
+from typing import Any
 
 from pcmpc_ros.analysis.figures import plane_figure, render, signals_figure, solver_figure
 from pcmpc_ros.analysis.trace import Trace
@@ -43,8 +44,7 @@ def _events(traces: Sequence[Trace]) -> str:
     return note + _table(rows, ["Time (s)", *["Bag"] * several, "Event", "Detail"])
 
 
-def html_report(traces: Sequence[Trace]) -> str:
-    summaries = [trace.summary() for trace in traces]
+def html_report(traces: Sequence[Trace], summaries: Sequence[dict[str, Any]]) -> str:
     parts = [
         f'<p class="warning">{_text(trace.name)}: {_text(warning)}</p>'
         for trace, summary in zip(traces, summaries, strict=True)

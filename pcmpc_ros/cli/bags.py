@@ -42,12 +42,12 @@ def analyze(arguments: Namespace) -> tuple[dict[str, Any], str]:
     from pcmpc_ros.analysis.figures import render, signals_figure
     from pcmpc_ros.analysis.report import html_report
 
-    html.write_text(html_report(traces), encoding="utf-8")
+    summaries = [trace.summary() for trace in traces]
+    html.write_text(html_report(traces, summaries), encoding="utf-8")
     if arguments.png:
         arguments.png.write_bytes(render(signals_figure(traces), "png"))
     if arguments.csv:
         write_traces(arguments.csv, traces)
-    summaries = [trace.summary() for trace in traces]
     outputs = {"Report": html, "Plot": arguments.png, "Table": arguments.csv}
     blocks = [summary_rows(summary) for summary in summaries]
     blocks[-1] += [(name, str(path)) for name, path in outputs.items() if path]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.util
 import sys
 from argparse import Namespace
 from contextlib import closing
@@ -13,7 +12,7 @@ from pcmpc_ros.analysis.wording import aligned, summary_rows
 from pcmpc_ros.bags.reader import Bag
 from pcmpc_ros.bags.recording import find_recording
 from pcmpc_ros.errors import PcmpcError
-from pcmpc_ros.ros.executables import MISSING_ROS
+from pcmpc_ros.ros.executables import require_ros
 from pcmpc_ros.ros.processes import run_nodes
 from pcmpc_ros.ros.session import Session, new_bag_name
 from pcmpc_ros.ros.signals import Interruption
@@ -24,8 +23,7 @@ def run(arguments: Namespace) -> tuple[dict[str, Any], str]:
     if arguments.bag and arguments.no_record:
         raise PcmpcError("give --bag or --no-record, not both")
     scenario = Scenario(arguments.scenario, read_assignments(arguments.set), arguments.namespace)
-    if importlib.util.find_spec("rclpy") is None:
-        raise PcmpcError(MISSING_ROS)
+    require_ros()
     bag = None if arguments.no_record else arguments.bag or new_bag_name(scenario)
     interruption = Interruption()
     with closing(

@@ -12,7 +12,12 @@ import warnings
 from pcmpc_ros.errors import PcmpcError, one_line_warning
 from pcmpc_ros.ros.signals import Interruption
 
-MISSING_ROS = 'ROS 2 is missing. Source one, or install its wheels with: pip install ".[ros]"'
+
+def require_ros() -> None:
+    if importlib.util.find_spec("rclpy") is None:
+        raise PcmpcError(
+            'ROS 2 is missing. Source one, or install its wheels with: pip install ".[ros]"'
+        )
 
 
 def _run(role: str) -> int:
@@ -21,8 +26,7 @@ def _run(role: str) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     warnings.formatwarning = one_line_warning
     try:
-        if importlib.util.find_spec("rclpy") is None:
-            raise PcmpcError(MISSING_ROS)
+        require_ros()
         return importlib.import_module(f"pcmpc_ros.ros.{role}_node").main(interruption)
     except (Exception, KeyboardInterrupt) as error:
         if interruption.during_startup:  # an interrupted import can raise anything

@@ -41,8 +41,9 @@ class SimulatorNode(Node):
     def __init__(self, files: list[ParameterFile], interruption: Interruption) -> None:
         super().__init__(SIMULATOR, **NODE_OPTIONS)
         values = with_shipped_start(given_values(self, files, SimulatorSettings))
-        problem = load_model(parse(SimulatorSettings, values).model)
-        self._settings = settings = parse(SimulatorSettings, values).for_problem(problem)
+        given = parse(SimulatorSettings, values)
+        problem = load_model(given.model)
+        self._settings = settings = given.for_problem(problem)
         declare(self, settings, {})
         self._plant, self._interruption = Plant(problem, settings), interruption
         self._reader = make_adapter(settings.command_type, settings.command_fields)

@@ -16,6 +16,7 @@ from pcmpc_ros.scenario.model_loader import SHIPPED, anchored, load_model
 from pcmpc_ros.scenario.parameter_file import CONTROLLER, SIMULATOR, ParameterFile, read_value
 
 _KINDS = (ControllerSettings, SimulatorSettings)
+_NAMES = tuple(dict.fromkeys(name for kind in _KINDS for name in names_of(kind)))
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
 
@@ -33,6 +34,10 @@ def is_ros_own(name: str) -> bool:
     return name.partition(".")[0] in _ROS_OWN
 
 
+def _is_any_setting(name: str) -> bool:
+    return any(is_setting(kind, name) for kind in _KINDS)
+
+
 def read_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     values = {}
     for assignment in assignments:
@@ -45,7 +50,7 @@ def read_assignments(assignments: Iterable[str]) -> dict[str, Any]:
 
 def qualified(values: Mapping[str, Any], parameters: Iterable[str]) -> dict[str, Any]:
     """Lets a model's parameter go by its bare name, where no setting has that name."""
-    bare = {name for name in parameters if not any(is_setting(kind, name) for kind in _KINDS)}
+    bare = {name for name in parameters if not _is_any_setting(name)}
     return {f"parameters.{n}" if n in bare else n: value for n, value in values.items()}
 
 
@@ -60,10 +65,9 @@ def values_for(file: ParameterFile, node: str, kind: type) -> dict[str, Any]:
                 values[name] = anchored(value, file.path.parent) if name == "model" else value
             elif not pattern.endswith("*"):
                 raise PcmpcError(f"{file.path}: {unknown('parameter', name, names_of(kind))}")
-            elif not any(is_setting(other, name) for other in _KINDS):
-                every = dict.fromkeys(name for other in _KINDS for name in names_of(other))
-                if closest(name.partition(".")[0], [each.partition(".")[0] for each in every]):
-                    raise PcmpcError(f"{file.path}: {unknown('parameter', name, every)}")
+            elif not _is_any_setting(name):
+                if closest(name.partition(".")[0], [each.partition(".")[0] for each in _NAMES]):
+                    raise PcmpcError(f"{file.path}: {unknown('parameter', name, _NAMES)}")
                 warnings.warn(
                     f"{file.path}: no pcmpc node uses the parameter {name!r}", stacklevel=1
                 )
@@ -100,9 +104,8 @@ class Scenario:
         )
         self._overrides = qualified(self._overrides, self.problem.parameters)
         for name in self._overrides:
-            if not any(is_setting(kind, name) for kind in _KINDS):
-                every = [*(n for kind in _KINDS for n in names_of(kind)), *self.problem.parameters]
-                raise unknown("parameter", name, dict.fromkeys(every))
+            if not _is_any_setting(name):
+                raise unknown("parameter", name, dict.fromkeys([*_NAMES, *self.problem.parameters]))
         self.controller: ControllerSettings = self._settings(
             ControllerSettings, self._controller_values
         )

@@ -91,10 +91,8 @@ def gradient(function, z, step=1e-5):
 @pytest.mark.parametrize("seed", range(len(SHAPES)))
 def test_derivatives_match_finite_differences_and_the_step_a_dense_solve(seed, backend):
     problem = random_problem(seed)
-    kernel, dense = (
-        kernel_at_random_point(problem, backend),
-        DenseKkt(problem, problem._table.values),
-    )
+    kernel = kernel_at_random_point(problem, backend)
+    dense = DenseKkt(problem, problem._table.values)
     z, value = dense.unknowns(kernel.w, kernel.costate), lagrangian(problem, kernel.state.copy())
     slope, matrix = gradient(value, z), dense.matrix(z)
     assert kernel.evaluate() == pytest.approx(np.linalg.norm(slope), rel=1e-8)
@@ -110,10 +108,8 @@ def test_derivatives_match_finite_differences_and_the_step_a_dense_solve(seed, b
 @pytest.mark.parametrize("seed", range(len(SHAPES)))
 def test_the_prediction_is_the_papers_formula(seed, backend):
     problem = random_problem(seed)
-    kernel, dense = (
-        kernel_at_random_point(problem, backend),
-        DenseKkt(problem, problem._table.values),
-    )
+    kernel = kernel_at_random_point(problem, backend)
+    dense = DenseKkt(problem, problem._table.values)
     kernel.state[:] = kernel.w[: kernel.nx, 0]
     kernel.evaluate()
     assert kernel.prepare()
