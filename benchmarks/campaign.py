@@ -14,10 +14,10 @@ from pcmpc_ros import Controller
 from pcmpc_ros.analysis.wording import aligned, counts
 from pcmpc_ros.codegen.transcription import transcribe
 from pcmpc_ros.kernel.numpy_stages import Stages
-from pcmpc_ros.loop.reference import make_reference
-from pcmpc_ros.loop.settings import input_bounds
 from pcmpc_ros.problem.integration import NumericModel
+from pcmpc_ros.references import make_reference
 from pcmpc_ros.scenario.scenario import Scenario
+from pcmpc_ros.settings.controller import input_bounds
 from pcmpc_ros.solver import newton
 from pcmpc_ros.solver.controller import METHODS
 

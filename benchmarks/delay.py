@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from pcmpc_ros.loop.pilot import Pilot
-from pcmpc_ros.loop.reference import Reference
-from pcmpc_ros.loop.simulation import simulate_pilot
+from pcmpc_ros.references.base import Reference
 from pcmpc_ros.scenario.scenario import Scenario
+from pcmpc_ros.simulation.closed_loop import simulate_pilot
 
 STEPS = 400
 

@@ -17,9 +17,9 @@ from pcmpc_ros.bags.cdr import typestore
 from pcmpc_ros.bags.writer import BagWriter
 from pcmpc_ros.loop.description import describe
 from pcmpc_ros.loop.pilot import Pilot
-from pcmpc_ros.loop.simulation import simulate_pilot
 from pcmpc_ros.loop.tick import encode_plan
 from pcmpc_ros.scenario.scenario import Scenario
+from pcmpc_ros.simulation.closed_loop import simulate_pilot
 
 ARRAY, TEXT = "std_msgs/msg/Float64MultiArray", "std_msgs/msg/String"
 

@@ -16,8 +16,8 @@ from benchmarks.nodes import LOCAL
 from pcmpc_ros.bags.cdr import decode_numbers
 from pcmpc_ros.bags.reader import Bag
 from pcmpc_ros.loop.pilot import Pilot
-from pcmpc_ros.loop.simulation import simulate_pilot
 from pcmpc_ros.scenario.scenario import Scenario
+from pcmpc_ros.simulation.closed_loop import simulate_pilot
 
 SPIN = "import time\nend = time.monotonic() + 3600\nwhile time.monotonic() < end: pass"
 

@@ -22,11 +22,12 @@ from launch.events.process import SignalProcess
 from launch.substitutions import TextSubstitution
 from launch_ros.actions import LifecycleNode, Node
 
-from pcmpc_ros.loop.setting import fields_of, flag
-from pcmpc_ros.loop.settings import ControllerSettings, SimulatorSettings
 from pcmpc_ros.ros.session import Session, new_bag_name
 from pcmpc_ros.scenario.parameter_file import CONTROLLER, RECORDER, SIMULATOR, read_value
 from pcmpc_ros.scenario.scenario import Scenario
+from pcmpc_ros.settings.controller import ControllerSettings
+from pcmpc_ros.settings.declaration import fields_of, flag
+from pcmpc_ros.settings.simulator import SimulatorSettings
 
 __all__ = ["launch_description"]
 

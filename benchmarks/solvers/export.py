@@ -6,8 +6,8 @@ import sympy as sp
 
 from benchmarks.solvers.case import Case
 from pcmpc_ros import Controller
-from pcmpc_ros.loop.settings import input_bounds
 from pcmpc_ros.scenario.scenario import Scenario
+from pcmpc_ros.settings.controller import input_bounds
 
 # The standard deviation of each state's measurement, in the runs with noise.
 NOISE = {

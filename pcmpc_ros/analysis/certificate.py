@@ -12,11 +12,11 @@ from scipy.sparse.linalg import eigsh
 from pcmpc_ros.analysis.kkt import DenseKkt
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.loop.pilot import Pilot
-from pcmpc_ros.loop.simulation import simulate_pilot
 from pcmpc_ros.loop.tick import Tick
 from pcmpc_ros.problem import Problem, functions
 from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.scenario.scenario import Scenario
+from pcmpc_ros.simulation.closed_loop import simulate_pilot
 from pcmpc_ros.solver.controller import Controller
 from pcmpc_ros.solver.newton import correct
 

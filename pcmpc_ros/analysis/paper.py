@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pcmpc_ros import models
-from pcmpc_ros.loop.simulation import Run, simulate
+from pcmpc_ros.simulation.closed_loop import Run, simulate
 from pcmpc_ros.solver.controller import Controller
 
 NAMES = {"pc": "PC-MPC", "shift": "N-MPC", "lookahead": "lookahead"}

@@ -10,9 +10,9 @@ from typing import Any
 from pcmpc_ros.analysis.trace import Trace
 from pcmpc_ros.analysis.wording import printable
 from pcmpc_ros.errors import PcmpcError
-from pcmpc_ros.loop.simulation import Run
 from pcmpc_ros.loop.tick import STATUSES, Stop
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.simulation.closed_loop import Run
 
 _SOLVER_COLUMNS = ("residual", "corrections", "factorizations", "solve_time", "state_age")
 _BATCH = 20_000

@@ -11,11 +11,10 @@ from pcmpc_ros.bags.cdr import decode
 from pcmpc_ros.bags.reader import Bag
 from pcmpc_ros.bags.recording import Recording
 from pcmpc_ros.errors import PcmpcError, unknown
-from pcmpc_ros.loop.adapters import MESSAGE_TYPES, NANOSECONDS, make_adapter, nanoseconds
 from pcmpc_ros.loop.description import describe
-from pcmpc_ros.loop.reference import make_reference
-from pcmpc_ros.loop.state_tracker import StateTracker
 from pcmpc_ros.loop.tick import Stop, Tick
+from pcmpc_ros.messages.adapters import MESSAGE_TYPES, NANOSECONDS, make_adapter, nanoseconds
+from pcmpc_ros.references import make_reference
 from pcmpc_ros.scenario.scenario import Scenario
 
 ROLES = ("state", "command", "reference")
@@ -34,7 +33,7 @@ class DriverRecording(Recording):
         self._settings, self._required = settings, {"state", *topics}
         names = {role: topics.get(role, getattr(settings, f"{role}_topic")) for role in ROLES}
         self._topics = {role: "/" + name.lstrip("/") for role, name in names.items()}
-        self._tracker = StateTracker(settings)
+        self._tracker = settings.state_tracker()
         self._reference = make_reference(problem, settings)
         self._commands = make_adapter(settings.command_type, settings.command_fields)
         self._table = problem._table.changed(settings.parameters)

@@ -12,8 +12,8 @@ import numpy as np
 from pcmpc_ros.bags.cdr import decode, decode_numbers
 from pcmpc_ros.bags.reader import Bag
 from pcmpc_ros.errors import PcmpcError, positive_number, unknown, whole_number
-from pcmpc_ros.loop.adapters import MESSAGE_TYPES
 from pcmpc_ros.loop.tick import FORMAT_VERSION, TickLayout
+from pcmpc_ros.messages.adapters import MESSAGE_TYPES
 from pcmpc_ros.problem.statement import MAX_HORIZON
 
 _TEXT = "std_msgs/msg/String"

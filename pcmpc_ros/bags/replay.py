@@ -11,15 +11,15 @@ import numpy as np
 
 from pcmpc_ros.bags.recording import Recording
 from pcmpc_ros.errors import PcmpcError, unknown
-from pcmpc_ros.loop.adapters import NANOSECONDS
 from pcmpc_ros.loop.pilot import Pilot
-from pcmpc_ros.loop.setting import is_setting, parse
-from pcmpc_ros.loop.settings import ControllerSettings
-from pcmpc_ros.loop.state_tracker import Measurement
 from pcmpc_ros.loop.tick import Stop, Tick
+from pcmpc_ros.messages.adapters import NANOSECONDS
+from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.scenario.model_loader import SHIPPED, load_model
 from pcmpc_ros.scenario.scenario import qualified
+from pcmpc_ros.settings.controller import ControllerSettings
+from pcmpc_ros.settings.declaration import is_setting, parse
 
 # The rest shaped the recorded states and parameters, and cannot be changed after the fact.
 CHANGEABLE = (

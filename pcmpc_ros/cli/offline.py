@@ -11,8 +11,8 @@ from pcmpc_ros.analysis.tables import write_run
 from pcmpc_ros.analysis.wording import aligned, counts, duration, state_text
 from pcmpc_ros.codegen.cache import cache_folder
 from pcmpc_ros.loop.pilot import Pilot
-from pcmpc_ros.loop.simulation import simulate_pilot
 from pcmpc_ros.scenario.scenario import Scenario, read_assignments
+from pcmpc_ros.simulation.closed_loop import simulate_pilot
 
 
 def simulate(arguments: Namespace) -> tuple[dict[str, Any], str]:

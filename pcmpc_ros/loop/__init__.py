@@ -1,1 +1,1 @@
-"""The control loop without ROS: what the nodes, `simulate` and replay all run."""
+"""Decides each command, with no ROS: the pilot, delay and the tick."""

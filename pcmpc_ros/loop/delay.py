@@ -6,11 +6,11 @@ from collections import deque
 
 import numpy as np
 
-from pcmpc_ros.loop.adapters import NANOSECONDS
-from pcmpc_ros.loop.settings import ControllerSettings
-from pcmpc_ros.loop.state_tracker import Measurement
+from pcmpc_ros.messages.adapters import NANOSECONDS
+from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.integration import NumericModel
+from pcmpc_ros.settings.controller import ControllerSettings
 
 
 class DelayCompensator:

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from pcmpc_ros import __version__
-from pcmpc_ros.loop.setting import flatten
-from pcmpc_ros.loop.settings import ControllerSettings
 from pcmpc_ros.loop.tick import FORMAT_VERSION
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.settings.controller import ControllerSettings
+from pcmpc_ros.settings.declaration import flatten
 
 
 def describe(problem: Problem, settings: ControllerSettings, backend: str) -> dict[str, Any]:

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from pcmpc_ros.errors import PcmpcError
-from pcmpc_ros.loop.adapters import NANOSECONDS
 from pcmpc_ros.loop.delay import DelayCompensator
-from pcmpc_ros.loop.reference import make_reference
-from pcmpc_ros.loop.settings import ControllerSettings, input_bounds
-from pcmpc_ros.loop.state_tracker import Measurement
 from pcmpc_ros.loop.tick import Stop, Tick
+from pcmpc_ros.messages.adapters import NANOSECONDS
+from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.references import make_reference
+from pcmpc_ros.settings.controller import ControllerSettings, input_bounds
 from pcmpc_ros.solver.controller import Controller
 
 

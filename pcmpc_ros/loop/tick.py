@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pcmpc_ros.loop.adapters import NANOSECONDS
+from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.solver.result import Status
 
 FORMAT_VERSION = 1

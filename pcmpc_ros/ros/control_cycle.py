@@ -11,10 +11,9 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from pcmpc_ros.errors import PcmpcError
-from pcmpc_ros.loop.adapters import NANOSECONDS
 from pcmpc_ros.loop.pilot import Pilot
-from pcmpc_ros.loop.state_tracker import StateTracker
 from pcmpc_ros.loop.tick import Stop, Tick
+from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.ros.diagnostics import Diagnostics
 from pcmpc_ros.ros.messages import VectorPublisher, message_class
 from pcmpc_ros.ros.runtime import RECORDER_PATIENCE
@@ -37,7 +36,7 @@ class ControlCycle:
         self._simulated = bool(node.get_parameter("use_sim_time").value)
         self._on_arrival = settings.trigger == "state"
         self._needs_new_state = self._on_arrival or self._simulated
-        self._tracker = StateTracker(settings)
+        self._tracker = settings.state_tracker()
         self._active = self._started = self._due = False
         self._latest = 0
         self._created = self._last_good = self._last_report = self._last_state = monotonic()

@@ -12,14 +12,14 @@ from rclpy.parameter import Parameter
 
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.loop.pilot import Pilot
-from pcmpc_ros.loop.setting import parse
-from pcmpc_ros.loop.settings import ControllerSettings
 from pcmpc_ros.loop.tick import Stop
 from pcmpc_ros.ros.control_cycle import ControlCycle
 from pcmpc_ros.ros.runtime import NODE_OPTIONS, declare, given_values, ros_running
 from pcmpc_ros.ros.signals import Interruption
 from pcmpc_ros.scenario.model_loader import load_model
 from pcmpc_ros.scenario.parameter_file import CONTROLLER, ParameterFile
+from pcmpc_ros.settings.controller import ControllerSettings
+from pcmpc_ros.settings.declaration import parse
 
 
 class ControllerNode(LifecycleNode):

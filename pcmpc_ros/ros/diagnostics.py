@@ -7,10 +7,10 @@ import time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from pcmpc_ros.loop.adapters import MESSAGE_TYPES, NANOSECONDS
 from pcmpc_ros.loop.pilot import Pilot
-from pcmpc_ros.loop.state_tracker import StateTracker
 from pcmpc_ros.loop.tick import Stop, Tick
+from pcmpc_ros.messages.adapters import MESSAGE_TYPES, NANOSECONDS
+from pcmpc_ros.messages.state_tracker import StateTracker
 from pcmpc_ros.ros.messages import set_stamp
 from pcmpc_ros.solver.result import Status
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from rclpy.node import Node
 
-from pcmpc_ros.loop.adapters import MESSAGE_TYPES, NANOSECONDS, make_adapter
+from pcmpc_ros.messages.adapters import MESSAGE_TYPES, NANOSECONDS, make_adapter
 
 
 def message_class(name: str) -> Any:

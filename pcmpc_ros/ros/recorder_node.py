@@ -13,11 +13,11 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from pcmpc_ros.bags.writer import BagWriter
 from pcmpc_ros.errors import PcmpcError
-from pcmpc_ros.loop.setting import list_of, text
 from pcmpc_ros.ros.messages import message_class
 from pcmpc_ros.ros.runtime import NODE_OPTIONS, ros_running
 from pcmpc_ros.ros.signals import Interruption
 from pcmpc_ros.scenario.parameter_file import RECORDER
+from pcmpc_ros.settings.declaration import list_of, text
 
 _FLUSH_PERIOD = 0.25  # seconds: about what a kill can lose
 _DRAIN_TIME = 0.3

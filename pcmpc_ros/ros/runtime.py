@@ -15,10 +15,10 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from pcmpc_ros.errors import PcmpcError
-from pcmpc_ros.loop.setting import fields_of, flatten, is_setting
 from pcmpc_ros.scenario.model_loader import anchored
 from pcmpc_ros.scenario.parameter_file import ParameterFile
 from pcmpc_ros.scenario.scenario import is_ros_own, values_for
+from pcmpc_ros.settings.declaration import fields_of, flatten, is_setting
 
 # A node starts with every value that it was given, so that a misspelt name can be noticed.
 NODE_OPTIONS = {"automatically_declare_parameters_from_overrides": True}

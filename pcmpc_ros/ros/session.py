@@ -14,9 +14,9 @@ from typing import Any
 from pcmpc_ros.bags.writer import require_new_folder
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.loop.pilot import Pilot
-from pcmpc_ros.loop.setting import flatten
 from pcmpc_ros.scenario.parameter_file import CONTROLLER, RECORDER, SIMULATOR, write_parameter_file
 from pcmpc_ros.scenario.scenario import Scenario
+from pcmpc_ros.settings.declaration import flatten
 
 
 def new_bag_name(scenario: Scenario) -> Path:

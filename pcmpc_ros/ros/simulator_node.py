@@ -15,10 +15,7 @@ from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
 from pcmpc_ros.errors import PcmpcError
-from pcmpc_ros.loop.adapters import make_adapter
-from pcmpc_ros.loop.plant import Plant
-from pcmpc_ros.loop.setting import parse
-from pcmpc_ros.loop.settings import SimulatorSettings
+from pcmpc_ros.messages.adapters import make_adapter
 from pcmpc_ros.ros.messages import VectorPublisher, message_class, set_stamp
 from pcmpc_ros.ros.runtime import (
     NODE_OPTIONS,
@@ -31,6 +28,9 @@ from pcmpc_ros.ros.signals import Interruption
 from pcmpc_ros.scenario.model_loader import load_model
 from pcmpc_ros.scenario.parameter_file import SIMULATOR, ParameterFile
 from pcmpc_ros.scenario.scenario import with_shipped_start
+from pcmpc_ros.settings.declaration import parse
+from pcmpc_ros.settings.simulator import SimulatorSettings
+from pcmpc_ros.simulation.plant import Plant
 
 _POLL = 0.05  # wall seconds
 _STATE_REPEAT = 2.0

@@ -12,10 +12,10 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64MultiArray, String
 
-from pcmpc_ros.loop.adapters import set_euler_angles
 from pcmpc_ros.loop.description import describe
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Tick, encode_plan
+from pcmpc_ros.messages.adapters import set_euler_angles
 from pcmpc_ros.ros.messages import set_stamp
 
 _DEPTH = 1000  # lets a recorder fall behind for a while without loss

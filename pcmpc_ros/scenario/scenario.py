@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from pcmpc_ros.errors import PcmpcError, closest, unknown
-from pcmpc_ros.loop.setting import flag, is_setting, names_of, parse
-from pcmpc_ros.loop.settings import ControllerSettings, SharedSettings, SimulatorSettings
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.scenario.model_loader import SHIPPED, anchored, load_model
 from pcmpc_ros.scenario.parameter_file import CONTROLLER, SIMULATOR, ParameterFile, read_value
+from pcmpc_ros.settings.controller import ControllerSettings
+from pcmpc_ros.settings.declaration import flag, is_setting, names_of, parse
+from pcmpc_ros.settings.shared import SharedSettings
+from pcmpc_ros.settings.simulator import SimulatorSettings
 
 _KINDS = (ControllerSettings, SimulatorSettings)
 _NAMES = tuple(dict.fromkeys(name for kind in _KINDS for name in names_of(kind)))

@@ -5,10 +5,10 @@ from bag_making import build, header
 from benchmarks.delay import tracking_cost
 from pcmpc_ros import PcmpcError
 from pcmpc_ros.loop.pilot import Pilot
-from pcmpc_ros.loop.simulation import simulate_pilot
-from pcmpc_ros.loop.state_tracker import Measurement
 from pcmpc_ros.loop.tick import Stop
+from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.scenario.scenario import Scenario
+from pcmpc_ros.simulation.closed_loop import simulate_pilot
 
 SECOND = 10**9
 TRAJECTORY = {"reference_type": "joint_trajectory", "reference_fields": ["mass/position"]}

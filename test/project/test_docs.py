@@ -9,8 +9,10 @@ from pathlib import Path
 import pytest
 from helpers import ROOT
 
-from pcmpc_ros.loop.setting import fields_of
-from pcmpc_ros.loop.settings import ControllerSettings, SharedSettings, SimulatorSettings
+from pcmpc_ros.settings.controller import ControllerSettings
+from pcmpc_ros.settings.declaration import fields_of
+from pcmpc_ros.settings.shared import SharedSettings
+from pcmpc_ros.settings.simulator import SimulatorSettings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -8,8 +8,9 @@ from helpers import ROOT
 import pcmpc_ros
 
 # Each may import only those before it.
-LAYERS = ["errors", "problem", "models", "codegen", "kernel", "solver", "loop", "scenario"]
-LAYERS += ["bags", "analysis", "ros", "launching", "cli", "__main__"]
+LAYERS = ["errors", "problem", "models", "codegen", "kernel", "solver", "messages", "settings"]
+LAYERS += ["references", "loop", "simulation", "scenario", "bags", "analysis", "ros", "launching"]
+LAYERS += ["cli", "__main__"]
 
 
 def imports():

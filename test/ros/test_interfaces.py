@@ -15,7 +15,7 @@ from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from pcmpc_ros import Controller
-from pcmpc_ros.loop.adapters import nanoseconds
+from pcmpc_ros.messages.adapters import nanoseconds
 
 
 def command_with(**parameters):

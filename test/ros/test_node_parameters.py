@@ -6,9 +6,9 @@ import rclpy
 from rclpy.node import Node
 
 from pcmpc_ros.loop.pilot import Pilot
-from pcmpc_ros.loop.simulation import simulate_pilot
 from pcmpc_ros.scenario.parameter_file import ParameterFile
 from pcmpc_ros.scenario.scenario import Scenario
+from pcmpc_ros.simulation.closed_loop import simulate_pilot
 
 AS_TYPED = """\
 /**:

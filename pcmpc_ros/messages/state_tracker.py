@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pcmpc_ros.errors import PcmpcError
-from pcmpc_ros.loop.adapters import NANOSECONDS, make_adapter, nanoseconds
-from pcmpc_ros.loop.settings import ControllerSettings
+from pcmpc_ros.messages.adapters import NANOSECONDS, make_adapter, nanoseconds
 
 
 class Measurement(NamedTuple):
@@ -20,11 +20,11 @@ class Measurement(NamedTuple):
 class StateTracker:
     """A message with no stamp, or a zero one, counts from its arrival."""
 
-    def __init__(self, settings: ControllerSettings) -> None:
-        self._adapter = make_adapter(settings.state_type, settings.state_fields)
-        self._timeout = round(settings.state_timeout * NANOSECONDS)
+    def __init__(self, kind: str, fields: Sequence[str], timeout: float, period: float) -> None:
+        self._adapter = make_adapter(kind, fields)
+        self._timeout = round(timeout * NANOSECONDS)
         # Simulated time may lag a period behind a state's stamp.
-        self._furthest_ahead = max(self._timeout, settings.period_ns)
+        self._furthest_ahead = max(self._timeout, round(period * NANOSECONDS))
         self.frame = ""
         self.is_stamped = False
         self.forget()

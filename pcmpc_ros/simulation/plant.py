@@ -7,9 +7,9 @@ from collections import deque
 import numpy as np
 
 from pcmpc_ros.errors import PcmpcError
-from pcmpc_ros.loop.settings import SimulatorSettings
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.integration import NumericModel
+from pcmpc_ros.settings.simulator import SimulatorSettings
 
 
 class Plant:

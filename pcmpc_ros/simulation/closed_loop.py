@@ -10,13 +10,13 @@ import numpy as np
 
 from pcmpc_ros.errors import PcmpcError, whole_number
 from pcmpc_ros.loop.pilot import Pilot
-from pcmpc_ros.loop.plant import Plant
-from pcmpc_ros.loop.setting import parse
-from pcmpc_ros.loop.settings import SimulatorSettings
-from pcmpc_ros.loop.state_tracker import Measurement
 from pcmpc_ros.loop.tick import Tick
+from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.parameters import vector_for
+from pcmpc_ros.settings.declaration import parse
+from pcmpc_ros.settings.simulator import SimulatorSettings
+from pcmpc_ros.simulation.plant import Plant
 from pcmpc_ros.solver.controller import Controller
 
 

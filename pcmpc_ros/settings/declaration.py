@@ -77,6 +77,9 @@ def list_of(item: Check) -> Check:
     return check
 
 
+numbers, texts = list_of(finite_number), list_of(text)
+
+
 def fields_of(kind: Any) -> dict[str, dataclasses.Field]:
     return {field.name: field for field in dataclasses.fields(kind)}
 

@@ -6,9 +6,8 @@ from bag_making import build, header
 from helpers import shipped
 from scipy.spatial.transform import Rotation
 
-from pcmpc_ros.loop.adapters import OdometryAdapter, make_adapter
-from pcmpc_ros.loop.settings import ControllerSettings
-from pcmpc_ros.loop.state_tracker import StateTracker
+from pcmpc_ros.messages.adapters import OdometryAdapter, make_adapter
+from pcmpc_ros.settings.controller import ControllerSettings
 
 SECOND = 10**9
 
@@ -36,7 +35,7 @@ def test_a_zero_quaternion_gives_no_heading():
 @pytest.fixture
 def tracker():
     settings = ControllerSettings(state_fields=("a/position", "b/position"), state_timeout=1.0)
-    return StateTracker(settings.for_problem(shipped("friction")))
+    return settings.for_problem(shipped("friction")).state_tracker()
 
 
 def joint(name, position, time):

@@ -1,0 +1,1 @@
+"""Adapters for standard messages, and the state's assembly from them."""

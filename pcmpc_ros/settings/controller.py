@@ -1,0 +1,130 @@
+"""The controller's parameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pcmpc_ros.errors import PcmpcError, positive_number, unknown
+from pcmpc_ros.kernel import BACKENDS
+from pcmpc_ros.messages.state_tracker import StateTracker
+from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.parameters import LOWER, UPPER, ParameterTable, vector_for
+from pcmpc_ros.settings.declaration import (
+    OneOf,
+    count,
+    flag,
+    not_negative,
+    numbers,
+    setting,
+    text,
+    texts,
+    topic,
+)
+from pcmpc_ros.settings.shared import SharedSettings
+from pcmpc_ros.solver.controller import METHODS
+
+
+@dataclass(frozen=True)
+class ControllerSettings(SharedSettings):
+    method: str = setting(OneOf(*METHODS), "pc", "How a step starts from the last solution.")
+    backend: str = setting(OneOf(*BACKENDS), "auto", "`auto` is C where there is a compiler.")
+    tolerance: float = setting(positive_number, 1e-4, "The residual that counts as converged.")
+    max_corrections: int = setting(count(0), 50, "The most Newton steps in a tick.")
+    time_budget: float = setting(
+        not_negative, 0.0, "Seconds after which a tick starts no Newton step. 0 is no limit."
+    )
+    trigger: str = setting(
+        OneOf("timer", "state"), "timer", "Compute on a timer, or whenever a state arrives."
+    )
+    autostart: bool = setting(flag, True, "Configure and activate without a lifecycle manager.")
+    state_reliability: str = setting(
+        OneOf("best_effort", "reliable"), "best_effort", "`best_effort` connects to any publisher."
+    )
+    state_timeout: float = setting(
+        positive_number,
+        None,
+        "The age in seconds at which a state is stale. By default 3 periods, or 0.25 s if longer.",
+    )
+    safe_input: tuple[float, ...] = setting(
+        numbers, None, "Sent when control cannot go on. By default, the model's nominal input."
+    )
+    hold_inputs: tuple[str, ...] = setting(
+        texts, (), "Inputs that keep their last command in a safe stop, such as positions."
+    )
+    max_failures: int = setting(count(1), 5, "Unconverged ticks in a row that cause a safe stop.")
+    auto_resume: bool = setting(flag, False, "Leave a safe stop once its cause has gone.")
+    actuator_delay: float = setting(
+        not_negative, 0.0, "Seconds from sending a command to its effect."
+    )
+    compensate_delay: bool = setting(
+        flag,
+        None,
+        "Solve for the state expected when the command acts. On by default with `actuator_delay`.",
+    )
+    command_frame: str = setting(text, "base_link", "The `frame_id` of a stamped twist.")
+    reference_topic: str = setting(topic, "reference", "Where references arrive.")
+    reference_type: str = setting(
+        OneOf("array", "joint_trajectory", "path"), "array", "The reference's message."
+    )
+    reference_reliability: str = setting(
+        OneOf("best_effort", "reliable"),
+        "best_effort",
+        "`best_effort` connects to any publisher. Over a lossy link, use `reliable`.",
+    )
+    reference_parameters: tuple[str, ...] = setting(
+        texts, (), "The parameters that a reference sets. For a path: x, y, then heading and speed."
+    )
+    reference_fields: tuple[str, ...] = setting(
+        texts, (), "For a trajectory, the source of each of those, such as `cart/position`."
+    )
+    path: tuple[float, ...] = setting(numbers, (), "A path to follow from the start: x, y, x, y...")
+    path_speed: float = setting(positive_number, 0.5, "The speed along a path.")
+
+    def for_problem(self, problem: Problem) -> ControllerSettings:
+        """These settings, checked against the problem and with its defaults filled in."""
+        shared = self._shared_for(problem)
+        table, period = problem._table.changed(self.parameters), shared["period"]
+        if problem._symbolic.limits.rate and period < problem.sample_time:
+            raise PcmpcError(
+                f"period ({period} s) is shorter than the model's sample time "
+                f"({problem.sample_time} s), which would break its rate limits"
+            )
+        for name in self.hold_inputs:
+            if name not in problem.input_names:
+                raise unknown("input in hold_inputs:", name, problem.input_names)
+        for name in self.reference_parameters:
+            if name not in table.rows:
+                raise unknown("parameter in reference_parameters:", name, table.rows)
+        if self.actuator_delay > 1000 * period:
+            raise PcmpcError(f"actuator_delay is in seconds: {self.actuator_delay} is too long")
+        nominal = np.clip(problem._nominal_input, *input_bounds(problem, table))
+        safe = nominal if self.safe_input is None else self.safe_input
+        delayed = self.actuator_delay > 0
+        complete = replace(
+            self,
+            **shared,
+            state_timeout=self.state_timeout or max(0.25, 3 * period),
+            safe_input=tuple(vector_for("safe_input", safe, problem.input_names).tolist()),
+            compensate_delay=delayed if self.compensate_delay is None else self.compensate_delay,
+        )
+        complete.check_safe_input(problem, table)
+        return complete
+
+    def state_tracker(self) -> StateTracker:
+        return StateTracker(self.state_type, self.state_fields, self.state_timeout, self.period)
+
+    def check_safe_input(self, problem: Problem, table: ParameterTable) -> None:
+        for name, safe, lower, upper in zip(
+            problem.input_names, self.safe_input, *input_bounds(problem, table), strict=True
+        ):
+            if name not in self.hold_inputs and not lower <= safe <= upper:
+                raise PcmpcError(
+                    f"safe_input for {name} is {safe:g}, outside its bounds [{lower:g}, {upper:g}]"
+                )
+
+
+def input_bounds(problem: Problem, table: ParameterTable) -> tuple[np.ndarray, np.ndarray]:
+    limits = table.limits[:, len(problem.states) :, 0]
+    return limits[LOWER], limits[UPPER]
