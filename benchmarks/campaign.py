@@ -66,7 +66,7 @@ def independent_residual(controller: Controller, stages: Stages, measured: np.nd
     gradient[:, :-1] += np.einsum("kij,ik->jk", jacobian, kernel.costate[:, 1:])
     gradient[: kernel.nx] -= kernel.costate
     gap = measured - kernel.w[: len(measured), 0]
-    gap[problem._angles] = np.sin(gap[problem._angles] / 2) * 2
+    gap[problem.definition.angles] = np.sin(gap[problem.definition.angles] / 2) * 2
     soft = slice(kernel.stage.hard_count, None)
     error = np.where(
         g > 0, g, np.minimum(np.minimum(-g, kernel.multiplier), -g * kernel.multiplier)
@@ -83,7 +83,11 @@ def _setup(name: str) -> tuple[Scenario, NumericModel, Stages]:
     problem, stage = scenario.problem, transcribe(scenario.problem)
     parameters = np.zeros((len(stage.parameters), problem.horizon + 1))
     parameters[-2, 0] = parameters[-1, -1] = 1
-    return scenario, NumericModel(problem), Stages(stage, problem._fingerprint, parameters)
+    return (
+        scenario,
+        NumericModel(problem),
+        Stages(stage, problem.definition.fingerprint, parameters),
+    )
 
 
 def run_trial(name: str, seed: int, tally: Tally) -> None:
@@ -92,10 +96,10 @@ def run_trial(name: str, seed: int, tally: Tally) -> None:
     controller = Controller(problem, METHODS[seed % len(METHODS)], tolerance=TOLERANCE)
     reference, bounds = (
         make_reference(problem, scenario.controller),
-        input_bounds(problem, problem._table),
+        input_bounds(problem, problem.definition.table),
     )
     wrong = {each: problem.parameters[each] * random.uniform(0.8, 1.2) for each in trial.uncertain}
-    values = problem._table.changed(wrong).values[:, 0]
+    values = problem.definition.table.changed(wrong).values[:, 0]
     grip = 1.0 if wrong else random.uniform(0.8, 1.2, len(problem.inputs))
     state = scenario.simulator.initial_state + spread * random.uniform(-1, 1, len(spread))
     for _ in range(STEPS):

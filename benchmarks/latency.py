@@ -76,7 +76,7 @@ class Driver:
         return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
 
     def drive(self, seconds: float) -> None:
-        start, values = perf_counter(), self._problem._table.values[:, 0]
+        start, values = perf_counter(), self._problem.definition.table.values[:, 0]
         message, self._last_answer = JointState(name=["cart", "pole"]), 0.0
         for step in range(round(seconds / PERIOD)):
             self._state = self._model.advance(self._state, self._force, values, PERIOD / 0.05)

@@ -21,7 +21,7 @@ NOISE = {
 def export(name: str) -> Case:
     scenario = Scenario(name)
     problem, start = scenario.problem, scenario.simulator.initial_state
-    form = problem._symbolic
+    form = problem.definition.symbolic
     values = dict(zip(form.parameters, problem.parameters.values(), strict=True))
     shared, rows = sp.cse([row.subs(values) for row in form.dynamics], sp.numbered_symbols("t"))
     lines = [
@@ -35,7 +35,7 @@ def export(name: str) -> Case:
     controller = Controller(problem)
     controller.step(start)
     states, inputs = controller.plan()
-    lower, upper = input_bounds(problem, problem._table)
+    lower, upper = input_bounds(problem, problem.definition.table)
     return Case(
         name=name,
         dynamics="\n    ".join(["def f(x, u):", *lines]),

@@ -112,7 +112,7 @@ def certify(scenario: Scenario, sample_count: int = 12, seed: int = 0) -> dict[s
 
 
 def _outside_theory(problem: Problem, constraints: int, samples: list[_Sample]) -> list[str]:
-    form = problem._symbolic
+    form = problem.definition.symbolic
     kinked = any(e.has(*_KINKED) for e in (*form.dynamics, form.stage_cost, form.terminal_cost))
     moving = any(not np.array_equal(each.table.values, samples[0].table.values) for each in samples)
     reasons = {

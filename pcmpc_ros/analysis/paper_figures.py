@@ -54,7 +54,7 @@ def _trajectories(problem: Problem, outcomes: dict[str, Outcome], title: str) ->
         for axes, name, values in zip(panels, names, series, strict=True):
             style = "steps-post" if name in problem.input_names else "default"
             axes.plot(run.times, values, line, color=colour, drawstyle=style, label=NAMES[method])
-            axes.set_ylabel(label(name, problem._units.get(name, "")))
+            axes.set_ylabel(label(name, problem.definition.units.get(name, "")))
             axes.grid(alpha=0.25)
     panels[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=2, frameon=False)
     panels[-1].set_xlabel("time (s)")

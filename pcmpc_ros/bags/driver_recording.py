@@ -36,7 +36,7 @@ class DriverRecording(Recording):
         self._tracker = settings.state_tracker()
         self._reference = make_reference(problem, settings)
         self._commands = make_adapter(settings.command_type, settings.command_fields)
-        self._table = problem._table.changed(settings.parameters)
+        self._table = problem.definition.table.changed(settings.parameters)
         self._input = np.full(len(problem.inputs), np.nan)
         self._sequence = 0
 

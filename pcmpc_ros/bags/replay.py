@@ -53,7 +53,7 @@ class Replay:
                 raise PcmpcError(
                     f"the bag has {len(description[kind])} {kind}, but the model has {len(names)}"
                 )
-        if description["fingerprint"] != problem._fingerprint:
+        if description["fingerprint"] != problem.definition.fingerprint:
             recording.bag.warn("the model differs from the recorded one, so the commands may too")
         self._followed = [
             (row, name)

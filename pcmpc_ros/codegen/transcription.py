@@ -42,7 +42,7 @@ class Transcription:
 
 
 def transcribe(problem: Problem) -> Transcription:
-    form = problem._symbolic
+    form = problem.definition.symbolic
     limits, plant_states = form.limits, len(form.states)
     stated = (*form.states, *form.inputs)
     previous = {i: sp.Symbol(f"r{i}") for i in sorted({*limits.rate, *limits.rate_weight})}

@@ -21,7 +21,7 @@ class CompiledKernel(Kernel):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        path = compiled_kernel(self.stage, problem._fingerprint)
+        path = compiled_kernel(self.stage, problem.definition.fingerprint)
         try:
             # PyDLL keeps the interpreter's lock: releasing it costs more than a small solve.
             library = ctypes.PyDLL(str(path))

@@ -41,7 +41,7 @@ class NumpyKernel(Kernel):
         parameters = np.zeros((len(self.stage.parameters), stages))
         point = np.zeros((self.point_rows, stages))
         self._adopt(Figures(), np.zeros(self.vector_size), parameters, point, point.copy())
-        self.stages = Stages(self.stage, problem._fingerprint, parameters)
+        self.stages = Stages(self.stage, problem.definition.fingerprint, parameters)
         self._soft = slice(self.stage.hard_count, None)
         self._riccati = Riccati(self.nx)
         for name in Kernel.OPERATIONS:

@@ -20,7 +20,7 @@ class DelayCompensator:
         self._sample_time = problem.sample_time * NANOSECONDS
         self._model = NumericModel(problem)
         # When each command starts to act. Before the first, the plant has its nominal input.
-        self._commands = deque([(0, np.array(problem._nominal_input))])
+        self._commands = deque([(0, np.array(problem.definition.nominal_input))])
 
     def sent(self, now: int, command: np.ndarray) -> None:
         commands = self._commands

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 from pcmpc_ros import __version__
@@ -13,7 +12,7 @@ from pcmpc_ros.settings.declaration import flatten
 
 
 def describe(problem: Problem, settings: ControllerSettings, backend: str) -> dict[str, Any]:
-    table, form = problem._table.changed(settings.parameters), problem._symbolic
+    table, form = problem.definition.table.changed(settings.parameters), problem.definition.symbolic
     names = (*problem.state_names, *problem.input_names)
     parameter_of = dict(zip(form.parameters, table.rows, strict=True))
     bounds: dict[str, list[Any]] = {}
@@ -24,31 +23,16 @@ def describe(problem: Problem, settings: ControllerSettings, backend: str) -> di
     return {
         "format": FORMAT_VERSION,
         "version": __version__,
-        "fingerprint": problem._fingerprint,
+        "fingerprint": problem.definition.fingerprint,
         "backend": backend,
         "settings": flatten(settings),
         "states": list(problem.state_names),
         "inputs": list(problem.input_names),
         "parameters": list(table.rows),
-        "angles": [problem.state_names[index] for index in problem._angles],
-        "units": problem._units,
+        "angles": [problem.state_names[index] for index in problem.definition.angles],
+        "units": problem.definition.units,
         "bounds": bounds,
-        "targets": _targets(problem, parameter_of),
+        "targets": problem.definition.targets,
         "horizon": problem.horizon,
         "sample_time": problem.sample_time,
-    }
-
-
-def _targets(problem: Problem, parameter_of: Mapping[Any, str]) -> dict[str, str]:
-    """For each state or input v whose cost has a term in v - p, the parameter p."""
-    form = problem._symbolic
-    names = (*problem.state_names, *problem.input_names)
-    name_of = dict(zip((*form.states, *form.inputs), names, strict=True))
-    sums = form.stage_cost.find(lambda term: term.is_Add and len(term.args) == 2)
-    return {
-        name_of[sign * variable]: parameter_of[-sign * other]
-        for term in sorted(sums, key=str)
-        for variable, other in (term.args, term.args[::-1])
-        for sign in (1, -1)
-        if sign * variable in name_of and -sign * other in parameter_of
     }

@@ -47,7 +47,7 @@ class NumericModel:
     """The dynamics and the stage cost at one point. Undefined values come out as NaN."""
 
     def __init__(self, problem: Problem) -> None:
-        form = problem._symbolic
+        form = problem.definition.symbolic
         arguments = (form.states, form.inputs, form.parameters)
         self._dynamics = lambdify(arguments, form.dynamics)
         self._stage_cost = lambdify(arguments, [form.stage_cost])

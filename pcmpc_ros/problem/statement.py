@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
 import sympy as sp
 
 from pcmpc_ros.errors import PcmpcError, finite_number, positive_number, unknown, whole_number
+from pcmpc_ros.problem.definition import Definition, Symbolic
 from pcmpc_ros.problem.expressions import Translator, brief, name_of
 from pcmpc_ros.problem.parameters import Limits, ParameterTable
 
@@ -24,20 +22,6 @@ MAX_CONSTRAINTS = 500
 MAX_HORIZON = 10_000
 MAX_SUBSTEPS = 100
 MAX_ENTRIES = 20_000_000  # horizon * ((states + inputs)**2 + parameters + constraints)
-
-
-@dataclass(frozen=True)
-class Symbolic:
-    """A problem over the internal symbols x0.., u0.. and p0... Constraints read g <= 0."""
-
-    states: tuple[sp.Symbol, ...]
-    inputs: tuple[sp.Symbol, ...]
-    parameters: tuple[sp.Symbol, ...]
-    dynamics: tuple[sp.Expr, ...]
-    stage_cost: sp.Expr
-    terminal_cost: sp.Expr
-    constraints: tuple[sp.Expr, ...]
-    limits: Limits
 
 
 class Problem:
@@ -109,14 +93,13 @@ class Problem:
         variables = (*self.states, *self.inputs, *parameters)
         translate = Translator(dict(zip(variables, internal, strict=True)))
 
-        self._angles = [self._index(angle, "angles", self.state_names)
-                        for angle in _listed(angles, "angles")]  # fmt: skip
+        wrapping = [self._index(a, "angles", self.state_names) for a in _listed(angles, "angles")]
         self._nominal_input = [0.0] * len(u)
         for index, value in self._indexed(nominal_input, "nominal_input", self.input_names):
             self._nominal_input[index] = finite_number("nominal_input", value)
         limits = self._limits(translate, {*x, *u}, bounds, rate_limits, rate_weights)
         stage = translate(stage_cost, "stage_cost")
-        self._symbolic = Symbolic(
+        symbolic = Symbolic(
             states=x,
             inputs=u,
             parameters=sp.symbols(f"p:{len(self._defaults)}"),
@@ -127,29 +110,21 @@ class Problem:
             limits=limits,
         )
         names = (*self.state_names, *self.input_names, *self._defaults)
-        self._units = {names[i]: str(unit) for i, unit in self._indexed(units, "units", names)}
-        self._table = ParameterTable.declare(
-            self._defaults, self._declared, limits, names[: len(x) + len(u)], self.horizon
+        labels = {names[i]: str(unit) for i, unit in self._indexed(units, "units", names)}
+        names = names[: len(x) + len(u)]
+        table = ParameterTable.declare(self._defaults, self._declared, limits, names, self.horizon)
+        self.parameters = MappingProxyType(table.as_dict())
+        steps = (self.sample_time, self.horizon, self.integrator, self.substeps)
+        #: For the rest of the package. It is not public.
+        self.definition = Definition(
+            symbolic, table, names, wrapping, labels, self._nominal_input, steps
         )
-        self.parameters = MappingProxyType(self._table.as_dict())
 
     def __repr__(self) -> str:
         return (
             f"<Problem: states {', '.join(self.state_names)}; inputs {', '.join(self.input_names)};"
             f" horizon {self.horizon} x {self.sample_time:g} s>"
         )
-
-    @cached_property
-    def _fingerprint(self) -> str:
-        """A hash of the equations and the discretisation, but of no parameter's value."""
-        form, limits = self._symbolic, self._symbolic.limits
-        parts = (
-            (form.states, form.inputs, form.parameters, form.dynamics),
-            (form.stage_cost, form.terminal_cost, form.constraints),
-            [sorted(group.items()) for group in limits.groups()],
-            (self.sample_time, self.horizon, self.integrator, self.substeps),
-        )
-        return hashlib.sha256(sp.sstr(parts, full_prec=True).encode()).hexdigest()
 
     def _check_size(self, parameters: int, constraints: int) -> None:
         if not self.states or not self.inputs:

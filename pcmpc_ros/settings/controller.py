@@ -85,8 +85,8 @@ class ControllerSettings(SharedSettings):
     def for_problem(self, problem: Problem) -> ControllerSettings:
         """These settings, checked against the problem and with its defaults filled in."""
         shared = self._shared_for(problem)
-        table, period = problem._table.changed(self.parameters), shared["period"]
-        if problem._symbolic.limits.rate and period < problem.sample_time:
+        table, period = problem.definition.table.changed(self.parameters), shared["period"]
+        if problem.definition.symbolic.limits.rate and period < problem.sample_time:
             raise PcmpcError(
                 f"period ({period} s) is shorter than the model's sample time "
                 f"({problem.sample_time} s), which would break its rate limits"
@@ -99,7 +99,7 @@ class ControllerSettings(SharedSettings):
                 raise unknown("parameter in reference_parameters:", name, table.rows)
         if self.actuator_delay > 1000 * period:
             raise PcmpcError(f"actuator_delay is in seconds: {self.actuator_delay} is too long")
-        nominal = np.clip(problem._nominal_input, *input_bounds(problem, table))
+        nominal = np.clip(problem.definition.nominal_input, *input_bounds(problem, table))
         safe = nominal if self.safe_input is None else self.safe_input
         delayed = self.actuator_delay > 0
         complete = replace(

@@ -61,7 +61,7 @@ class SharedSettings:
         return round(self.period * NANOSECONDS)
 
     def _shared_for(self, problem: Problem) -> dict[str, Any]:
-        problem._table.changed(self.parameters)
+        problem.definition.table.changed(self.parameters)
         period = self.period or problem.sample_time
         if not 1e-6 <= period <= 1e6:
             raise PcmpcError(f"period must be from 1e-6 to 1e6 seconds, not {period}")

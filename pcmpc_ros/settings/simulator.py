@@ -52,5 +52,5 @@ class SimulatorSettings(SharedSettings):
             vector_for("noise", self.noise, problem.state_names)
         if self.plant == "accurate" and problem.integrator == "discrete":
             raise PcmpcError("plant 'accurate' needs continuous dynamics, but these are discrete")
-        problem._table.changed({**self.parameters, **self.plant_parameters})
+        problem.definition.table.changed({**self.parameters, **self.plant_parameters})
         return replace(self, **self._shared_for(problem))

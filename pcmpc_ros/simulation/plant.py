@@ -17,7 +17,9 @@ class Plant:
         self.model = NumericModel(problem)
         self.state = np.array(settings.initial_state)
         self._problem, self._settings = problem, settings
-        table = problem._table.changed({**settings.parameters, **settings.plant_parameters})
+        table = problem.definition.table.changed(
+            {**settings.parameters, **settings.plant_parameters}
+        )
         self._values = table.values[:, 0]
         self._random = np.random.default_rng(settings.seed)
         self._on_the_way: deque[np.ndarray] = deque()
@@ -30,7 +32,11 @@ class Plant:
         """Moves one period on. Returns the input that acted, which a delay makes an older one."""
         self._on_the_way.append(command)
         arrived = len(self._on_the_way) > self._settings.command_delay
-        acting = self._on_the_way.popleft() if arrived else np.array(self._problem._nominal_input)
+        acting = (
+            self._on_the_way.popleft()
+            if arrived
+            else np.array(self._problem.definition.nominal_input)
+        )
         if self._settings.plant == "model":
             periods = self._settings.period / self._problem.sample_time
             state = self.model.advance(self.state, acting, self._values, periods)

@@ -60,7 +60,7 @@ class Controller:
         self._kernel = kernel = make_kernel(problem, backend)
         kernel.figures.barrier = (0.01 * min(self._tolerance, 1e-4)) ** 2
         self._effort = Effort()
-        self._nominal_input = np.array(problem._nominal_input)
+        self._nominal_input = np.array(problem.definition.nominal_input)
         self._recovery = Recovery(kernel, self._tolerance, self._effort, self._nominal_input)
 
         self._state_count = len(problem.states)
@@ -70,9 +70,9 @@ class Controller:
         has_soft_constraints = kernel.nc > kernel.stage.hard_count
         # Most problems need none of the bookkeeping that these features cost on each step.
         self._is_plain = not (
-            self._remembered or problem._angles or has_soft_constraints or self._budget
+            self._remembered or problem.definition.angles or has_soft_constraints or self._budget
         )
-        self._table = problem._table
+        self._table = problem.definition.table
         self._load(self._table)
         self.reset()
 
@@ -201,9 +201,9 @@ class Controller:
 
     def _unwrapped(self, state: np.ndarray) -> np.ndarray:
         """The state, with each angle moved by whole turns to lie nearest its last value."""
-        if self._last_state is not None and self._problem._angles:
+        if self._last_state is not None and self._problem.definition.angles:
             state = state.copy()
-            for i in self._problem._angles:
+            for i in self._problem.definition.angles:
                 turns = (float(state[i]) - float(self._last_state[i])) / math.tau
                 # After an absurd reading, so many turns would leave no digits for the angle.
                 state[i] -= math.tau * round(turns) if abs(turns) < 1e8 else 0.0

@@ -58,7 +58,7 @@ def random_problem(seed, constrained=False):
 
 def kernel_at_random_point(problem, backend):
     kernel, random = make_kernel(problem, backend), np.random.default_rng(1)
-    kernel.load_parameters(problem._table.values)
+    kernel.load_parameters(problem.definition.table.values)
     kernel.lower[:], kernel.upper[:], kernel.max_change[:] = -9, 9, 9
     kernel.figures.barrier, kernel.figures.penalty, kernel.figures.least_slack = 1e-2, 50, 0.1
     for part in (kernel.state, kernel.w, kernel.costate):
@@ -68,7 +68,11 @@ def kernel_at_random_point(problem, backend):
 
 def lagrangian(problem, state):
     """Written from the definition, with none of the kernels' code."""
-    model, form, values = NumericModel(problem), problem._symbolic, problem._table.values
+    model, form, values = (
+        NumericModel(problem),
+        problem.definition.symbolic,
+        problem.definition.table.values,
+    )
     terminal = sp.lambdify([form.states], form.terminal_cost)
     nx, nw, horizon = len(form.states), len(form.states) + len(form.inputs), problem.horizon
 
@@ -92,7 +96,7 @@ def gradient(function, z, step=1e-5):
 def test_derivatives_match_finite_differences_and_the_step_a_dense_solve(seed, backend):
     problem = random_problem(seed)
     kernel = kernel_at_random_point(problem, backend)
-    dense = DenseKkt(problem, problem._table.values)
+    dense = DenseKkt(problem, problem.definition.table.values)
     z, value = dense.unknowns(kernel.w, kernel.costate), lagrangian(problem, kernel.state.copy())
     slope, matrix = gradient(value, z), dense.matrix(z)
     assert kernel.evaluate() == pytest.approx(np.linalg.norm(slope), rel=1e-8)
@@ -109,7 +113,7 @@ def test_derivatives_match_finite_differences_and_the_step_a_dense_solve(seed, b
 def test_the_prediction_is_the_papers_formula(seed, backend):
     problem = random_problem(seed)
     kernel = kernel_at_random_point(problem, backend)
-    dense = DenseKkt(problem, problem._table.values)
+    dense = DenseKkt(problem, problem.definition.table.values)
     kernel.state[:] = kernel.w[: kernel.nx, 0]
     kernel.evaluate()
     assert kernel.prepare()
@@ -136,7 +140,7 @@ def test_back_ends_agree_on_every_operation_with_constraints(seed):
         yield moved(kernel.prepare())
         kernel.state += 0.01
         yield moved(kernel.predict())
-        kernel.load_parameters(1.1 * problem._table.values)
+        kernel.load_parameters(1.1 * problem.definition.table.values)
         yield moved(kernel.predict_with_parameters())
         kernel.shift()
         yield moved(kernel.evaluate())

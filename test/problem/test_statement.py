@@ -70,4 +70,8 @@ def test_numeric_limits_become_parameters_and_open_sides_do_not():
 
 def test_the_terminal_cost_defaults_to_the_state_part_of_the_stage_cost():
     explicit = mass(terminal_cost=10 * (x - goal) ** 2 + v**2)
-    assert mass()._fingerprint == explicit._fingerprint != mass(terminal_cost=0)._fingerprint
+    assert (
+        mass().definition.fingerprint
+        == explicit.definition.fingerprint
+        != mass(terminal_cost=0).definition.fingerprint
+    )

@@ -39,7 +39,7 @@ def test_corrections_converge_quadratically():
 
 def test_the_loop_is_input_to_state_stable():
     problem = shipped("friction")
-    model, values = NumericModel(problem), problem._table.values[:, 0]
+    model, values = NumericModel(problem), problem.definition.table.values[:, 0]
 
     def late_distance(size):
         controller, state, distances = Controller(problem, tolerance=1e-8), np.array([0.1, 0.1]), []
