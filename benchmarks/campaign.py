@@ -17,7 +17,6 @@ from pcmpc_ros.kernel.numpy_stages import Stages
 from pcmpc_ros.problem.integration import NumericModel
 from pcmpc_ros.references import make_reference
 from pcmpc_ros.scenario.scenario import Scenario
-from pcmpc_ros.settings.controller import input_bounds
 from pcmpc_ros.solver import newton
 from pcmpc_ros.solver.controller import METHODS
 
@@ -96,7 +95,7 @@ def run_trial(name: str, seed: int, tally: Tally) -> None:
     controller = Controller(problem, METHODS[seed % len(METHODS)], tolerance=TOLERANCE)
     reference, bounds = (
         make_reference(problem, scenario.controller),
-        input_bounds(problem, problem.definition.table),
+        problem.definition.table.input_bounds(),
     )
     wrong = {each: problem.parameters[each] * random.uniform(0.8, 1.2) for each in trial.uncertain}
     values = problem.definition.table.changed(wrong).values[:, 0]

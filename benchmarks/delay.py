@@ -19,7 +19,7 @@ def sine(seconds: np.ndarray) -> np.ndarray:
 class Sine(Reference):
     is_moving = True
 
-    def preview(self, time: int, state: np.ndarray) -> dict[str, np.ndarray]:
+    def preview(self, time: int, *_: object) -> dict[str, np.ndarray]:
         return {"target": sine(time / 1e9 + self._ahead)}
 
 

@@ -7,7 +7,6 @@ import sympy as sp
 from benchmarks.solvers.case import Case
 from pcmpc_ros import Controller
 from pcmpc_ros.scenario.scenario import Scenario
-from pcmpc_ros.settings.controller import input_bounds
 
 # The standard deviation of each state's measurement, in the runs with noise.
 NOISE = {
@@ -35,7 +34,7 @@ def export(name: str) -> Case:
     controller = Controller(problem)
     controller.step(start)
     states, inputs = controller.plan()
-    lower, upper = input_bounds(problem, problem.definition.table)
+    lower, upper = problem.definition.table.input_bounds()
     return Case(
         name=name,
         dynamics="\n    ".join(["def f(x, u):", *lines]),

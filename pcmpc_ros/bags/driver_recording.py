@@ -108,9 +108,7 @@ class DriverRecording(Recording):
                 for index, value in self._commands.read(message).items():
                     self._input[index] = value
             elif self._reference.names:
-                self._table = self._table.changed(
-                    self._reference.receive(message, now, self._table, self._tracker.frame)
-                )
+                self._table = self._table.changed(self._reference.receive(message, now))
         except PcmpcError as error:
             self.bag.warn(f"{self._topics[role]}: {error}; skipped")
 
@@ -118,7 +116,12 @@ class DriverRecording(Recording):
         state, age = np.full(len(self._settings.state_fields), np.nan), np.nan
         if not stop and (measurement := self._tracker.take(now)):
             state, age = measurement.state, (now - measurement.stamp) / NANOSECONDS
-            self._table = self._table.changed(self._reference.preview(now, state))
+            reference, table = self._reference, self._table
+            self._table = table.changed(reference.preview(now, state, measurement.frame, table))
+            for notice in reference.notices:
+                if notice.is_warning:
+                    self.bag.warn(notice.text)
+            reference.notices.clear()
         values = self._table.values
         tick = Tick(self._sequence, now, stop, self._input, values, state, state, state_age=age)
         self._sequence += 1

@@ -135,6 +135,8 @@ class Replay:
         # The plant got the recorded command, so rate limits and delays count from that one.
         if acted := recorded if np.isfinite(recorded.input).all() else tick:
             pilot.sent(acted)
+        if recorded.stop is Stop.DEACTIVATED:
+            pilot.resume()
         return tick
 
     def _set_parameters(self, values: np.ndarray) -> None:

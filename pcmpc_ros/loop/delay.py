@@ -19,8 +19,11 @@ class DelayCompensator:
         self._memory = round(settings.state_timeout * NANOSECONDS)
         self._sample_time = problem.sample_time * NANOSECONDS
         self._model = NumericModel(problem)
-        # When each command starts to act. Before the first, the plant has its nominal input.
-        self._commands = deque([(0, np.array(problem.definition.nominal_input))])
+        self._commands: deque[tuple[int, np.ndarray]] = deque()  # when each starts to act
+
+    def assume(self, command: np.ndarray) -> None:
+        """Takes this input to have acted all along."""
+        self._commands = deque([(0, command)])
 
     def sent(self, now: int, command: np.ndarray) -> None:
         commands = self._commands
@@ -31,7 +34,7 @@ class DelayCompensator:
             commands.popleft()
 
     def predict(self, measurement: Measurement, now: int, values: np.ndarray) -> np.ndarray:
-        state, time = measurement
+        state, time = measurement.state, measurement.stamp
         end = now + self.delay
         acting = self._commands[0][1]
         for start, command in (*self._commands, (end, acting)):

@@ -14,8 +14,9 @@ from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.nominal import NominalInput
 from pcmpc_ros.references import make_reference
-from pcmpc_ros.settings.controller import ControllerSettings, input_bounds
+from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.solver.controller import Controller
 
 
@@ -36,12 +37,16 @@ class Pilot:
         self.controller.set_parameters(settings.parameters)
         self._delay = DelayCompensator(problem, settings) if settings.compensate_delay else None
         self._held = np.isin(problem.input_names, settings.hold_inputs)
+        self._nominal = self.controller._nominal = NominalInput(problem, settings.hold_inputs)
+        # The inputs whose value at rest depends on where the machine is.
+        self._placed = self._held | self._nominal.is_expression
         self._has_rates = bool(self.controller._remembered)
         self._unknown_state = np.full(len(problem.states), np.nan)
         self._last_input: np.ndarray | None = None
+        self._last_state: np.ndarray | None = None  # in control, since the activation
+        self._has_stopped = False  # whether the last command was the safe input
         self._sequence = self._failures = 0
         self.stop = Stop.NONE
-        self.reference_complaint = ""
 
     def tune(self, values: Mapping[str, Any]) -> None:
         """Changes parameters from the next tick on: all of them, or none and says why."""
@@ -49,9 +54,10 @@ class Pilot:
             if self.reference.is_moving and name in self.reference.names:
                 raise PcmpcError(f"{name} follows the reference now")
         self._change(values)
+        self.reference.tuned(values)
 
-    def follow(self, message: Any, now: int, frame: str) -> None:
-        self._change(self.reference.receive(message, now, self.controller._table, frame))
+    def follow(self, message: Any, now: int) -> None:
+        self._change(self.reference.receive(message, now))
 
     def _change(self, values: Mapping[str, Any]) -> None:
         if values:
@@ -68,26 +74,31 @@ class Pilot:
             return self.halt(now, Stop.STALE_STATE)
         started, controller = perf_counter(), self.controller
         state, acts_at = controller._unwrapped(measurement.state), now
+        is_starting = self._last_state is None or self._has_stopped
         if self._delay:
-            state = self._delay.predict(
-                Measurement(state, measurement.stamp), now, controller._table.values[:, 0]
-            )
+            if self._last_input is None or (is_starting and self._placed.any()):
+                self._delay.assume(self._input_at_start(state))
+            values = controller._table.values[:, 0]
+            state = self._delay.predict(measurement._replace(state=state), now, values)
             acts_at += self._delay.delay
-        if self.reference.is_moving:
-            try:
-                self._change(self.reference.preview(acts_at, state))
-            except PcmpcError as error:
-                self.reference.is_moving, self.reference_complaint = False, str(error)
-        step = controller.step(state, applied_input=self._last_input if self._has_rates else None)
+        self._preview(acts_at, state, measurement.frame)
+        applied = self._input_at_start(state) if is_starting else self._last_input
+        if self._last_state is None:
+            self._last_input, self._last_state = applied, state
+        step = controller.step(state, applied_input=applied if self._has_rates else None)
 
         self._failures = 0 if step.converged else self._failures + 1
         failing = self._failures >= (1 if self.stop else self.settings.max_failures)
         self.stop = Stop.SOLVER_FAILURES if failing else Stop.NONE
+        if failing:
+            self.reference.interrupt(deliberately=False)
+        elif step.converged:
+            self._last_state = state
         return Tick(
             self._sequence,
             now,
             self.stop,
-            self._safe_input() if failing else step.input,
+            self.safe_input() if failing else step.input,
             controller._table.values,
             measurement.state,
             state,
@@ -99,26 +110,53 @@ class Pilot:
             (now - measurement.stamp) / NANOSECONDS,
         )
 
+    def _preview(self, time: int, state: np.ndarray, frame: str) -> None:
+        for _ in range(2):  # one that is dropped holds the machine from this very tick
+            try:
+                return self._change(
+                    self.reference.preview(time, state, frame, self.controller._table)
+                )
+            except PcmpcError as error:
+                self.reference.drop(str(error))
+
+    def _input_at_start(self, state: np.ndarray) -> np.ndarray:
+        """What the plant is taken to have got so far. It may have been moved during a stop."""
+        if self._last_input is not None and not self._placed.any():
+            return self._last_input
+        at_rest = self._nominal.at(state, self.controller._table)
+        if self._last_input is None:
+            return at_rest
+        return np.where(self._placed, at_rest, self._last_input)
+
     def halt(self, now: int, reason: Stop) -> Tick | None:
         """A safe stop. There is nothing to stop before the first command."""
         if self._last_input is None:
             return None
         self.stop = reason
         self.controller.reset()
+        self.reference.interrupt(deliberately=reason is Stop.DEACTIVATED)
+        if self._last_state is None and self._placed.any():
+            return None  # the old position would pull a machine back that has been moved since
         values, unknown = self.controller._table.values, self._unknown_state
-        return Tick(self._sequence, now, reason, self._safe_input(), values, unknown, unknown)
+        return Tick(self._sequence, now, reason, self.safe_input(), values, unknown, unknown)
 
     def resume(self) -> None:
-        self.stop, self._failures = Stop.NONE, 0
+        """For an activation."""
+        self.stop, self._failures, self._last_state = Stop.NONE, 0, None
 
     def sent(self, tick: Tick) -> None:
-        self._last_input = tick.input
+        self._last_input, self._has_stopped = tick.input, bool(tick.stop)
         self._sequence += 1
         if self._delay:
             self._delay.sent(tick.time, tick.input)
 
-    def _safe_input(self) -> np.ndarray:
-        safe = np.array(self.settings.safe_input)
-        if self._last_input is not None:
-            safe[self._held] = self._last_input[self._held]
-        return np.clip(safe, *input_bounds(self.problem, self.controller._table))
+    def safe_input(self, after: np.ndarray | None = None) -> np.ndarray:
+        """What a stop sends now, or once the command `after` has gone out."""
+        table, last = self.controller._table, self._last_input if after is None else after
+        assert last is not None
+        if self.settings.safe_input is None:
+            assert self._last_state is not None
+            safe = self._nominal.stated(self._last_state, table)
+        else:
+            safe = np.array(self.settings.safe_input)
+        return np.clip(np.where(self._held, last, safe), *table.input_bounds())

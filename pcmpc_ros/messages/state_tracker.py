@@ -15,6 +15,7 @@ from pcmpc_ros.messages.adapters import NANOSECONDS, make_adapter, nanoseconds
 class Measurement(NamedTuple):
     state: np.ndarray
     stamp: int  # nanoseconds; of its oldest part
+    frame: str = ""
 
 
 class StateTracker:
@@ -80,7 +81,7 @@ class StateTracker:
         if not self.is_fresh(now):
             return None
         self._renewed.clear()
-        return Measurement(np.array(self._values), min(self._stamps))
+        return Measurement(np.array(self._values), min(self._stamps), self.frame)
 
     def overdue(self, now: int) -> list[str]:
         parts = zip(self._adapter.fields, self._stamps, strict=True)

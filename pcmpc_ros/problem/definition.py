@@ -23,6 +23,7 @@ class Symbolic:
     terminal_cost: sp.Expr
     constraints: tuple[sp.Expr, ...]
     limits: Limits
+    nominal_input: dict[int, sp.Expr]  # by the input's index, where one is given
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,6 @@ class Definition:
     names: tuple[str, ...]  # of the states, then the inputs
     angles: list[int]
     units: dict[str, str]
-    nominal_input: list[float]
     discretisation: tuple[float, int, str, int]  # sample time, horizon, integrator, substeps
 
     @cached_property

@@ -65,6 +65,7 @@ class ParameterTable:
     limits: np.ndarray  # kind of limit, state or input, stage
     _signs: dict[str, str]
     _variable_names: Sequence[str]
+    _state_count: int
     _limit_places: list[tuple[int, int]]
     _limit_rows: set[int]
     _evaluate_limits: Callable
@@ -76,6 +77,7 @@ class ParameterTable:
         symbols: Mapping[str, sp.Expr],
         limits: Limits,
         variable_names: Sequence[str],
+        state_count: int,
         horizon: int,
     ) -> ParameterTable:
         internal = sp.symbols(f"p:{len(defaults)}")
@@ -98,6 +100,7 @@ class ParameterTable:
                 if getattr(symbol, f"is_{sign}")
             },
             _variable_names=variable_names,
+            _state_count=state_count,
             _limit_places=list(placed),
             _limit_rows={row for row, symbol in enumerate(internal) if symbol in used},
             _evaluate_limits=lambdify([internal], list(placed.values())),
@@ -117,6 +120,12 @@ class ParameterTable:
             limits_change |= self.rows[name] in self._limit_rows
         limits = self._limits_at(values) if limits_change else self.limits
         return replace(self, values=values, limits=limits)
+
+    def input_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and the upper bounds at the first stage."""
+        return self.limits[LOWER, self._state_count :, 0], self.limits[
+            UPPER, self._state_count :, 0
+        ]
 
     def as_dict(self) -> dict[str, Any]:
         return {

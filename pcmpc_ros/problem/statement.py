@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy as sp
 
-from pcmpc_ros.errors import PcmpcError, finite_number, positive_number, unknown, whole_number
+from pcmpc_ros.errors import PcmpcError, positive_number, unknown, whole_number
 from pcmpc_ros.problem.definition import Definition, Symbolic
 from pcmpc_ros.problem.expressions import Translator, brief, name_of
 from pcmpc_ros.problem.parameters import Limits, ParameterTable
@@ -42,7 +42,7 @@ class Problem:
         rate_limits: input: its largest change per second.
         rate_weights: input: the weight on its squared change per second.
         angles: states whose measurement may wrap by whole turns.
-        nominal_input: input: its value at rest, where that is not zero.
+        nominal_input: input: its value at rest, as a number or in states and parameters.
         units: state, input or parameter: text for the axes of reports.
     """
 
@@ -64,7 +64,7 @@ class Problem:
         rate_limits: Mapping[Any, Any] | None = None,
         rate_weights: Mapping[Any, Any] | None = None,
         angles: Any = (),
-        nominal_input: Mapping[Any, float] | None = None,
+        nominal_input: Mapping[Any, Any] | None = None,
         units: Mapping[Any, str] | None = None,
     ) -> None:
         self.sample_time = positive_number("sample_time", sample_time)
@@ -94,31 +94,31 @@ class Problem:
         translate = Translator(dict(zip(variables, internal, strict=True)))
 
         wrapping = [self._index(a, "angles", self.state_names) for a in _listed(angles, "angles")]
-        self._nominal_input = [0.0] * len(u)
-        for index, value in self._indexed(nominal_input, "nominal_input", self.input_names):
-            self._nominal_input[index] = finite_number("nominal_input", value)
+        nominal = self._nominal(translate, nominal_input, u)
         limits = self._limits(translate, {*x, *u}, bounds, rate_limits, rate_weights)
         stage = translate(stage_cost, "stage_cost")
+        at_rest = {symbol: nominal.get(index, sp.S.Zero) for index, symbol in enumerate(u)}
         symbolic = Symbolic(
             states=x,
             inputs=u,
             parameters=sp.symbols(f"p:{len(self._defaults)}"),
             dynamics=self._dynamics(translate, dynamics),
             stage_cost=stage,
-            terminal_cost=self._terminal_cost(translate, terminal_cost, stage, u),
+            terminal_cost=self._terminal_cost(translate, terminal_cost, stage, at_rest),
             constraints=tuple(_inequalities(translate, constraints, {*x, *u})),
             limits=limits,
+            nominal_input=nominal,
         )
         names = (*self.state_names, *self.input_names, *self._defaults)
         labels = {names[i]: str(unit) for i, unit in self._indexed(units, "units", names)}
         names = names[: len(x) + len(u)]
-        table = ParameterTable.declare(self._defaults, self._declared, limits, names, self.horizon)
+        table = ParameterTable.declare(
+            self._defaults, self._declared, limits, names, len(x), self.horizon
+        )
         self.parameters = MappingProxyType(table.as_dict())
         steps = (self.sample_time, self.horizon, self.integrator, self.substeps)
         #: For the rest of the package. It is not public.
-        self.definition = Definition(
-            symbolic, table, names, wrapping, labels, self._nominal_input, steps
-        )
+        self.definition = Definition(symbolic, table, names, wrapping, labels, steps)
 
     def __repr__(self) -> str:
         return (
@@ -163,19 +163,27 @@ class Problem:
             for row, name in zip(rows, self.state_names, strict=True)
         )
 
+    def _nominal(self, translate: Translator, given: Any, u: tuple) -> dict[int, sp.Expr]:
+        nominal = {}
+        for index, value in self._indexed(given, "nominal_input", self.input_names):
+            where = f"nominal_input of {self.input_names[index]}"
+            nominal[index] = translate(value, where)
+            if nominal[index].has(*u):
+                raise PcmpcError(f"{where} may hold states and parameters, but no input")
+        return nominal
+
     def _terminal_cost(
-        self, translate: Translator, given: Any, stage: sp.Expr, u: tuple[sp.Symbol, ...]
+        self, translate: Translator, given: Any, stage: sp.Expr, at_rest: dict[sp.Symbol, sp.Expr]
     ) -> sp.Expr:
         if given is None:
-            nominal = [translate(value, "nominal_input") for value in self._nominal_input]
-            cost = stage.xreplace(dict(zip(u, nominal, strict=True)))
+            cost = stage.xreplace(at_rest)
             if cost.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
                 raise PcmpcError(
                     "stage_cost is undefined at the nominal input, so give a terminal_cost"
                 )
             return cost
         cost = translate(given, "terminal_cost")
-        for symbol, name in zip(u, self.input_names, strict=True):
+        for symbol, name in zip(at_rest, self.input_names, strict=True):
             if cost.has(symbol):
                 raise PcmpcError(f"terminal_cost has the input {name!r}; the last stage has none")
         return cost

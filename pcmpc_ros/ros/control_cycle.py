@@ -14,6 +14,7 @@ from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
+from pcmpc_ros.references.base import Notice
 from pcmpc_ros.ros.diagnostics import Diagnostics
 from pcmpc_ros.ros.messages import VectorPublisher, message_class
 from pcmpc_ros.ros.runtime import RECORDER_PATIENCE
@@ -152,17 +153,13 @@ class ControlCycle:
         self._telemetry.publish(tick, self._tracker.frame)
         pilot.controller.prepare()
         self._diagnostics.count(tick, perf_counter() - started)
-        if pilot.reference_complaint:
-            self._diagnostics.warn(
-                "reference", f"dropped the reference: {pilot.reference_complaint}"
-            )
-            pilot.reference_complaint = ""
+        self._diagnostics.pass_on(pilot.reference.notices)
 
     def _on_reference(self, message: Any) -> None:
         try:
-            self._pilot.follow(message, self._now(), self._tracker.frame)
+            self._pilot.follow(message, self._now())
         except PcmpcError as error:
-            self._diagnostics.warn("reference", f"refused a reference: {error}")
+            self._diagnostics.pass_on([Notice(f"refused a reference: {error}", is_warning=True)])
 
     def _watch(self) -> None:
         """Runs on the wall clock, so it still runs when simulated time does not."""

@@ -11,6 +11,7 @@ from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import MESSAGE_TYPES, NANOSECONDS
 from pcmpc_ros.messages.state_tracker import StateTracker
+from pcmpc_ros.references.base import Notice
 from pcmpc_ros.ros.messages import set_stamp
 from pcmpc_ros.solver.result import Status
 
@@ -37,6 +38,16 @@ class Diagnostics:
         if (now := time.monotonic()) >= self._quiet_until.get(about, 0.0):
             self._quiet_until[about] = now + _REPEAT
             self._node.get_logger().warning(message)
+
+    def pass_on(self, notices: list[Notice]) -> None:
+        """Empties the list into the log. A warning shows in the next report too."""
+        for text, is_warning in notices:
+            if is_warning:
+                self._trouble = text
+                self.warn(f"reference {text[:40]}", text)
+            else:
+                self._node.get_logger().info(text, throttle_duration_sec=0.5)
+        notices.clear()
 
     def count(self, tick: Tick, busy: float) -> None:
         """Takes note of a tick that kept the node busy for this many seconds."""
@@ -109,6 +120,7 @@ class Diagnostics:
         stamp, times = self._tracker.stamp, self._solve_times or [float("nan")]
         values = {
             "status": self._last.status or "stopped" if self._last else "waiting",
+            "reference": self._pilot.reference.status,
             "ticks": self._ticks,
             "overruns": self._overruns,
             "failed_steps": self._failures,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from pcmpc_ros.errors import PcmpcError, positive_number, unknown
 from pcmpc_ros.kernel import BACKENDS
 from pcmpc_ros.messages.state_tracker import StateTracker
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.parameters import LOWER, UPPER, ParameterTable, vector_for
+from pcmpc_ros.problem.nominal import NominalInput
+from pcmpc_ros.problem.parameters import ParameterTable, vector_for
 from pcmpc_ros.settings.declaration import (
     OneOf,
     count,
@@ -50,9 +52,6 @@ class ControllerSettings(SharedSettings):
     safe_input: tuple[float, ...] = setting(
         numbers, None, "Sent when control cannot go on. By default, the model's nominal input."
     )
-    hold_inputs: tuple[str, ...] = setting(
-        texts, (), "Inputs that keep their last command in a safe stop, such as positions."
-    )
     max_failures: int = setting(count(1), 5, "Unconverged ticks in a row that cause a safe stop.")
     auto_resume: bool = setting(flag, False, "Leave a safe stop once its cause has gone.")
     actuator_delay: float = setting(
@@ -81,6 +80,14 @@ class ControllerSettings(SharedSettings):
     )
     path: tuple[float, ...] = setting(numbers, (), "A path to follow from the start: x, y, x, y...")
     path_speed: float = setting(positive_number, 0.5, "The speed along a path.")
+    path_tolerance: float = setting(
+        positive_number,
+        None,
+        "How near a sharp turn or the end counts as there. By default, 0.1 s at `path_speed`.",
+    )
+    path_orientations: bool = setting(
+        flag, False, "Let the poses' orientations ask for reversing and for a final heading."
+    )
 
     def for_problem(self, problem: Problem) -> ControllerSettings:
         """These settings, checked against the problem and with its defaults filled in."""
@@ -91,40 +98,43 @@ class ControllerSettings(SharedSettings):
                 f"period ({period} s) is shorter than the model's sample time "
                 f"({problem.sample_time} s), which would break its rate limits"
             )
-        for name in self.hold_inputs:
-            if name not in problem.input_names:
-                raise unknown("input in hold_inputs:", name, problem.input_names)
         for name in self.reference_parameters:
             if name not in table.rows:
                 raise unknown("parameter in reference_parameters:", name, table.rows)
         if self.actuator_delay > 1000 * period:
             raise PcmpcError(f"actuator_delay is in seconds: {self.actuator_delay} is too long")
-        nominal = np.clip(problem.definition.nominal_input, *input_bounds(problem, table))
-        safe = nominal if self.safe_input is None else self.safe_input
         delayed = self.actuator_delay > 0
         complete = replace(
             self,
             **shared,
             state_timeout=self.state_timeout or max(0.25, 3 * period),
-            safe_input=tuple(vector_for("safe_input", safe, problem.input_names).tolist()),
+            path_tolerance=self.path_tolerance or 0.1 * self.path_speed,
+            safe_input=self._safe_input_for(problem, table),
             compensate_delay=delayed if self.compensate_delay is None else self.compensate_delay,
         )
         complete.check_safe_input(problem, table)
         return complete
 
+    def _safe_input_for(self, problem: Problem, table: ParameterTable) -> Any:
+        """None where it is a nominal input that is not a plain number."""
+        if self.safe_input is not None:
+            return tuple(vector_for("safe_input", self.safe_input, problem.input_names).tolist())
+        nominal = NominalInput(problem)
+        if nominal.is_expression.any():
+            return None
+        constant = nominal.stated(np.zeros(len(problem.states)), table)
+        return tuple(np.clip(constant, *table.input_bounds()).tolist())
+
     def state_tracker(self) -> StateTracker:
         return StateTracker(self.state_type, self.state_fields, self.state_timeout, self.period)
 
     def check_safe_input(self, problem: Problem, table: ParameterTable) -> None:
+        if self.safe_input is None:
+            return
         for name, safe, lower, upper in zip(
-            problem.input_names, self.safe_input, *input_bounds(problem, table), strict=True
+            problem.input_names, self.safe_input, *table.input_bounds(), strict=True
         ):
             if name not in self.hold_inputs and not lower <= safe <= upper:
                 raise PcmpcError(
                     f"safe_input for {name} is {safe:g}, outside its bounds [{lower:g}, {upper:g}]"
                 )
-
-
-def input_bounds(problem: Problem, table: ParameterTable) -> tuple[np.ndarray, np.ndarray]:
-    limits = table.limits[:, len(problem.states) :, 0]
-    return limits[LOWER], limits[UPPER]

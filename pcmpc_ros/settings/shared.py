@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pcmpc_ros.errors import PcmpcError, positive_number
+from pcmpc_ros.errors import PcmpcError, positive_number, unknown
 from pcmpc_ros.messages.adapters import (
     NANOSECONDS,
     JointStateAdapter,
@@ -52,6 +52,9 @@ class SharedSettings:
     command_fields: tuple[str, ...] = setting(
         texts, None, "Where each input goes in that message. By default `NAME/effort`."
     )
+    hold_inputs: tuple[str, ...] = setting(
+        texts, (), "Inputs that keep their last command in a safe stop, such as positions."
+    )
     wait_for_recorder: bool = setting(
         flag, False, "Start only once a recorder has subscribed, or after 30 s."
     )
@@ -65,6 +68,9 @@ class SharedSettings:
         period = self.period or problem.sample_time
         if not 1e-6 <= period <= 1e6:
             raise PcmpcError(f"period must be from 1e-6 to 1e6 seconds, not {period}")
+        for name in self.hold_inputs:
+            if name not in problem.input_names:
+                raise unknown("input in hold_inputs:", name, problem.input_names)
         states = _fields("state", self.state_type, self.state_fields, problem.state_names)
         inputs = _fields("command", self.command_type, self.command_fields, problem.input_names)
         if self.command_type == "joint_state" and JointStateAdapter(inputs).has_gaps:

@@ -9,6 +9,7 @@ import numpy as np
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.integration import NumericModel
+from pcmpc_ros.problem.nominal import NominalInput
 from pcmpc_ros.settings.simulator import SimulatorSettings
 
 
@@ -17,10 +18,9 @@ class Plant:
         self.model = NumericModel(problem)
         self.state = np.array(settings.initial_state)
         self._problem, self._settings = problem, settings
-        table = problem.definition.table.changed(
-            {**settings.parameters, **settings.plant_parameters}
-        )
-        self._values = table.values[:, 0]
+        table = problem.definition.table.changed(settings.parameters)
+        self._values = table.changed(settings.plant_parameters).values[:, 0]
+        self._first_input = NominalInput(problem, settings.hold_inputs).at(self.state, table)
         self._random = np.random.default_rng(settings.seed)
         self._on_the_way: deque[np.ndarray] = deque()
         self._steps = 0
@@ -32,11 +32,7 @@ class Plant:
         """Moves one period on. Returns the input that acted, which a delay makes an older one."""
         self._on_the_way.append(command)
         arrived = len(self._on_the_way) > self._settings.command_delay
-        acting = (
-            self._on_the_way.popleft()
-            if arrived
-            else np.array(self._problem.definition.nominal_input)
-        )
+        acting = self._on_the_way.popleft() if arrived else self._first_input
         if self._settings.plant == "model":
             periods = self._settings.period / self._problem.sample_time
             state = self.model.advance(self.state, acting, self._values, periods)

@@ -13,6 +13,7 @@ from pcmpc_ros.errors import PcmpcError, positive_number, unknown, whole_number
 from pcmpc_ros.kernel import make_kernel
 from pcmpc_ros.kernel.base import BAD_STATE
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.nominal import NominalInput
 from pcmpc_ros.problem.parameters import LOWER, RATE, UPPER, ParameterTable, vector_for
 from pcmpc_ros.solver.effort import Effort
 from pcmpc_ros.solver.newton import correct
@@ -60,7 +61,8 @@ class Controller:
         self._kernel = kernel = make_kernel(problem, backend)
         kernel.figures.barrier = (0.01 * min(self._tolerance, 1e-4)) ** 2
         self._effort = Effort()
-        self._nominal_input = np.array(problem.definition.nominal_input)
+        self._nominal = NominalInput(problem)
+        self._nominal_input = np.zeros(len(problem.inputs))  # as at the last cold start
         self._recovery = Recovery(kernel, self._tolerance, self._effort, self._nominal_input)
 
         self._state_count = len(problem.states)
@@ -182,6 +184,8 @@ class Controller:
         if applied_input is not None:
             self._last_input = vector_for("applied_input", applied_input, problem.input_names)
         self._measured[:] = self._last_state = measured
+        if not self._has_plan:
+            self._nominal_input[:] = self._nominal.at(measured, self._table)
 
         seed = self._seed
         if self._table is not self._stepped_with and np.array_equal(

@@ -48,7 +48,7 @@ def test_a_state_is_as_old_as_its_oldest_part(tracker):
     tracker.receive(joint("a", 1.0, 10.0), 10 * SECOND)
     assert tracker.take(10 * SECOND) is None
     tracker.receive(joint("b", 2.0, 10.5), 11 * SECOND)
-    state, stamp = tracker.take(11 * SECOND)
+    state, stamp, _ = tracker.take(11 * SECOND)
     assert (state.tolist(), stamp) == ([1, 2], 10 * SECOND)
     tracker.receive(joint("b", 2.0, 11.1), 11 * SECOND)
     assert tracker.take(11 * SECOND + 1) is None

@@ -1,0 +1,46 @@
+"""Interpolates between points: linear, cubic with their slopes, quintic with both derivatives."""
+
+from __future__ import annotations
+
+import numpy as np
+
+ORDERS = 3  # a value and two derivatives
+
+
+class Spline:
+    """Several channels over the same times. After the last point, that point holds."""
+
+    def __init__(self, times: np.ndarray, points: np.ndarray) -> None:
+        """`points` is [order, channel, time], with NaN for a derivative that is not given."""
+        self._times, self._last = times, np.nan_to_num(points[:, :, -1:])
+        (p0, v0, a0), (p1, v1, a1), h = points[:, :, :-1], points[:, :, 1:], np.diff(times)
+        slope, zero = (p1 - p0) / h, np.zeros_like(p0)
+        linear = [p0, slope, zero, zero, zero, zero]
+        cubic = [p0, v0, (3 * slope - 2 * v0 - v1) / h, (v0 + v1 - 2 * slope) / h**2, zero, zero]
+        quintic = [
+            p0,
+            v0,
+            a0 / 2,
+            (20 * slope - 12 * v0 - 8 * v1 - (3 * a0 - a1) * h) / (2 * h**2),
+            (-30 * slope + 16 * v0 + 14 * v1 + (3 * a0 - 2 * a1) * h) / (2 * h**3),
+            (12 * slope - 6 * (v0 + v1) - (a0 - a1) * h) / (2 * h**4),
+        ]
+        smooth = np.where(np.isnan(a0 + a1), cubic, quintic)
+        self._coefficients = np.where(np.isnan(v0 + v1), linear, smooth)  # power, channel, piece
+
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self._coefficients).all())
+
+    def __call__(self, times: np.ndarray) -> np.ndarray:
+        """[order, channel, time]."""
+        values = np.repeat(self._last, len(times), axis=2)
+        inside = times < self._times[-1]
+        if len(self._times) > 1 and inside.any():
+            piece = np.searchsorted(self._times[1:], times[inside], side="right")
+            since = np.maximum(times[inside] - self._times[piece], 0.0)
+            value = slope = half_bend = np.zeros(())
+            for coefficient in self._coefficients[::-1, :, piece]:  # Horner's rule
+                half_bend, slope = half_bend * since + slope, slope * since + value
+                value = value * since + coefficient
+            values[:, :, inside] = value, slope, 2 * half_bend
+        return values
