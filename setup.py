@@ -50,6 +50,7 @@ setup(
             f"pcmpc_controller = {NAME}.ros.executables:controller",
             f"pcmpc_recorder = {NAME}.ros.executables:recorder",
             f"pcmpc_simulator = {NAME}.ros.executables:simulator",
+            f"pcmpc_watchdog = {NAME}.ros.executables:watchdog",
         ]
     },
     zip_safe=False,

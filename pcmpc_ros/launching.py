@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import signal
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from launch.events.process import SignalProcess
 from launch.substitutions import TextSubstitution
 from launch_ros.actions import LifecycleNode, Node
 
+from pcmpc_ros.ros import parent
 from pcmpc_ros.ros.session import Session, new_bag_name
 from pcmpc_ros.scenario.parameter_file import CONTROLLER, RECORDER, SIMULATOR, read_value
 from pcmpc_ros.scenario.scenario import Scenario
@@ -51,6 +53,7 @@ def launch_description(scenario: str | os.PathLike[str]) -> LaunchDescription:
         "bag": ("", "The folder to record to. By default, a new one under runs/."),
         "record": ("true", "Whether to record a bag."),
         "simulator": ("true", "Whether to start the simulator. Use false with a real driver."),
+        "watchdog": ("true", "Whether to start the watchdog, where there is no simulator."),
         "namespace": ("", "The namespace of the nodes and their topics."),
     }
     fields = {**fields_of(ControllerSettings), **fields_of(SimulatorSettings)}
@@ -65,14 +68,15 @@ def launch_description(scenario: str | os.PathLike[str]) -> LaunchDescription:
 
 def _actions(context: Any) -> list[Any]:
     given = context.launch_configurations
-    record, simulate = (
-        flag(name, read_value(name, given[name])) for name in ("record", "simulator")
+    record, simulate, guard = (
+        flag(name, read_value(name, given[name])) for name in ("record", "simulator", "watchdog")
     )
     overrides = {name: read_value(name, given[name]) for name in _OVERRIDES if given[name]}
     scenario = Scenario(given["params_file"], overrides, given["namespace"])
     bag = Path(given["bag"] or new_bag_name(scenario)) if record else None
-    session = Session(scenario, bag, given["namespace"], simulate)
+    session = Session(scenario, bag, given["namespace"], simulate, guard)
 
+    supervised = {parent.VARIABLE: str(os.getpid())}
     processes = {
         name: (LifecycleNode if name == CONTROLLER else Node)(
             package="pcmpc_ros",
@@ -81,12 +85,18 @@ def _actions(context: Any) -> list[Any]:
             namespace=session.namespace,
             parameters=[session.parameter_file],
             output="screen",
+            additional_env=supervised,
         )
         for name in session.nodes
     }
     if command := session.ros2_bag_command():
-        words = [TextSubstitution(text=word) for word in command]
-        processes[RECORDER] = ExecuteProcess(cmd=words, name=RECORDER, output="screen")
+        words = [
+            TextSubstitution(text=word)
+            for word in (sys.executable, "-m", parent.__name__, *command)
+        ]
+        processes[RECORDER] = ExecuteProcess(
+            cmd=words, name=RECORDER, output="screen", additional_env=supervised
+        )
     notes = [LogInfo(msg=f"recording to {session.bag}")] if bag else []
     return [*notes, _ending(session, processes), *processes.values()]
 
@@ -99,8 +109,12 @@ def _ending(session: Session, processes: dict[str, Any]) -> RegisterEventHandler
         running.discard(name)
         if not running:
             session.close()
-        # A real plant must not lose its controller because the recorder died.
-        if name is None or context.is_shutdown or (name == RECORDER and SIMULATOR not in processes):
+        # A real plant must not lose its controller because the recorder or the watchdog died.
+        if (
+            name is None
+            or context.is_shutdown
+            or (name != CONTROLLER and SIMULATOR not in processes)
+        ):
             return []
         if name == SIMULATOR and RECORDER in running:
             # The recorder goes first, so that the bag ends with the last step.

@@ -1,12 +1,17 @@
 """Starts real nodes as processes, and plays their driver from a node of its own, over DDS."""
 
+import importlib.util
 import math
+import re
+import shutil
 import signal
 import subprocess
 import sys
 import time
 import uuid
+from pathlib import Path
 
+import pytest
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.srv import ChangeState
@@ -29,6 +34,29 @@ CARTPOLE = {
     "tolerance": 1e-8,
 }
 STATE = [0.1, 0.05, -0.2, 0.3]
+
+
+def children(process):
+    """The nodes of a run, by name."""
+    pid = process.popen.pid
+    ids = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    lines = {int(each): Path(f"/proc/{each}/cmdline").read_text() for each in ids}
+    found = {each: re.search(r"(pcmpc_\w+)\0--ros-args", line) for each, line in lines.items()}
+    return {name[1]: each for each, name in found.items() if name}
+
+
+def has_installed_launch():
+    if not (shutil.which("ros2") and importlib.util.find_spec("launch_ros")):
+        return False
+    return (
+        subprocess.run(["ros2", "pkg", "prefix", "pcmpc_ros"], capture_output=True).returncode == 0
+    )
+
+
+needs_launch = pytest.mark.skipif(
+    not has_installed_launch(),
+    reason="needs ros2 launch, and a colcon build of this package sourced",
+)
 
 
 class Process:
@@ -67,8 +95,14 @@ class Rig:
         self._processes, self._reports = [], []
         self.commands = []
         self.each_beat = None  # what the driver does, 50 times a second
-        self.node.create_timer(0.02, lambda: self.each_beat and self.each_beat())
+        self._beats = []
+        self.node.create_timer(0.02, self._beat)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._reports.append, 100)
+
+    def _beat(self):
+        self._beats.append(None)
+        if self.each_beat:
+            self.each_beat()
 
     def start(self, *command):
         self._processes.append(Process(command, self.folder / f"{len(self._processes)}.log"))
@@ -83,18 +117,26 @@ class Rig:
         write_parameter_file(file, {"pcmpc_controller": {**base, **values}})
         return self.start_node("pcmpc_controller", file, "-r", f"/clock:={self.namespace}/clock")
 
+    def watchdog(self):
+        ros = ["--ros-args", "-r", f"__ns:={self.namespace}"]
+        return self.start("-m", "pcmpc_ros.ros.executables", "pcmpc_watchdog", *ros)
+
+    def beats(self, count):
+        """Lets the driver run for this many of its beats."""
+        self.until_more(self._beats, count)
+
     def listen(self, topic, kind=Float64MultiArray):
         messages = []
         self.node.create_subscription(kind, topic, messages.append, 1000)
         return messages
 
-    def as_driver(self, kind=JointState, qos=qos_profile_sensor_data):
+    def as_driver(self, kind=JointState, qos=qos_profile_sensor_data, command_qos=1000):
         self.states = self.node.create_publisher(kind, "state", qos)
         self.node.create_subscription(
             Float64MultiArray,
             "command",
             lambda message: self.commands.append(list(message.data)),
-            1000,
+            command_qos,
         )
 
     def joints(self, state=STATE, offset=0.0, **changes):
@@ -124,6 +166,10 @@ class Rig:
     def until_command(self, expected, tolerance=1e-5):
         seen = len(self.commands)
         self.until(lambda: any(math.dist(c, expected) <= tolerance for c in self.commands[seen:]))
+
+    def until_controlling(self):
+        seen = len(self.commands)
+        self.until(lambda: any(command != SAFE for command in self.commands[seen:]))
 
     def until_report(self, text):
         """The controller's next diagnostics that say this."""
@@ -159,6 +205,7 @@ class Rig:
 
     def close(self):
         for process in reversed(self._processes):
+            process.popen.send_signal(signal.SIGCONT)
             process.popen.send_signal(signal.SIGINT)
         try:
             for process in self._processes:

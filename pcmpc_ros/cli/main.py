@@ -57,6 +57,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--bag", type=Path, metavar="DIR", help="where to record (default: a new folder in runs/)")
     add("--no-record", action="store_true", help="record no bag")
     add("--no-simulator", action="store_true", help="start no simulator, for a real driver")
+    add("--no-watchdog", action="store_true", help="start no watchdog beside a real driver")
     add("--namespace", default="", help="the namespace of the nodes and their topics")
     add = on_scenario("simulate", "offline", "Run the closed loop in one process, with no ROS.")
     add("--csv", type=Path, metavar="FILE", help="write the states and inputs")

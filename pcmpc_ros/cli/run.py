@@ -27,7 +27,13 @@ def run(arguments: Namespace) -> tuple[dict[str, Any], str]:
     bag = None if arguments.no_record else arguments.bag or new_bag_name(scenario)
     interruption = Interruption()
     with closing(
-        Session(scenario, bag, arguments.namespace, not arguments.no_simulator)
+        Session(
+            scenario,
+            bag,
+            arguments.namespace,
+            not arguments.no_simulator,
+            not arguments.no_watchdog,
+        )
     ) as session:
         if bag:
             print(f"recording to {bag}", file=sys.stderr)

@@ -37,6 +37,7 @@ class Stop(IntEnum):
     DEACTIVATED = 3
     SHUTDOWN = 4
     CLOCK_JUMP = 5
+    WATCHDOG = 6
 
     @property
     def label(self) -> str:

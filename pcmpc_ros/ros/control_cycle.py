@@ -6,7 +6,6 @@ from time import monotonic, perf_counter
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
-from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
@@ -15,13 +14,14 @@ from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.references.base import Notice
+from pcmpc_ros.ros.commander import Commander
 from pcmpc_ros.ros.diagnostics import Diagnostics
-from pcmpc_ros.ros.messages import VectorPublisher, message_class
-from pcmpc_ros.ros.runtime import RECORDER_PATIENCE
+from pcmpc_ros.ros.heartbeat import BEAT_PERIOD
+from pcmpc_ros.ros.messages import message_class
+from pcmpc_ros.ros.runtime import START_PATIENCE
 from pcmpc_ros.ros.telemetry import Telemetry
 
-_WATCH_PERIOD = 0.1  # wall seconds
-_REPORT_PERIOD = 1.0
+_REPORT_PERIOD = 1.0  # wall seconds
 _CLOCK_PATIENCE = 1.0
 
 
@@ -42,15 +42,8 @@ class ControlCycle:
         self._latest = 0
         self._created = self._last_good = self._last_report = self._last_state = monotonic()
 
-        # A deep queue would replay old commands to a real plant after a link drops out.
-        self._command = VectorPublisher(
-            node,
-            settings.command_topic,
-            settings.command_type,
-            settings.command_fields,
-            depth=1000 if self._simulated else 10,
-            frame=settings.command_frame if settings.command_type == "twist_stamped" else "",
-        )
+        self._commander = Commander(node, pilot, self._simulated, self._on_alarm)
+        self._heartbeat = self._commander.heartbeat
         self._telemetry = Telemetry(node, pilot)
         self._diagnostics = Diagnostics(node, pilot, self._tracker)
         qos = QoSProfile(
@@ -70,21 +63,32 @@ class ControlCycle:
         if self._on_arrival:  # the timer then only looks for a stale state
             period = max(period, settings.state_timeout / 4)
         node.create_timer(period, self._on_timer)
-        node.create_timer(_WATCH_PERIOD, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        node.create_timer(BEAT_PERIOD, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def start(self) -> None:
         self._pilot.resume()
+        self._heartbeat.begin_spell()
         self._active = self._due = True
 
     def stop(self, reason: Stop) -> None:
-        if self._active:
-            self._halt(self._now(), reason)
-            self._active = False
-            self._command.publisher.wait_for_all_acked(Duration(seconds=0.5))
+        tick, self._active = self._halt(self._now(), reason), False
+        if tick:
+            self._commander.finish(tick)
 
-    def _halt(self, now: int, reason: Stop) -> None:
-        if self._active and (tick := self._pilot.halt(now, reason)):
+    def _halt(self, now: int, reason: Stop) -> Tick | None:
+        tick = self._pilot.halt(now, reason) if self._active else None
+        if tick:
             self._send(tick, perf_counter())
+        return tick
+
+    def _on_alarm(self) -> None:
+        self._heartbeat.begin_spell()
+        self._halt(self._now(), self._pilot.stop or Stop.WATCHDOG)
+
+    def _beat(self, now: int) -> None:
+        if self._heartbeat.is_late():
+            self._on_alarm()
+        self._commander.beat(now)
 
     def _now(self) -> int:
         now, latest = self._clock.now().nanoseconds, self._latest
@@ -133,23 +137,33 @@ class ControlCycle:
                 measurement = measurement._replace(stamp=now)
         if tick := self._pilot.decide(now, measurement):
             self._started, self._due = True, measurement is None
-            self._send(tick, started)
+            if self._heartbeat.is_late():
+                self._on_alarm()
+            else:
+                self._send(tick, started)
+            if self._heartbeat.is_due():
+                self._beat(now)
 
     def _is_heard(self) -> bool:
         """A command sent before its subscribers are matched is lost, and lockstep would hang."""
-        recording = self._pilot.settings.wait_for_recorder
-        if recording and monotonic() - self._created > RECORDER_PATIENCE:
-            self._diagnostics.warn("recorder", "no recorder has subscribed; starting without one")
-            recording = False
-        listeners = self._command.publisher.get_subscription_count()
-        return listeners >= recording + self._simulated and (
-            not recording or self._telemetry.is_recorded()
+        settings, listeners = (
+            self._pilot.settings,
+            self._commander.publisher.get_subscription_count(),
         )
+        is_recorded = listeners > self._simulated and self._telemetry.is_recorded()
+        for name, is_missing in (
+            ("recorder", settings.wait_for_recorder and not is_recorded),
+            ("watchdog", settings.wait_for_watchdog and not self._heartbeat.is_watched),
+        ):
+            if is_missing and monotonic() - self._created < START_PATIENCE:
+                return False
+            if is_missing:
+                self._diagnostics.warn(name, f"no {name} has subscribed; starting without one")
+        return bool(listeners >= self._simulated)
 
     def _send(self, tick: Tick, started: float) -> None:
-        self._command.publish(tick.input, tick.time)
+        self._commander.send(tick)
         pilot = self._pilot
-        pilot.sent(tick)
         self._telemetry.publish(tick, self._tracker.frame)
         pilot.controller.prepare()
         self._diagnostics.count(tick, perf_counter() - started)
@@ -164,6 +178,8 @@ class ControlCycle:
     def _watch(self) -> None:
         """Runs on the wall clock, so it still runs when simulated time does not."""
         now, wall = self._now(), monotonic()
+        self._beat(now)
+        self._heartbeat.look_for_watchdog()
         self._tick_if_due(now)
         patience = max(_CLOCK_PATIENCE, self._pilot.settings.state_timeout)
         # If the plant moves on while simulated time stands still, no state ever looks stale.
@@ -172,4 +188,4 @@ class ControlCycle:
             self._halt(now, Stop.STALE_STATE)
         if wall - self._last_report >= _REPORT_PERIOD:
             self._last_report = wall
-            self._diagnostics.report(now, self._active)
+            self._diagnostics.report(now, self._active, self._heartbeat.is_watched)

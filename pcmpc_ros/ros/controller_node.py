@@ -14,7 +14,8 @@ from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Stop
 from pcmpc_ros.ros.control_cycle import ControlCycle
-from pcmpc_ros.ros.runtime import NODE_OPTIONS, declare, given_values, ros_running
+from pcmpc_ros.ros.node_settings import declare, given_values
+from pcmpc_ros.ros.runtime import NODE_OPTIONS, ros_running
 from pcmpc_ros.ros.signals import Interruption
 from pcmpc_ros.scenario.model_loader import load_model
 from pcmpc_ros.scenario.parameter_file import CONTROLLER, ParameterFile

@@ -81,6 +81,8 @@ class Diagnostics:
             return
         if tick.stop is Stop.STALE_STATE:
             message += f". {self._no_state(tick.time)}"
+        if tick.stop is Stop.WATCHDOG:
+            message += ". This node hung for longer than watchdog_timeout"
         if not self._pilot.settings.auto_resume:
             message += ". To resume, deactivate and activate this node, or set auto_resume"
         logger.error(message)
@@ -102,7 +104,7 @@ class Diagnostics:
             cause = "its publisher is silent, repeats one stamp, or does not fit state_reliability"
         return f"no usable state on {self._topic}: {cause}"
 
-    def report(self, now: int, active: bool) -> None:
+    def report(self, now: int, active: bool, watched: bool) -> None:
         """Publishes on the time since the last report."""
         stop, level, message = self._pilot.stop, DiagnosticStatus.WARN, self._trouble
         if not active:
@@ -121,6 +123,7 @@ class Diagnostics:
         values = {
             "status": self._last.status or "stopped" if self._last else "waiting",
             "reference": self._pilot.reference.status,
+            "watchdog": "on" if watched else "none",
             "ticks": self._ticks,
             "overruns": self._overruns,
             "failed_steps": self._failures,

@@ -10,6 +10,7 @@ import sys
 import warnings
 
 from pcmpc_ros.errors import PcmpcError, one_line_warning
+from pcmpc_ros.ros.parent import end_with_launcher
 from pcmpc_ros.ros.signals import Interruption
 
 
@@ -26,6 +27,7 @@ def _run(role: str) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     warnings.formatwarning = one_line_warning
     try:
+        end_with_launcher()
         require_ros()
         return importlib.import_module(f"pcmpc_ros.ros.{role}_node").main(interruption)
     except (Exception, KeyboardInterrupt) as error:
@@ -50,6 +52,10 @@ def simulator() -> int:
 
 def recorder() -> int:
     return _run("recorder")
+
+
+def watchdog() -> int:
+    return _run("watchdog")
 
 
 if __name__ == "__main__":

@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-import ctypes
+import os
 import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
+from pcmpc_ros.ros.parent import end_with
 from pcmpc_ros.ros.session import Session
 from pcmpc_ros.ros.signals import Interruption
-from pcmpc_ros.scenario.parameter_file import CONTROLLER, RECORDER, SIMULATOR
+from pcmpc_ros.scenario.parameter_file import CONTROLLER, RECORDER, SIMULATOR, WATCHDOG
 
 _PATIENCE = 10.0  # seconds from asking a process to end until it is killed
-_PR_SET_PDEATHSIG = 1
-
-
-def _end_with_parent() -> None:
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
 def _start(command: list[str]) -> subprocess.Popen:
@@ -28,7 +24,7 @@ def _start(command: list[str]) -> subprocess.Popen:
         stdin=subprocess.DEVNULL,
         stdout=2,  # standard output is the command's own, for its JSON
         start_new_session=True,
-        preexec_fn=_end_with_parent,
+        preexec_fn=partial(end_with, os.getpid()),
     )
 
 
@@ -57,17 +53,15 @@ def run_nodes(session: Session, interruption: Interruption) -> list[str]:
     try:
         for name, command in commands.items():
             processes[name] = _start(command)
-        # A real plant must not lose its controller because the recorder died.
+        # A real plant must not lose its controller because the recorder or the watchdog died.
         vital = list(processes) if SIMULATOR in processes else [CONTROLLER]
         while not ended and not interruption.requested:
             time.sleep(0.02)
             ended = [name for name in vital if processes[name].poll() is not None]
     finally:
         # After a whole run the recorder goes first, so that the bag ends with the last step.
-        order = (
-            [RECORDER, CONTROLLER] if ended == [SIMULATOR] else [CONTROLLER, SIMULATOR, RECORDER]
-        )
-        for name in order:
+        first = [RECORDER] if ended == [SIMULATOR] else []
+        for name in dict.fromkeys([*first, CONTROLLER, WATCHDOG, SIMULATOR, RECORDER]):
             if name in processes:
                 _end(processes[name])
     # A node that is still starting has no handler yet, and dies of our own signal.

@@ -14,7 +14,13 @@ from typing import Any
 from pcmpc_ros.bags.writer import require_new_folder
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.loop.pilot import Pilot
-from pcmpc_ros.scenario.parameter_file import CONTROLLER, RECORDER, SIMULATOR, write_parameter_file
+from pcmpc_ros.scenario.parameter_file import (
+    CONTROLLER,
+    RECORDER,
+    SIMULATOR,
+    WATCHDOG,
+    write_parameter_file,
+)
 from pcmpc_ros.scenario.scenario import Scenario
 from pcmpc_ros.settings.declaration import flatten
 
@@ -33,7 +39,7 @@ class Session:
     """Checks all that can be checked, and builds the model, before any process starts."""
 
     def __init__(
-        self, scenario: Scenario, bag: Path | None, namespace: str, simulate: bool
+        self, scenario: Scenario, bag: Path | None, namespace: str, simulate: bool, guard: bool
     ) -> None:
         if not re.fullmatch(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*/?)?", namespace, re.ASCII):
             raise PcmpcError(f"{namespace!r} is no ROS namespace. Use letters, digits, _ and /")
@@ -54,6 +60,9 @@ class Session:
             nodes[CONTROLLER].update(
                 use_sim_time=scenario.simulator.lockstep, state_reliability="reliable"
             )
+        elif guard:
+            nodes[CONTROLLER]["wait_for_watchdog"] = True
+            nodes[WATCHDOG] = {"controller": CONTROLLER}
         if bag and not has_ros2_bag():
             nodes[RECORDER] = {"bag": str(self.bag), "topics": self._topics}
         Pilot(scenario.problem, controller)  # fills the cache, and fails here if it must

@@ -17,13 +17,8 @@ from rosgraph_msgs.msg import Clock
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.messages.adapters import make_adapter
 from pcmpc_ros.ros.messages import VectorPublisher, message_class, set_stamp
-from pcmpc_ros.ros.runtime import (
-    NODE_OPTIONS,
-    RECORDER_PATIENCE,
-    declare,
-    given_values,
-    ros_running,
-)
+from pcmpc_ros.ros.node_settings import declare, given_values
+from pcmpc_ros.ros.runtime import NODE_OPTIONS, START_PATIENCE, ros_running
 from pcmpc_ros.ros.signals import Interruption
 from pcmpc_ros.scenario.model_loader import load_model
 from pcmpc_ros.scenario.parameter_file import SIMULATOR, ParameterFile
@@ -95,7 +90,7 @@ class SimulatorNode(Node):
     def run(self) -> None:
         settings, state = self._settings, self._state.publisher
         clock = self.create_publisher(Clock, "/clock", 1000) if settings.lockstep else None
-        give_up = monotonic() + RECORDER_PATIENCE
+        give_up = monotonic() + START_PATIENCE
 
         def is_heard() -> bool:
             recording = settings.wait_for_recorder and monotonic() < give_up

@@ -9,14 +9,13 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64MultiArray, String
 
 from pcmpc_ros.loop.description import describe
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Tick, encode_plan
 from pcmpc_ros.messages.adapters import set_euler_angles
-from pcmpc_ros.ros.messages import set_stamp
+from pcmpc_ros.ros.messages import LATCHED, set_stamp
 
 _DEPTH = 1000  # lets a recorder fall behind for a while without loss
 
@@ -24,8 +23,7 @@ _DEPTH = 1000  # lets a recorder fall behind for a while without loss
 class Telemetry:
     def __init__(self, node: Node, pilot: Pilot) -> None:
         self._pilot, self._message = pilot, Float64MultiArray()
-        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._info = node.create_publisher(String, "~/info", latched)
+        self._info = node.create_publisher(String, "~/info", LATCHED)
         self._tick = node.create_publisher(Float64MultiArray, "~/tick", _DEPTH)
         self._prediction = node.create_publisher(Float64MultiArray, "~/prediction", _DEPTH)
         self._recorded = [self._info, self._tick, self._prediction]

@@ -14,6 +14,7 @@ import yaml
 from pcmpc_ros.errors import PcmpcError, closest
 
 CONTROLLER, SIMULATOR, RECORDER = "pcmpc_controller", "pcmpc_simulator", "pcmpc_recorder"
+WATCHDOG = "pcmpc_watchdog"
 _KEY = "ros__parameters"
 _TRUE = ("y", "Y", "yes", "Yes", "YES", "true", "True", "TRUE", "on", "On", "ON")
 _FALSE = ("n", "N", "no", "No", "NO", "false", "False", "FALSE", "off", "Off", "OFF")
@@ -181,7 +182,7 @@ class ParameterFile:
         name, matching = node.rpartition("/")[2], self.patterns_for(node)
         if any(pattern.endswith(name) for pattern in matching):
             return
-        others = {CONTROLLER, SIMULATOR, RECORDER} - {name}
+        others = {CONTROLLER, SIMULATOR, RECORDER, WATCHDOG} - {name}
         last_parts = {pattern.rpartition("/")[2] for pattern in self.sections} - others
         if closest(name, last_parts) or not (matching or optional):
             raise PcmpcError(

@@ -54,6 +54,15 @@ class ControllerSettings(SharedSettings):
     )
     max_failures: int = setting(count(1), 5, "Unconverged ticks in a row that cause a safe stop.")
     auto_resume: bool = setting(flag, False, "Leave a safe stop once its cause has gone.")
+    watchdog_timeout: float = setting(
+        positive_number,
+        None,
+        "Seconds for which the node may hang before a watchdog stops the machine. "
+        "By default, `state_timeout`.",
+    )
+    wait_for_watchdog: bool = setting(
+        flag, False, "Start only once a watchdog listens, or after 30 s."
+    )
     actuator_delay: float = setting(
         not_negative, 0.0, "Seconds from sending a command to its effect."
     )
@@ -103,11 +112,12 @@ class ControllerSettings(SharedSettings):
                 raise unknown("parameter in reference_parameters:", name, table.rows)
         if self.actuator_delay > 1000 * period:
             raise PcmpcError(f"actuator_delay is in seconds: {self.actuator_delay} is too long")
-        delayed = self.actuator_delay > 0
+        delayed, timeout = self.actuator_delay > 0, self.state_timeout or max(0.25, 3 * period)
         complete = replace(
             self,
             **shared,
-            state_timeout=self.state_timeout or max(0.25, 3 * period),
+            state_timeout=timeout,
+            watchdog_timeout=self.watchdog_timeout or timeout,
             path_tolerance=self.path_tolerance or 0.1 * self.path_speed,
             safe_input=self._safe_input_for(problem, table),
             compensate_delay=delayed if self.compensate_delay is None else self.compensate_delay,

@@ -1,16 +1,15 @@
 """Whole runs: real nodes, real DDS and real bags."""
 
-import importlib.util
 import os
 import resource
 import shutil
 import signal
-import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import FRICTION_INPUTS, HICKS_INPUTS, ROOT
+from rig import children, needs_launch
 from rosbags.highlevel import AnyReader
 
 from pcmpc_ros.scenario.model_loader import SHIPPED
@@ -43,13 +42,6 @@ def start_run(rig, scenario, *arguments):
     return rig.start(
         "-m", "pcmpc_ros", "run", scenario, "--bag", bag, "--namespace", rig.namespace, *arguments
     ), bag
-
-
-def children(process):
-    """The nodes of a run, by name."""
-    pid = process.popen.pid
-    ids = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
-    return {Path(f"/proc/{each}/cmdline").read_text().split("\0")[3]: int(each) for each in ids}
 
 
 @pytest.mark.parametrize("name", SHIPPED)
@@ -156,20 +148,6 @@ def test_the_cart_pole_swings_up_and_takes_a_push_on_mujoco(rig):
     rig.until(lambda: abs(states[-1].position[0]) > 0.05)  # the push
     rig.until(balanced)
     assert max(abs(command.data[0]) for command in commands) <= 80
-
-
-def has_installed_launch():
-    if not (shutil.which("ros2") and importlib.util.find_spec("launch_ros")):
-        return False
-    return (
-        subprocess.run(["ros2", "pkg", "prefix", "pcmpc_ros"], capture_output=True).returncode == 0
-    )
-
-
-needs_launch = pytest.mark.skipif(
-    not has_installed_launch(),
-    reason="needs ros2 launch, and a colcon build of this package sourced",
-)
 
 
 def start_launch(rig, name, *arguments):

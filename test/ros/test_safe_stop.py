@@ -7,11 +7,6 @@ from lifecycle_msgs.srv import ChangeState
 from rig import SAFE
 
 
-def until_controlling(rig):
-    seen = len(rig.commands)
-    rig.until(lambda: any(command != SAFE for command in rig.commands[seen:]))
-
-
 @pytest.fixture
 def driving(rig):
     rig.as_driver()
@@ -22,7 +17,7 @@ def driving(rig):
 @pytest.mark.parametrize("trigger", ["timer", "state"])
 def test_a_driver_that_stops_gives_a_stop_that_holds_until_reactivation(driving, trigger):
     rig, node = driving, driving.controller(trigger=trigger)
-    until_controlling(rig)
+    rig.until_controlling()
     rig.each_beat = None
     rig.until_command(SAFE)
     stopped = len(rig.commands)
@@ -33,25 +28,25 @@ def test_a_driver_that_stops_gives_a_stop_that_holds_until_reactivation(driving,
     assert "To resume" in node.log
     rig.transition("deactivate")
     rig.transition("activate")
-    until_controlling(rig)
+    rig.until_controlling()
 
 
 def test_with_auto_resume_a_driver_that_restarts_is_followed(driving):
     rig = driving
     rig.controller(auto_resume=True)
-    until_controlling(rig)
+    rig.until_controlling()
     rig.each_beat = None
     kind = rig.states.msg_type
     rig.node.destroy_publisher(rig.states)
     rig.until_command(SAFE)
     rig.states = rig.node.create_publisher(kind, "state", 10)
     rig.drive()
-    until_controlling(rig)
+    rig.until_controlling()
 
 
 def test_repeated_solver_failure_stops(driving):
     rig, node = driving, driving.controller(max_failures=2)
-    until_controlling(rig)
+    rig.until_controlling()
     rig.drive(lambda: rig.joints([0.0, 1.0, 0.0, 1e200]))
     rig.until_command(SAFE)
     rig.until(lambda: "safe stop (solver failures)" in node.log)
@@ -60,9 +55,9 @@ def test_repeated_solver_failure_stops(driving):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_sends_the_safe_input_before_the_exit(driving, number):
     rig, node = driving, driving.controller()
-    until_controlling(rig)
+    rig.until_controlling()
     node.popen.send_signal(number)
-    rig.until(lambda: rig.commands[-1] == SAFE)
+    rig.until(lambda: rig.commands[-20:] == [SAFE] * 20)  # a best-effort driver may miss some
     assert node.wait() == 0
 
 
@@ -74,7 +69,7 @@ def test_a_managed_node_waits_to_be_activated_and_stops_when_deactivated(driving
     assert rig.commands == []
     for way_out in (["deactivate", "cleanup", "configure"], ["shutdown"]):
         rig.transition("activate")
-        until_controlling(rig)
+        rig.until_controlling()
         for label in way_out:
             rig.transition(label)
         rig.until_report("inactive")
@@ -84,7 +79,7 @@ def test_a_managed_node_waits_to_be_activated_and_stops_when_deactivated(driving
 def test_an_impossible_transition_does_not_end_control(driving):
     rig = driving
     node = rig.controller()
-    until_controlling(rig)
+    rig.until_controlling()
     client = rig.node.create_client(ChangeState, "pcmpc_controller/change_state")
     rig.until(client.service_is_ready)
     client.call_async(
@@ -98,7 +93,7 @@ def test_an_impossible_transition_does_not_end_control(driving):
 def test_a_position_command_holds(driving):
     rig = driving
     rig.controller(hold_inputs=["force"])
-    until_controlling(rig)
+    rig.until_controlling()
     rig.each_beat = None
     rig.until_report("safe stop")
     assert rig.commands[-1] == pytest.approx(rig.commands[0], abs=1e-5)

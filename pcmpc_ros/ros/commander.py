@@ -1,0 +1,66 @@
+"""Sends the commands, and sees to it that the last one is the safe input."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from time import sleep
+
+from rclpy.clock import Clock
+from rclpy.duration import Duration
+from rclpy.node import Node
+from rclpy.qos import ReliabilityPolicy
+
+from pcmpc_ros.loop.pilot import Pilot
+from pcmpc_ros.loop.tick import Tick
+from pcmpc_ros.ros.heartbeat import BEAT_PERIOD, STOP_REPEATS, STOP_SPACING, Beat, Heartbeat
+from pcmpc_ros.ros.messages import VectorPublisher
+
+
+class Commander:
+    def __init__(
+        self, node: Node, pilot: Pilot, simulated: bool, on_alarm: Callable[[], None]
+    ) -> None:
+        settings = pilot.settings
+        self._node, self._pilot, self._simulated = node, pilot, simulated
+        self._clock: Clock = node.get_clock()
+        kind, fields = settings.command_type, list(settings.command_fields)
+        frame = settings.command_frame if kind == "twist_stamped" else ""
+        # A deep queue would replay old commands to a real plant after a link drops out.
+        depth = 1000 if simulated else 10
+        self._command = VectorPublisher(node, settings.command_topic, kind, fields, depth, frame)
+        self.publisher = self._command.publisher
+        clock = "simulated" if simulated else "wall"
+        patience = settings.watchdog_timeout + BEAT_PERIOD
+        beat = Beat(self.publisher.topic_name, kind, fields, frame, clock, patience)
+        self.heartbeat = Heartbeat(node, beat, on_alarm)
+        self._safe_input_moves = bool(settings.hold_inputs) or settings.safe_input is None
+
+    def send(self, tick: Tick) -> None:
+        # First where it must be, so that the watchdog never holds an older command than the plant.
+        if self._safe_input_moves or not self.heartbeat.is_armed:
+            self.heartbeat.send(tick.time, self._pilot.safe_input(tick.input).tolist())
+        self._command.publish(tick.input, tick.time)
+        self._pilot.sent(tick)
+
+    def beat(self, now: int) -> None:
+        armed = self.heartbeat.is_armed
+        self.heartbeat.send(now, self._pilot.safe_input().tolist() if armed else None)
+
+    def finish(self, stop: Tick) -> None:
+        """Repeats the stop that has just been sent, and lets the watchdog stand down."""
+        for _ in range(0 if self._is_lockstep() else STOP_REPEATS):
+            sleep(STOP_SPACING)
+            now = self._clock.now().nanoseconds
+            self._command.publish(stop.input, now)
+            self.beat(now)
+        self.heartbeat.send(stop.time, None)
+        for publisher in (self.publisher, self.heartbeat.publisher):
+            publisher.wait_for_all_acked(Duration(seconds=0.5))
+
+    def _is_lockstep(self) -> bool:
+        """A simulator may take a step for each command. A reliable one needs no repeats."""
+        listeners = self._node.get_subscriptions_info_by_topic(self.publisher.topic_name)
+        reliable = (
+            each.qos_profile.reliability == ReliabilityPolicy.RELIABLE for each in listeners
+        )
+        return self._simulated and all(reliable)

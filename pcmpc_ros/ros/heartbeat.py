@@ -1,0 +1,77 @@
+"""What the controller tells its watchdog, and how it learns that the watchdog has stepped in."""
+
+from __future__ import annotations
+
+import json
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import monotonic
+
+from rclpy.node import Node
+from std_msgs.msg import String
+
+from pcmpc_ros.ros.messages import LATCHED
+
+BEAT_PERIOD = 0.05  # wall seconds
+# Drivers often subscribe best-effort, so a last stop goes out this often, this far apart.
+STOP_REPEATS, STOP_SPACING = 30, 0.01
+
+
+@dataclass
+class Beat:
+    """All that a watchdog needs, so that it loads no model and cannot disagree on a setting."""
+
+    topic: str
+    kind: str
+    fields: list[str]
+    frame: str
+    clock: str  # of a command's stamp: "wall", "simulated" or "none"
+    patience: float  # seconds of silence that mean trouble
+    process: str = ""
+    spell: int = 0  # of control. A new one tells the watchdog that its alarm was heard
+    time: int = 0
+    safe_input: list[float] | None = None  # None while there is nothing to stop
+
+    @property
+    def name(self) -> str:
+        return f"{self.process}/{self.spell}"
+
+
+class Heartbeat:
+    def __init__(self, node: Node, beat: Beat, on_alarm: Callable[[], None]) -> None:
+        self._node, self._beat, self._sent = node, beat, 0.0
+        beat.process = uuid.uuid4().hex
+        self.publisher = node.create_publisher(String, "~/heartbeat", LATCHED)
+        self._alarms = node.create_subscription(
+            String,
+            "~/alarm",
+            lambda alarm: on_alarm() if alarm.data == beat.name else None,
+            LATCHED,
+        )
+        self.is_watched = False
+
+    @property
+    def is_armed(self) -> bool:
+        return self._beat.safe_input is not None
+
+    def look_for_watchdog(self) -> None:
+        self.is_watched = bool(
+            self.publisher.get_subscription_count()
+            and self._node.count_publishers(self._alarms.topic_name)
+        )
+
+    def is_due(self) -> bool:
+        return monotonic() - self._sent >= BEAT_PERIOD
+
+    def is_late(self) -> bool:
+        """Whether the watchdog may have stepped in. Its alarm could come after our next command."""
+        return self.is_watched and self.is_armed and monotonic() - self._sent > self._beat.patience
+
+    def begin_spell(self) -> None:
+        self._beat.spell += 1
+        self._sent = monotonic()
+
+    def send(self, time: int, safe_input: list[float] | None) -> None:
+        self._beat.time, self._beat.safe_input, self._sent = time, safe_input, monotonic()
+        self.publisher.publish(String(data=json.dumps(vars(self._beat))))
