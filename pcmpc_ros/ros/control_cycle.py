@@ -18,6 +18,7 @@ from pcmpc_ros.ros.commander import Commander
 from pcmpc_ros.ros.diagnostics import Diagnostics
 from pcmpc_ros.ros.heartbeat import BEAT_PERIOD
 from pcmpc_ros.ros.messages import message_class
+from pcmpc_ros.ros.reference_listener import ReferenceListener
 from pcmpc_ros.ros.runtime import START_PATIENCE
 from pcmpc_ros.ros.telemetry import Telemetry
 
@@ -52,12 +53,9 @@ class ControlCycle:
         node.create_subscription(
             message_class(settings.state_type), settings.state_topic, self._on_state, qos
         )
+        self._references = None
         if settings.reference_parameters:
-            qos = QoSProfile(
-                depth=10, reliability=ReliabilityPolicy[settings.reference_reliability.upper()]
-            )
-            kind = message_class(settings.reference_type)
-            node.create_subscription(kind, settings.reference_topic, self._on_reference, qos)
+            self._references = ReferenceListener(node, settings, self._on_reference)
         # rclpy truncates to whole nanoseconds, and the timer must keep step with a simulator.
         period = (settings.period_ns + 0.5) / NANOSECONDS
         if self._on_arrival:  # the timer then only looks for a stale state
@@ -180,6 +178,8 @@ class ControlCycle:
         now, wall = self._now(), monotonic()
         self._beat(now)
         self._heartbeat.look_for_watchdog()
+        if self._references:
+            self._references.look_for_publishers()
         self._tick_if_due(now)
         patience = max(_CLOCK_PATIENCE, self._pilot.settings.state_timeout)
         # If the plant moves on while simulated time stands still, no state ever looks stale.
