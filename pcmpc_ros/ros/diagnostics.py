@@ -9,10 +9,11 @@ from rclpy.node import Node
 
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Stop, Tick
-from pcmpc_ros.messages.adapters import MESSAGE_TYPES, NANOSECONDS
+from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import StateTracker
 from pcmpc_ros.references.base import Notice
 from pcmpc_ros.ros.messages import set_stamp
+from pcmpc_ros.ros.wiring import Wiring
 from pcmpc_ros.solver.result import Status
 
 _FIRST_WARNING = 2.0  # seconds that discovery may take before silence is worth a warning
@@ -23,9 +24,11 @@ class Diagnostics:
     def __init__(self, node: Node, pilot: Pilot, tracker: StateTracker) -> None:
         self._node, self._pilot, self._tracker = node, pilot, tracker
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._topic = node.resolve_topic_name(pilot.settings.state_topic)
+        self._wiring = Wiring(node, pilot.settings)
+        self._discovered = time.monotonic() + _FIRST_WARNING
+        self._was_watched = False
         self._last: Tick | None = None
-        self._quiet_until = {"state": time.monotonic() + _FIRST_WARNING}
+        self._quiet_until = {"state": self._discovered}
         self._ticks = self._overruns = self._failures = self._stops = 0
         self._start_window()
 
@@ -80,29 +83,12 @@ class Diagnostics:
             logger.info(message)
             return
         if tick.stop is Stop.STALE_STATE:
-            message += f". {self._no_state(tick.time)}"
+            message += f". {self._wiring.why_no_state(self._tracker, tick.time)}"
         if tick.stop is Stop.WATCHDOG:
             message += ". This node hung for longer than watchdog_timeout"
         if not self._pilot.settings.auto_resume:
             message += ". To resume, deactivate and activate this node, or set auto_resume"
         logger.error(message)
-
-    def _no_state(self, now: int) -> str:
-        wanted = MESSAGE_TYPES[self._pilot.settings.state_type]
-        publishers = self._node.get_publishers_info_by_topic(self._topic)
-        types = sorted({publisher.topic_type for publisher in publishers})
-        overdue = self._tracker.overdue(now)
-        if not types:
-            cause = "nothing publishes there. Check the driver, state_topic and ROS_DOMAIN_ID"
-        elif wanted not in types:
-            cause = f"it carries {', '.join(types)}, but state_type expects {wanted}"
-        elif self._tracker.complaint:
-            cause = self._tracker.complaint
-        elif len(overdue) < len(self._pilot.settings.state_fields):
-            cause = f"its messages lack {', '.join(overdue)}. Check state_fields"
-        else:
-            cause = "its publisher is silent, repeats one stamp, or does not fit state_reliability"
-        return f"no usable state on {self._topic}: {cause}"
 
     def report(self, now: int, active: bool, watched: bool) -> None:
         """Publishes on the time since the last report."""
@@ -112,12 +98,19 @@ class Diagnostics:
         elif stop:
             level, message = DiagnosticStatus.ERROR, f"safe stop: {stop.label}"
         elif not self._tracker.is_fresh(now):
-            message = self._no_state(now)
+            message = self._wiring.why_no_state(self._tracker, now)
             self.warn("state", message)
         elif now == 0:
             message = "use_sim_time is set, but no /clock has arrived"
             self.warn("state", message)
-        elif not message:
+        faults = self._wiring.faults() if active else []
+        self._was_watched |= watched
+        if self._was_watched and not watched:
+            faults.append("the watchdog has gone, so nothing stops the machine if this node dies")
+        for fault in faults if time.monotonic() > self._discovered else ():
+            self.warn(fault, fault)
+        message = "; ".join(filter(None, [message, *faults]))
+        if not message:
             level, message = DiagnosticStatus.OK, "controlling" if self._last else "starting"
         stamp, times = self._tracker.stamp, self._solve_times or [float("nan")]
         values = {

@@ -117,3 +117,26 @@ def test_a_mobile_robot_gets_twists_for_a_path_and_shows_its_prediction(rig, nam
     if kind is TwistStamped:
         seen, now = len(commands), time.time_ns()
         rig.until(lambda: any(nanoseconds(each.header.stamp) > now for each in commands[seen:]))
+
+
+def test_each_mismatch_on_the_command_and_reference_topics_is_named(rig):
+    def named(text):
+        assert rig.until_report(text).level == DiagnosticStatus.WARN
+        rig.until(lambda: text in node.log)
+
+    rig.states = rig.node.create_publisher(Odometry, "state", 10)
+    rig.drive(Odometry)
+    node = rig.controller(
+        {"model": "diffdrive", "state_type": "odometry", "state_timeout": 5.0},
+        command_type="twist_stamped",
+        reference_parameters=["target_x"],
+    )
+    recorder = ["-p", f"bag:={rig.folder}/bag", "-p", "topics:=[command]"]
+    ros = ["--ros-args", *recorder, "-r", f"__ns:={rig.namespace}"]
+    rig.start("-m", "pcmpc_ros.ros.executables", "pcmpc_recorder", *ros)
+    rig.until(lambda: rig.node.count_subscribers(f"{rig.namespace}/command"))
+    named(f"nobody subscribes to {rig.namespace}/command")  # a recorder is no driver
+    rig.listen("command", Twist)
+    named("as geometry_msgs/msg/Twist, but we send geometry_msgs/msg/TwistStamped")
+    rig.node.create_publisher(Path, "reference", 10)
+    named("but we expect std_msgs/msg/Float64MultiArray. Set reference_type to path")
