@@ -13,12 +13,13 @@ from rclpy.parameter import Parameter
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Stop
+from pcmpc_ros.problem.parameters import numbers_in
 from pcmpc_ros.ros.control_cycle import ControlCycle
 from pcmpc_ros.ros.node_settings import declare, given_values
-from pcmpc_ros.ros.runtime import NODE_OPTIONS, ros_running
+from pcmpc_ros.ros.runtime import ros_running
 from pcmpc_ros.ros.signals import Interruption
 from pcmpc_ros.scenario.model_loader import load_model
-from pcmpc_ros.scenario.parameter_file import CONTROLLER, ParameterFile
+from pcmpc_ros.scenario.parameter_file import CONTROLLER, ParameterFile, read_value
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import parse
 
@@ -27,7 +28,7 @@ class ControllerNode(LifecycleNode):
     """Builds the controller when it is made, so that no callback ever waits for a compiler."""
 
     def __init__(self, files: list[ParameterFile]) -> None:
-        super().__init__(CONTROLLER, **NODE_OPTIONS)
+        super().__init__(CONTROLLER)
         settings = parse(ControllerSettings, given_values(self, files, ControllerSettings))
         problem = load_model(settings.model)
         self.pilot = Pilot(problem, settings.for_problem(problem))
@@ -40,6 +41,8 @@ class ControllerNode(LifecycleNode):
             for parameter in parameters:
                 if not parameter.name.startswith("parameters."):
                     raise PcmpcError(f"{parameter.name} cannot change while the node runs")
+            # The list is the one that rclpy stores, so that the value reads back as a number.
+            parameters[:] = [_as_numbers(parameter) for parameter in parameters]
             self.pilot.tune({p.name.removeprefix("parameters."): p.value for p in parameters})
         except PcmpcError as error:
             return SetParametersResult(successful=False, reason=str(error))
@@ -71,6 +74,18 @@ class ControllerNode(LifecycleNode):
         if self._cycle:
             self._cycle.stop(reason)
         return TransitionCallbackReturn.SUCCESS
+
+
+def _as_numbers(parameter: Parameter) -> Parameter:
+    """`ros2 param set` reads 5e-06 as text, and so a list that holds it."""
+    name, value = parameter.name, parameter.value
+    if parameter.type_ not in (Parameter.Type.STRING, Parameter.Type.STRING_ARRAY):
+        return parameter
+    if isinstance(value, str):
+        value = read_value(name, value)
+    if isinstance(value, list):
+        value = [read_value(name, each) if isinstance(each, str) else each for each in value]
+    return Parameter(name, value=numbers_in(name, value).tolist())
 
 
 def main(interruption: Interruption) -> int:

@@ -2,33 +2,48 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 
-from pcmpc_ros.scenario.model_loader import anchored
-from pcmpc_ros.scenario.parameter_file import ParameterFile
+from pcmpc_ros.scenario.parameter_file import ParameterFile, read_value
 from pcmpc_ros.scenario.scenario import is_ros_own, values_for
-from pcmpc_ros.settings.declaration import fields_of, flatten, is_setting
+from pcmpc_ros.settings.declaration import fields_of, flag, flatten
 
 
 def given_values(node: Node, files: list[ParameterFile], kind: type) -> dict[str, Any]:
-    """The values that rcl gave the node, which is left with none of them declared."""
-    given = {n: p.value for n, p in node.get_parameters_by_prefix("").items() if not is_ros_own(n)}
-    for name in given:
-        node.undeclare_parameter(name)
-    full_name = node.get_fully_qualified_name()
+    """Each file's values in turn, then the command line's.
+
+    rcl merges all these by section, which lets an earlier and more specific one win.
+    """
+    full_name, given = node.get_fully_qualified_name(), dict[str, Any]()
     for file in files:
         file.require_section_for(full_name)
-        values_for(file, full_name, kind)
+        given |= values_for(file, full_name, kind)
         for pattern in file.patterns_for(full_name):
-            section = file.sections[pattern]
-            given = {n: v for n, v in given.items() if is_setting(kind, n) or n not in section}
-            if "model" in section and section["model"] == given.get("model"):
-                given["model"] = anchored(given["model"], file.path.parent)
-    return given
+            if "use_sim_time" in file.sections[pattern]:
+                given["use_sim_time"] = file.checked(file.sections[pattern]["use_sim_time"])
+    given |= _command_line(node.get_name())
+    if "use_sim_time" in given:
+        simulated = flag("use_sim_time", given["use_sim_time"])
+        node.set_parameters([Parameter("use_sim_time", value=simulated)])
+    return {name: value for name, value in given.items() if not is_ros_own(name)}
+
+
+def _command_line(node: str) -> dict[str, Any]:
+    values = {}
+    for option, rule in pairwise(sys.argv):
+        if option in ("-p", "--param") and ":=" in rule:
+            target, _, text = rule.partition(":=")
+            owner, _, name = target.rpartition(":")
+            if owner in ("", node):
+                values[name] = read_value(name, text)
+    return values
 
 
 def declare(node: Node, settings: Any, live: Mapping[str, Any]) -> None:

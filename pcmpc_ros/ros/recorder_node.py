@@ -14,7 +14,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from pcmpc_ros.bags.writer import BagWriter
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.ros.messages import message_class
-from pcmpc_ros.ros.runtime import NODE_OPTIONS, ros_running
+from pcmpc_ros.ros.runtime import ros_running
 from pcmpc_ros.ros.signals import Interruption
 from pcmpc_ros.scenario.parameter_file import RECORDER
 from pcmpc_ros.settings.declaration import list_of, text
@@ -28,7 +28,7 @@ class RecorderNode(Node):
     """Messages are stamped with the wall time of their arrival, as by `ros2 bag record`."""
 
     def __init__(self) -> None:
-        super().__init__(RECORDER, **NODE_OPTIONS)
+        super().__init__(RECORDER, automatically_declare_parameters_from_overrides=True)
         if not (self.has_parameter("bag") and self.has_parameter("topics")):
             raise PcmpcError("the recorder needs the parameters 'bag' and 'topics'")
         topics = list_of(text)("topics", self.get_parameter("topics").value)

@@ -14,20 +14,19 @@ from rclpy.signals import SignalHandlerOptions
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.scenario.parameter_file import ParameterFile
 
-# A node starts with every value that it was given, so that a misspelt name can be noticed.
-NODE_OPTIONS = {"automatically_declare_parameters_from_overrides": True}
 START_PATIENCE = 30.0  # seconds that a run waits for its recorder or its watchdog
 
 
 @contextmanager
 def ros_running() -> Iterator[list[ParameterFile]]:
-    """Yields the command line's parameter files, read before rcl can refuse one obscurely."""
+    """Yields the command line's parameter files, and says why if rcl refuses one."""
     paths = [path for flag, path in pairwise(sys.argv) if flag == "--params-file"]
     files = [ParameterFile(Path(path)) for path in paths]
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        raise PcmpcError(f"ROS refused its arguments: {error}") from None
+        fault = next(filter(None, (file.first_fault() for file in files)), "")
+        raise PcmpcError(fault or f"ROS refused its arguments: {error}") from None
     try:
         yield files
     finally:

@@ -18,7 +18,7 @@ from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.messages.adapters import make_adapter
 from pcmpc_ros.ros.messages import VectorPublisher, message_class, set_stamp
 from pcmpc_ros.ros.node_settings import declare, given_values
-from pcmpc_ros.ros.runtime import NODE_OPTIONS, START_PATIENCE, ros_running
+from pcmpc_ros.ros.runtime import START_PATIENCE, ros_running
 from pcmpc_ros.ros.signals import Interruption
 from pcmpc_ros.scenario.model_loader import load_model
 from pcmpc_ros.scenario.parameter_file import SIMULATOR, ParameterFile
@@ -34,7 +34,7 @@ _WARNING_REPEAT = 10.0
 
 class SimulatorNode(Node):
     def __init__(self, files: list[ParameterFile], interruption: Interruption) -> None:
-        super().__init__(SIMULATOR, **NODE_OPTIONS)
+        super().__init__(SIMULATOR)
         values = with_shipped_start(given_values(self, files, SimulatorSettings))
         given = parse(SimulatorSettings, values)
         problem = load_model(given.model)

@@ -6,6 +6,7 @@ import codecs
 import json
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,13 @@ class _Loader(yaml.BaseLoader):
 class _LineError(Exception):
     def __init__(self, node: Any, message: str) -> None:
         super().__init__(f"line {node.start_mark.line + 1}: {message}")
+
+
+@dataclass(frozen=True)
+class Fault:
+    """In place of a value that we would refuse. It may be another node's concern."""
+
+    message: str
 
 
 def _scalar(node: Any) -> Any:
@@ -87,7 +95,10 @@ def _parameters(node: Any, prefix: str = "") -> Iterator[tuple[str, Any, Any]]:
         if isinstance(value, yaml.MappingNode):
             yield from _parameters(value, f"{prefix}{key.value}.")
         else:
-            yield prefix + key.value, _value(key.value, value), key
+            try:
+                yield prefix + key.value, _value(key.value, value), key
+            except _LineError as error:
+                yield prefix + key.value, Fault(str(error)), key
 
 
 def _sections(node: Any, pattern: str = "") -> Iterator[tuple[str, Any]]:
@@ -143,8 +154,13 @@ class ParameterFile:
     def _add(section: dict[str, Any], node: Any) -> None:
         for name, value, key in _parameters(node):
             if name in section and section[name] != value:
-                raise _LineError(key, f"{name} is given twice. Remove one")
+                value = Fault(str(_LineError(key, f"{name} is given twice. Remove one")))
             section[name] = value
+
+    def checked(self, value: Any) -> Any:
+        if isinstance(value, Fault):
+            raise PcmpcError(f"{self.path}, {value.message}")
+        return value
 
     def _text(self) -> str:
         try:
@@ -168,6 +184,14 @@ class ParameterFile:
             raise PcmpcError(f"{self.path}, line {line}: a non-breaking space. Type a plain one")
         # rcl takes a tab after a value or a colon, where PyYAML does not.
         return re.sub(r"(?<=:)\t+|[ \t]+(?=\r?$|#)", lambda m: " " * len(m[0]), text, flags=re.M)
+
+    def first_fault(self) -> str:
+        """The likeliest reason why ROS refuses the file. It does read an empty list."""
+        values = (value for section in self.sections.values() for value in section.values())
+        faults = sorted(
+            (v.message for v in values if isinstance(v, Fault)), key=lambda m: "mixes" not in m
+        )
+        return f"{self.path}, {faults[0]}" if faults else ""
 
     def patterns_for(self, node: str) -> list[str]:
         """The sections that apply to the node of this full name, in the order that ROS reads."""

@@ -58,12 +58,14 @@ def qualified(values: Mapping[str, Any], parameters: Iterable[str]) -> dict[str,
 
 def values_for(file: ParameterFile, node: str, kind: type) -> dict[str, Any]:
     """What the file gives the node, less what a wildcard section holds for other nodes."""
+    _warn_of_stray_sections(file, node, kind)
     values = {}
     for pattern in file.patterns_for(node):
         for name, value in file.sections[pattern].items():
             if is_ros_own(name):
                 continue
             if is_setting(kind, name):
+                value = file.checked(value)
                 values[name] = anchored(value, file.path.parent) if name == "model" else value
             elif not pattern.endswith("*"):
                 raise PcmpcError(f"{file.path}: {unknown('parameter', name, names_of(kind))}")
@@ -74,6 +76,26 @@ def values_for(file: ParameterFile, node: str, kind: type) -> dict[str, Any]:
                     f"{file.path}: no pcmpc node uses the parameter {name!r}", stacklevel=1
                 )
     return values
+
+
+def _warn_of_stray_sections(file: ParameterFile, node: str, kind: type) -> None:
+    """ROS ignores our settings under a name that is not ours, even a safe input."""
+    name, own = node.rpartition("/")[2], file.patterns_for(node)
+    for pattern, section in file.sections.items():
+        theirs = pattern.rpartition("/")[2]
+        if pattern in own or (theirs != name and theirs in (CONTROLLER, SIMULATOR)):
+            continue
+        if theirs == name and any(each.endswith(name) for each in own):
+            continue  # the same node in another namespace has a section of its own
+        found = [each for each in section if is_setting(kind, each)]
+        if kind is SimulatorSettings:  # the controller speaks for the shared ones
+            found = [each for each in found if not is_setting(SharedSettings, each)]
+        if found:
+            warnings.warn(
+                f"{file.path}: the section {pattern} has {', '.join(found)}, but does not apply "
+                f"to {node}. If it is meant to, name it /**/{name}",
+                stacklevel=1,
+            )
 
 
 def with_shipped_start(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -139,7 +161,7 @@ class Scenario:
         if name == CONTROLLER:
             for pattern in self._file.patterns_for(node):
                 given = self._file.sections[pattern].get("use_sim_time", self.uses_sim_time)
-                self.uses_sim_time = flag("use_sim_time", given)
+                self.uses_sim_time = flag("use_sim_time", self._file.checked(given))
         return values_for(self._file, node, kind)
 
     def _settings(self, kind: Any, values: Mapping[str, Any]) -> Any:

@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 import rclpy
+from rcl_interfaces.srv import GetParameters
 from rclpy.node import Node
+from rclpy.parameter import parameter_value_to_python
 
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.scenario.parameter_file import ParameterFile
-from pcmpc_ros.scenario.scenario import Scenario
+from pcmpc_ros.scenario.scenario import Scenario, shipped_file
 from pcmpc_ros.simulation.closed_loop import simulate_pilot
 
 AS_TYPED = """\
@@ -91,3 +93,39 @@ def test_our_reader_agrees_with_rcl(tmp_path):
     rclpy.shutdown(context=context)
     assert len(ours) == len(words)
     assert repr(ours) == repr(theirs)
+
+
+def values_of(rig, *names):
+    request = GetParameters.Request(names=names)
+    values = rig.call(GetParameters, "get_parameters", request).values
+    return [parameter_value_to_python(value) for value in values]
+
+
+def test_the_command_line_and_later_files_win_and_other_nodes_sections_do_not_stop_us(rig):
+    later = rig.folder / "later.yaml"
+    later.write_text(
+        "/**:\n  ros__parameters:\n    safe_input: [2.0]\n    use_sim_time: true\n    layers: []\n"
+        "/**/pcmpc_controller:\n  ros__parameters:\n    use_sim_time: true\n"
+        "costmap:\n  ros__parameters:\n    plugins: []\n"
+        "mpc_node:\n  ros__parameters:\n    safe_input: [3.0]\n"
+    )
+    changes = [
+        "method:=pc",
+        "use_sim_time:=false",
+        "pcmpc_controller:tolerance:=1e-3",
+        "other:period:=9",
+    ]
+    words = [word for change in changes for word in ("-p", change)]
+    node = rig.start_node(
+        "pcmpc_controller", shipped_file("cartpole"), "--params-file", later, *words
+    )
+    names = ("method", "use_sim_time", "tolerance", "period", "safe_input")
+    assert values_of(rig, *names) == ["pc", False, 1e-3, 0.05, [2.0]]
+    assert "the section /mpc_node has safe_input, but does not apply" in node.log
+
+
+def test_a_live_value_that_arrives_as_text_is_taken_as_the_number(rig):
+    rig.controller()
+    for text, number in (("5e-06", 5e-6), (["1e-3"] * 21, [1e-3] * 21), ("[1e-1]", [0.1])):
+        assert rig.set({"parameters.speed_weight": text}).successful
+        assert values_of(rig, "parameters.speed_weight") == [number]

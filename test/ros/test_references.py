@@ -120,7 +120,7 @@ def test_a_servo_starts_creeps_and_starts_again_from_where_it_is(rig):
 
     rig.transition("deactivate")
     rig.drive(lambda: JointState(name=["q"], position=[-0.4]))
-    rig.until_report("inactive")
+    rig.beats(50)  # the repeats of the stop are in, and the new state is out
     rig.commands.clear()
     rig.transition("activate")
     rig.until_more(rig.commands, 10)

@@ -1,4 +1,5 @@
 import csv
+import warnings
 from pathlib import Path
 
 import pytest
@@ -128,3 +129,15 @@ def test_written_values_are_read_back_as_they_were(tmp_path):
     }
     write_parameter_file(tmp_path / "out.yaml", {"node": values})
     assert ParameterFile(tmp_path / "out.yaml").sections == {"/**/node": values}
+
+
+def test_our_settings_under_another_name_get_a_warning_and_others_mistakes_none(pcmpc):
+    file = Path(file_with(node="/**"))
+    others = "costmap:\n  ros__parameters:\n    plugins: []\n    mode: 0644\n"
+    file.write_text(file.read_text() + others)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        Scenario(str(file))
+    file.write_text(file.read_text() + "mpc_node:\n  ros__parameters:\n    safe_input: [1.0]\n")
+    with pytest.warns(UserWarning, match="/mpc_node has safe_input.*name it /../pcmpc_controller"):
+        assert Scenario(str(file)).controller.safe_input == (0.0,)
