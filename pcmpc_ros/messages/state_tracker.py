@@ -21,7 +21,10 @@ class Measurement(NamedTuple):
 class StateTracker:
     """A message with no stamp, or a zero one, counts from its arrival."""
 
-    def __init__(self, kind: str, fields: Sequence[str], timeout: float, period: float) -> None:
+    def __init__(
+        self, kind: str, fields: Sequence[str], timeout: float, period: float, shares_clock: bool
+    ) -> None:
+        self._shares_clock = shares_clock
         self._adapter = make_adapter(kind, fields)
         self._timeout = round(timeout * NANOSECONDS)
         # Simulated time may lag a period behind a state's stamp.
@@ -34,6 +37,7 @@ class StateTracker:
         size = len(self._adapter.fields)
         self._values = [math.nan] * size
         self._stamps: list[Any] = [None] * size
+        self._their_stamps = [0] * size
         self._renewed: set[int] = set()
         self.complaint = ""  # why the last unusable message was of no use
 
@@ -48,7 +52,8 @@ class StateTracker:
 
     def receive(self, message: Any, now: int) -> None:
         header = getattr(message, "header", None)
-        stamp = nanoseconds(header.stamp) if header else 0
+        theirs = nanoseconds(header.stamp) if header else 0
+        stamp = theirs if self._shares_clock else 0
         try:
             values = self._adapter.read(message)
         except PcmpcError as error:
@@ -58,7 +63,7 @@ class StateTracker:
             side = "behind" if stamp < now else "ahead of"
             self.complaint = (
                 f"its stamps are {abs(now - stamp) / NANOSECONDS:.3g} s {side} this node's clock. "
-                "Check use_sim_time, and that the hosts' clocks agree"
+                "Check use_sim_time and that the hosts' clocks agree, or set state_age_from"
             )
             return
         self.is_stamped, self.frame = bool(stamp), header.frame_id if header else ""
@@ -66,7 +71,10 @@ class StateTracker:
             last = self._stamps[index]
             if not math.isfinite(value):
                 self.complaint = f"{self._adapter.fields[index]} is {value}"
+            elif theirs and theirs == self._their_stamps[index]:
+                continue  # a driver that has frozen may still repeat itself
             elif not stamp or last is None or stamp > last:
+                self._their_stamps[index] = theirs
                 self._values[index], self._stamps[index] = value, stamp or now
                 self._renewed.add(index)
         if self.is_new:

@@ -29,7 +29,9 @@ class Commander:
         depth = 1000 if simulated else 10
         self._command = VectorPublisher(node, settings.command_topic, kind, fields, depth, frame)
         self.publisher = self._command.publisher
-        clock = "simulated" if simulated else "wall"
+        # A driver on another clock would take our stamps for long past, or for far ahead.
+        self._is_stamped = settings.state_age_from == "stamp"
+        clock = "none" if not self._is_stamped else "simulated" if simulated else "wall"
         patience = settings.watchdog_timeout + BEAT_PERIOD
         beat = Beat(self.publisher.topic_name, kind, fields, frame, clock, patience)
         self.heartbeat = Heartbeat(node, beat, on_alarm)
@@ -39,7 +41,7 @@ class Commander:
         # First where it must be, so that the watchdog never holds an older command than the plant.
         if self._safe_input_moves or not self.heartbeat.is_armed:
             self.heartbeat.send(tick.time, self._pilot.safe_input(tick.input).tolist())
-        self._command.publish(tick.input, tick.time)
+        self._command.publish(tick.input, tick.time * self._is_stamped)
         self._pilot.sent(tick)
 
     def beat(self, now: int) -> None:
@@ -51,7 +53,7 @@ class Commander:
         for _ in range(0 if self._is_lockstep() else STOP_REPEATS):
             sleep(STOP_SPACING)
             now = self._clock.now().nanoseconds
-            self._command.publish(stop.input, now)
+            self._command.publish(stop.input, now * self._is_stamped)
             self.beat(now)
         self.heartbeat.send(stop.time, None)
         for publisher in (self.publisher, self.heartbeat.publisher):

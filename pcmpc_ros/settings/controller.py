@@ -49,6 +49,11 @@ class ControllerSettings(SharedSettings):
         None,
         "The age in seconds at which a state is stale. By default 3 periods, or 0.25 s if longer.",
     )
+    state_age_from: str = setting(
+        OneOf("stamp", "arrival"),
+        "stamp",
+        "`arrival` is for a driver whose clock is not ours. Commands then carry no stamp.",
+    )
     safe_input: tuple[float, ...] = setting(
         numbers, None, "Sent when control cannot go on. By default, the model's nominal input."
     )
@@ -136,7 +141,8 @@ class ControllerSettings(SharedSettings):
         return tuple(np.clip(constant, *table.input_bounds()).tolist())
 
     def state_tracker(self) -> StateTracker:
-        return StateTracker(self.state_type, self.state_fields, self.state_timeout, self.period)
+        times = self.state_timeout, self.period, self.state_age_from == "stamp"
+        return StateTracker(self.state_type, self.state_fields, *times)
 
     def check_safe_input(self, problem: Problem, table: ParameterTable) -> None:
         if self.safe_input is None:

@@ -114,3 +114,13 @@ def test_a_clock_that_pauses_or_runs_backwards(rig):
 
     time.clock_runs = False  # but the plant moves on
     rig.until_command(SAFE)
+
+
+def test_a_driver_on_another_clock_is_followed_by_arrival_until_it_freezes(rig):
+    rig.as_driver()
+    rig.controller(state_age_from="arrival")
+    rig.drive(lambda: rig.joints(offset=-1e6))
+    rig.until_command(command_for(STATE))
+    frozen = rig.joints(offset=-1e6)
+    rig.drive(lambda: frozen)
+    rig.until_command(SAFE)
