@@ -44,8 +44,8 @@ class DriverRecording(Recording):
         tracker, period = self._tracker, self._settings.period_ns
         roles = {topic: role for role, topic in self._topics.items()}
         counts = dict.fromkeys(ROLES, 0)
-        first = last = due = None
-        offset = 0  # from the bag's clock to the state's
+        last = due = None
+        duration, offset = 0, self._first_offset()  # from the bag's clock to the state's
         for topic, time, data in self.bag.messages(lambda topic, _: topic in roles):
             role = roles[topic]
             if (message := self._decoded(role, data)) is None:
@@ -54,21 +54,23 @@ class DriverRecording(Recording):
             if role != "state":
                 self._take(role, message, time + offset)
                 continue
-            now = (hasattr(message, "header") and nanoseconds(message.header.stamp)) or time
+            now = self._stamp(message) or time + offset
             offset = now - time
             if due is not None and now < due - period - self._settings.state_timeout * NANOSECONDS:
                 yield self._tick(due, Stop.CLOCK_JUMP)
                 tracker.forget()
-                due = None
+                due, last = None, now if last is not None else None
             while due is not None and due < now:
                 fresh = tracker.is_fresh(due)
                 yield self._tick(due, Stop.NONE if fresh else Stop.STALE_STATE)
                 due = due + period if fresh else None  # one tick stands for a whole gap
             tracker.receive(message, now)
             if tracker.is_fresh(now):
-                first, last, due = first or now, now, due or now
+                if last is not None:
+                    duration += max(now - last, 0)
+                last, due = now if last is None else max(now, last), now if due is None else due
         self._require_messages(counts)
-        if first is None or last is None:
+        if last is None:
             cause = tracker.complaint or f"they lack {', '.join(tracker.overdue(0))}"
             raise PcmpcError(f"no message on {self._topics['state']} gives a state: {cause}")
         if due is not None:
@@ -77,8 +79,19 @@ class DriverRecording(Recording):
             "state_messages": counts["state"],
             "command_messages": counts["command"],
             "reference_messages": counts["reference"],
-            "duration": (last - first) / NANOSECONDS,
+            "duration": duration / NANOSECONDS,
         }
+
+    def _stamp(self, message: Any) -> int:
+        is_usable = self._settings.state_age_from == "stamp" and hasattr(message, "header")
+        return nanoseconds(message.header.stamp) if is_usable else 0
+
+    def _first_offset(self) -> int:
+        """A driver's stamps are zero until it has a clock. Those take the first real offset."""
+        for _, time, data in self.bag.messages(lambda topic, _: topic == self._topics["state"]):
+            if stamp := self._stamp(self._decoded("state", data)):
+                return stamp - time
+        return 0
 
     def _require_messages(self, counts: Mapping[str, int]) -> None:
         for role in ROLES:

@@ -90,6 +90,26 @@ def test_a_drivers_bag_is_sampled_at_the_period_with_its_gaps_and_references(pcm
     assert "state_type is nav_msgs" in pcmpc.error("analyze", *arguments, "--scenario", "diffdrive")
 
 
+@pytest.mark.parametrize(
+    ("stamps", "events"),
+    [
+        ([0] * 5 + [0.1 * k for k in range(1, 17)], {}),
+        ([50 + 0.1 * k if k % 3 else 0 for k in range(21)], {}),
+        (
+            [50 + 0.1 * k for k in range(11)] + [1 + 0.1 * k for k in range(11)],
+            {"gap in the states": 1},
+        ),
+    ],
+)
+def test_zero_stamps_and_a_restarted_clock_leave_the_duration_right(pcmpc, stamps, events):
+    arrays = {"name": ["mass"], "position": np.zeros(1), "velocity": np.zeros(1)}
+    states = [build("sensor_msgs/msg/JointState", header=header(each), **arrays) for each in stamps]
+    messages = [("/state", each.__msgtype__, serialized(each)) for each in states]
+    bag = write_bag(Path("bag"), messages, spacing=10**8, start=18 * 10**17)
+    summary = pcmpc.json("analyze", bag, "--scenario", "friction")
+    assert (summary["duration"], summary["event_counts"]) == (pytest.approx(2), events)
+
+
 @pytest.mark.skipif(not TURTLEBOT.exists(), reason="needs a TurtleBot3 bag beside the checkout")
 def test_a_turtlebots_bag(pcmpc):
     arguments = [
