@@ -19,7 +19,10 @@ def typestore() -> Any:
     try:
         from rosbags.typesys import Stores, get_typestore
     except ImportError:
-        raise PcmpcError("bags need the rosbags library. Run: pip install rosbags") from None
+        raise PcmpcError(
+            "a driver's or a compressed bag needs the rosbags library. Run: "
+            "python3 -m pip install --user --break-system-packages 'rosbags<0.12'"
+        ) from None
     return get_typestore(Stores.ROS2_JAZZY)
 
 
@@ -38,3 +41,12 @@ def decode_numbers(data: bytes) -> np.ndarray:
         if _ARRAY_START + 8 * size <= len(data):
             return np.frombuffer(data, "<f8", size, _ARRAY_START)
     return np.asarray(decode(data, "std_msgs/msg/Float64MultiArray").data, dtype=float)
+
+
+def decode_text(data: bytes) -> str:
+    """A String's data. With decode_numbers, it reads our own record where rosbags is missing."""
+    if len(data) > 8:
+        (size,) = struct.unpack_from("<I" if data[1] & 1 else ">I", data, 4)
+        if 0 < size <= len(data) - 8:
+            return data[8 : 7 + size].decode(errors="replace")
+    raise PcmpcError("a std_msgs/msg/String message is damaged")

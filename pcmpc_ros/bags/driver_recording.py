@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pcmpc_ros.bags.cdr import decode
+from pcmpc_ros.bags.cdr import decode, typestore
 from pcmpc_ros.bags.reader import Bag
 from pcmpc_ros.bags.recording import Recording
 from pcmpc_ros.errors import PcmpcError, unknown
@@ -27,6 +27,7 @@ class DriverRecording(Recording):
     def __init__(self, bag: Bag, scenario: Scenario, topics: Mapping[str, str]) -> None:
         problem, settings = scenario.problem, scenario.controller
         super().__init__(bag, describe(problem, settings, settings.backend))
+        typestore()  # says now if its library is missing, which is no fault of a message
         for role in topics:
             if role not in ROLES:
                 raise unknown("topic role", role, ROLES)

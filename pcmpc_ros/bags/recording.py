@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pcmpc_ros.bags.cdr import decode, decode_numbers
+from pcmpc_ros.bags.cdr import decode_numbers, decode_text
 from pcmpc_ros.bags.reader import Bag
 from pcmpc_ros.errors import PcmpcError, positive_number, unknown, whole_number
 from pcmpc_ros.loop.tick import FORMAT_VERSION, TickLayout
@@ -95,7 +95,7 @@ def find_recording(bag: Bag, node: str | None = None) -> ControllerRecording | N
 def _description(data: bytes) -> dict[str, Any] | None:
     """None for another node's message on a topic of the same name."""
     try:
-        found = json.loads(decode(data, _TEXT).data)
+        found = json.loads(decode_text(data))
     except (ValueError, RecursionError):
         return None
     if not isinstance(found, dict) or not {"format", "fingerprint"} <= found.keys():

@@ -1,13 +1,17 @@
-"""Writes a rosbag2 folder in MCAP, so that a killed recorder leaves a readable file."""
+"""Writes a rosbag2 folder, so that a killed recorder leaves a readable file."""
 
 from __future__ import annotations
 
+import importlib.util
 import os
 from pathlib import Path
 from typing import Any
 
 from pcmpc_ros.bags.cdr import typestore
+from pcmpc_ros.bags.sqlite_writer import SqliteWriter
 from pcmpc_ros.errors import PcmpcError
+
+RECORDER_DEPTH = 4000  # messages by which a recorder may fall behind
 
 
 def require_new_folder(path: Path) -> None:
@@ -20,20 +24,26 @@ def require_new_folder(path: Path) -> None:
         raise PcmpcError(f"cannot create the bag {path}: {parent} is not a writable folder")
 
 
-class BagWriter:
-    """Once it is made, a failure to write raises OSError."""
+def open_bag(path: Path) -> McapWriter | SqliteWriter:
+    """Once it is open, a failure to write raises OSError."""
+    require_new_folder(path)
+    try:
+        return McapWriter(path) if importlib.util.find_spec("rosbags") else SqliteWriter(path)
+    except OSError as error:
+        raise PcmpcError(f"cannot create the bag {path}: {error}") from None
 
+
+class McapWriter:
     def __init__(self, path: Path) -> None:
         self._types = typestore()
         from rosbags.rosbag2 import StoragePlugin, Writer, WriterError
 
-        require_new_folder(path)
         self.path, self._connections = path, dict[str, Any]()
         try:
             self._writer: Any = Writer(path, version=9, storage_plugin=StoragePlugin.MCAP)
             self._writer.open()
-        except (OSError, WriterError) as error:
-            raise PcmpcError(f"cannot create the bag {path}: {error}") from None
+        except WriterError as error:
+            raise OSError(error) from None
 
     def add_topic(self, topic: str, kind: str, latched: bool = False) -> None:
         from rosbags import interfaces as qos

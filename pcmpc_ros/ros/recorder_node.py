@@ -11,7 +11,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from pcmpc_ros.bags.writer import BagWriter
+from pcmpc_ros.bags.writer import RECORDER_DEPTH, open_bag
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.ros.messages import message_class
 from pcmpc_ros.ros.runtime import ros_running
@@ -21,7 +21,6 @@ from pcmpc_ros.settings.declaration import list_of, text
 
 _FLUSH_PERIOD = 0.25  # seconds: about what a kill can lose
 _DRAIN_TIME = 0.3
-_DEPTH = 4000
 
 
 class RecorderNode(Node):
@@ -33,7 +32,7 @@ class RecorderNode(Node):
             raise PcmpcError("the recorder needs the parameters 'bag' and 'topics'")
         topics = list_of(text)("topics", self.get_parameter("topics").value)
         self._waiting = [self.resolve_topic_name(topic) for topic in topics]
-        self._writer = BagWriter(Path(text("bag", self.get_parameter("bag").value)))
+        self._writer = open_bag(Path(text("bag", self.get_parameter("bag").value)))
         self.received = 0
         self.failed = False
         self._finder = self.create_timer(0.05, self._subscribe)
@@ -46,7 +45,7 @@ class RecorderNode(Node):
                 continue
             self._waiting.remove(topic)
             kind, offers = publishers[0].topic_type, [each.qos_profile for each in publishers]
-            qos = QoSProfile(depth=_DEPTH)
+            qos = QoSProfile(depth=RECORDER_DEPTH)
             if any(offer.reliability == ReliabilityPolicy.BEST_EFFORT for offer in offers):
                 qos.reliability = ReliabilityPolicy.BEST_EFFORT
             if latched := all(o.durability == DurabilityPolicy.TRANSIENT_LOCAL for o in offers):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import json
 import re
 import shutil
 import tempfile
@@ -11,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pcmpc_ros.bags.writer import require_new_folder
+from pcmpc_ros.bags.writer import RECORDER_DEPTH, require_new_folder
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.scenario.parameter_file import (
@@ -54,6 +55,12 @@ class Session:
         topics += [f"{CONTROLLER}/{name}" for name in ("info", "prediction", "tick")]
         topics += ["/diagnostics", "/clock"]
         self._topics = [self._resolved(topic) for topic in topics]
+        # An override replaces rosbag2's own choice, so a driver's states take what fits them all.
+        ours = [controller.command_topic, f"{CONTROLLER}/prediction", f"{CONTROLLER}/tick"]
+        self._deep = dict.fromkeys(ours, "reliable")
+        self._deep[controller.state_topic] = (
+            "reliable" if simulate else controller.state_reliability
+        )
         nodes[CONTROLLER]["use_sim_time"] = scenario.uses_sim_time
         if simulate:
             nodes[SIMULATOR] = flatten(replace(scenario.simulator, wait_for_recorder=bool(bag)))
@@ -81,7 +88,12 @@ class Session:
         if not self.bag or RECORDER in self.nodes:
             return None
         pattern = f"^({'|'.join(map(re.escape, self._topics))})$"
-        return ["ros2", "bag", "record", "-o", str(self.bag), "-e", pattern]
+        queue = {"history": "keep_last", "depth": RECORDER_DEPTH, "durability": "volatile"}
+        queues = {self._resolved(t): {**queue, "reliability": r} for t, r in self._deep.items()}
+        overrides = self.parameter_file.with_name("queues.yaml")
+        overrides.write_text(json.dumps(queues))
+        options = ["--include-hidden-topics", "--qos-profile-overrides-path", str(overrides)]
+        return ["ros2", "bag", "record", "-o", str(self.bag), "-e", pattern, *options]
 
     def close(self) -> None:
         self._scratch.cleanup()

@@ -49,3 +49,11 @@ def test_a_controller_loads_neither_ros_nor_plotting():
 def test_the_version_is_the_same_everywhere():
     assert ElementTree.parse(ROOT / "package.xml").findtext("version") == pcmpc_ros.__version__
     assert f'version="{pcmpc_ros.__version__}"' in (ROOT / "setup.py").read_text()
+
+
+def test_package_xml_declares_each_import_and_nothing_from_pip():
+    root = ElementTree.parse(ROOT / "package.xml").getroot()
+    declared = {each.text.removeprefix("python3-") for each in root if each.tag.endswith("depend")}
+    imported = {name.split(".")[0] for _, name in imports()} - {*sys.stdlib_module_names}
+    assert imported - declared == {"pcmpc_ros", "rosbags"}
+    assert not [name for name in declared if name.endswith("-pip")]

@@ -4,20 +4,25 @@ import os
 import resource
 import shutil
 import signal
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from helpers import FRICTION_INPUTS, HICKS_INPUTS, ROOT
 from rig import children, needs_launch
 from rosbags.highlevel import AnyReader
 
+from pcmpc_ros.bags.cdr import typestore
+from pcmpc_ros.ros.session import Session
 from pcmpc_ros.scenario.model_loader import SHIPPED
+from pcmpc_ros.scenario.scenario import Scenario
 
 
 def commands_in(bag):
     """Read with the rosbags library, so that the bag must be a standard one."""
-    with AnyReader([bag]) as reader:
+    with AnyReader([bag], default_typestore=typestore()) as reader:
         wanted = [each for each in reader.connections if each.topic.endswith("/command")]
         messages = [reader.deserialize(data, c.msgtype) for c, _, data in reader.messages(wanted)]
     return np.array(
@@ -109,6 +114,32 @@ def test_a_recorder_that_cannot_write_says_so_and_control_goes_on(rig, pcmpc):
     rig.until_more(ticks, 20)
     assert run.end() == 1
     assert pcmpc.json("analyze", bag)["steps"] > 10
+
+
+def test_without_rosbags_a_run_is_still_recorded_and_read(rig, pcmpc, monkeypatch):
+    (rig.folder / "sitecustomize.py").write_text("import sys; sys.modules['rosbags'] = None")
+    monkeypatch.setenv("PYTHONPATH", str(rig.folder), prepend=os.pathsep)
+    run, bag = start_run(rig, "friction", "--set", "speed=0")
+    assert run.wait() == 0, run.log
+    assert "200 converged" in run.log
+    assert sorted(file.name for file in bag.iterdir()) == ["bag_0.db3", "metadata.yaml"]
+    assert_matches_simulate(pcmpc, "friction", bag)
+    as_driver = ["--scenario", "friction", "--topic", f"state={rig.namespace}/state"]
+    refused = rig.start("-m", "pcmpc_ros", "analyze", bag, *as_driver)
+    assert (refused.wait(), refused.log.count("\n")) == (1, 1)
+    assert "pip install" in refused.log
+
+
+def test_ros2_bag_gets_deep_queues_and_hidden_topics(workdir, monkeypatch):
+    monkeypatch.setattr("pcmpc_ros.ros.session.has_ros2_bag", lambda: True)
+    with closing(Session(Scenario("friction"), Path("bag"), "_arm", False, True)) as session:
+        command = session.ros2_bag_command()
+        file = Path(command[command.index("--qos-profile-overrides-path") + 1])
+        queues = yaml.safe_load(file.read_text())
+    assert "--include-hidden-topics" in command
+    assert min(queue["depth"] for queue in queues.values()) >= 1000
+    assert queues["/_arm/pcmpc_controller/tick"]["reliability"] == "reliable"
+    assert queues["/_arm/state"]["reliability"] == "best_effort"  # it fits any driver
 
 
 def test_an_existing_bag_is_never_overwritten(pcmpc):
