@@ -108,7 +108,7 @@ def run_trial(name: str, seed: int, tally: Tally) -> None:
         if random.random() < CHANCE:
             state = state + spread * random.uniform(-1, 1, len(spread))
         measured = state + 0.01 * spread * random.standard_normal(len(spread))
-        controller.set_parameters(reference.preview(0, measured))
+        controller.set_parameters(reference.preview(0, measured, "", controller._table))
         began = time.perf_counter()
         step = controller.step(measured)
         tally.slowest = max(tally.slowest, time.perf_counter() - began)

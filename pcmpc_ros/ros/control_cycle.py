@@ -149,14 +149,15 @@ class ControlCycle:
             self._commander.publisher.get_subscription_count(),
         )
         is_recorded = listeners > self._simulated and self._telemetry.is_recorded()
+        is_guarded = self._heartbeat.watchdog_listeners >= listeners
         for name, is_missing in (
             ("recorder", settings.wait_for_recorder and not is_recorded),
-            ("watchdog", settings.wait_for_watchdog and not self._heartbeat.is_watched),
+            ("watchdog", settings.wait_for_watchdog and not is_guarded),
         ):
             if is_missing and monotonic() - self._created < START_PATIENCE:
                 return False
             if is_missing:
-                self._diagnostics.warn(name, f"no {name} has subscribed; starting without one")
+                self._diagnostics.warn(name, f"no {name} is ready; starting without one")
         return bool(listeners >= self._simulated)
 
     def _send(self, tick: Tick, started: float) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from time import monotonic
 
@@ -33,9 +34,12 @@ class Beat:
     time: int = 0
     safe_input: list[float] | None = None  # None while there is nothing to stop
 
-    @property
-    def name(self) -> str:
-        return f"{self.process}/{self.spell}"
+
+@dataclass
+class Answer:
+    process: str  # the controller's
+    listeners: int
+    alarm: int | None  # the spell in which the watchdog stepped in
 
 
 class Heartbeat:
@@ -43,13 +47,17 @@ class Heartbeat:
         self._node, self._beat, self._sent = node, beat, 0.0
         beat.process = uuid.uuid4().hex
         self.publisher = node.create_publisher(String, "~/heartbeat", LATCHED)
-        self._alarms = node.create_subscription(
-            String,
-            "~/alarm",
-            lambda alarm: on_alarm() if alarm.data == beat.name else None,
-            LATCHED,
-        )
-        self.is_watched = False
+        self._answers = node.create_subscription(String, "~/watchdog", self._on_answer, LATCHED)
+        self._on_alarm, self.is_watched = on_alarm, False
+        self.watchdog_listeners = -1  # how many subscribers its stop would reach
+
+    def _on_answer(self, message: String) -> None:
+        with suppress(ValueError, TypeError):
+            answer = Answer(**json.loads(message.data))
+            if answer.process == self._beat.process:
+                self.watchdog_listeners = int(answer.listeners)
+                if answer.alarm == self._beat.spell:
+                    self._on_alarm()
 
     @property
     def is_armed(self) -> bool:
@@ -58,7 +66,7 @@ class Heartbeat:
     def look_for_watchdog(self) -> None:
         self.is_watched = bool(
             self.publisher.get_subscription_count()
-            and self._node.count_publishers(self._alarms.topic_name)
+            and self._node.count_publishers(self._answers.topic_name)
         )
 
     def is_due(self) -> bool:

@@ -15,7 +15,7 @@ from rclpy.parameter import Parameter
 from std_msgs.msg import String
 
 from pcmpc_ros.errors import PcmpcError, positive_number
-from pcmpc_ros.ros.heartbeat import BEAT_PERIOD, STOP_REPEATS, STOP_SPACING, Beat
+from pcmpc_ros.ros.heartbeat import BEAT_PERIOD, STOP_REPEATS, STOP_SPACING, Answer, Beat
 from pcmpc_ros.ros.messages import LATCHED, VectorPublisher
 from pcmpc_ros.ros.runtime import ros_running
 from pcmpc_ros.ros.signals import Interruption
@@ -32,7 +32,8 @@ class WatchdogNode(Node):
     def __init__(self) -> None:
         super().__init__(WATCHDOG, start_parameter_services=False)
         controller = topic("controller", self.declare_parameter("controller", CONTROLLER).value)
-        self._alarm = self.create_publisher(String, f"{controller}/alarm", LATCHED)
+        self._answers = self.create_publisher(String, f"{controller}/watchdog", LATCHED)
+        self._last_answer: Answer | None = None
         self._beats = self.create_subscription(
             String, f"{controller}/heartbeat", self._on_beat, LATCHED
         )
@@ -53,8 +54,12 @@ class WatchdogNode(Node):
             if last and beat.safe_input is None:
                 if beat.process != last.process and self.is_needed:
                     return  # an idle successor does not stop what the last one left running
-            elif last and beat.name == last.name and self._stops_sent:
-                return  # it has not heard the alarm yet
+            elif (
+                last
+                and self._stops_sent
+                and (beat.process, beat.spell) == (last.process, last.spell)
+            ):
+                return self._answer(last)  # it lives, and has not heard the alarm yet
             self._adopt(beat)
         except (ValueError, TypeError, KeyError, PcmpcError) as error:
             self.get_logger().warning(f"refused a heartbeat: {error}", throttle_duration_sec=5.0)
@@ -72,6 +77,14 @@ class WatchdogNode(Node):
             self.set_parameters([Parameter("use_sim_time", value=beat.clock == "simulated")])
             self.get_logger().info(f"guarding {beat.topic}")
         self._beat, self._heard, self._stops_sent = beat, monotonic(), 0
+        self._answer(beat)
+
+    def _answer(self, beat: Beat) -> None:
+        listeners = self._command.publisher.get_subscription_count()
+        answer = Answer(beat.process, listeners, beat.spell if self._stops_sent else None)
+        if answer != self._last_answer:
+            self._last_answer = answer
+            self._answers.publish(String(data=json.dumps(vars(answer))))
 
     def guard(self, longest_silence: float) -> float:
         """Sends the stop if it is due. Returns the seconds until it should be called again."""
@@ -99,8 +112,10 @@ class WatchdogNode(Node):
         self._command.publish(np.array(beat.safe_input, dtype=float), time)
         self._stops_sent += 1
         self._next_stop = now + (STOP_SPACING if self.is_needed else BEAT_PERIOD)
+        # Not sooner: a write to a process that froze holding a lock of DDS can block for seconds.
+        if self._stops_sent == STOP_REPEATS:
+            self._answer(beat)
         if self._stops_sent == 1:
-            self._alarm.publish(String(data=beat.name))
             self.get_logger().error(
                 f"safe stop (watchdog): the controller has been silent for "
                 f"{now - self._heard:.2f} s. Sending {beat.safe_input}"

@@ -66,7 +66,7 @@ class ControllerSettings(SharedSettings):
         "By default, `state_timeout`.",
     )
     wait_for_watchdog: bool = setting(
-        flag, False, "Start only once a watchdog listens, or after 30 s."
+        flag, False, "Start only once a watchdog can reach the driver, or after 30 s."
     )
     actuator_delay: float = setting(
         not_negative, 0.0, "Seconds from sending a command to its effect."
