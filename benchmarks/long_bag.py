@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from pcmpc_ros.bags.cdr import typestore
-from pcmpc_ros.bags.writer import BagWriter
+from pcmpc_ros.bags.writer import open_bag
 from pcmpc_ros.loop.description import describe
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import encode_plan
@@ -27,7 +27,7 @@ ARRAY, TEXT = "std_msgs/msg/Float64MultiArray", "std_msgs/msg/String"
 def write(path: Path, name: str, ticks: int) -> None:
     """A real run with noise, and one slow solve put in. Ticks come with states and commands."""
     scenario, store = Scenario(name, {"steps": 10_000, "noise": 1e-3}), typestore()
-    pilot, writer, recorded = Pilot(scenario.problem, scenario.controller), BagWriter(path), []
+    pilot, writer, recorded = Pilot(scenario.problem, scenario.controller), open_bag(path), []
     simulate_pilot(
         pilot, scenario.simulator, lambda tick: recorded.append((tick, pilot.controller.plan()))
     )

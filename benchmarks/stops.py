@@ -9,10 +9,11 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext, suppress
 from typing import Any
 
 import rclpy
+from rclpy.executors import ExternalShutdownException
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
@@ -29,14 +30,22 @@ GUARDED = [*CARTPOLE, "-p", "wait_for_watchdog:=true"]
 WATCHDOG = [*CONTROLLER[:-2], "pcmpc_watchdog", "--ros-args", *QUIET]
 
 
+def sense(_: argparse.Namespace) -> None:
+    """A process of its own, as a driver's control loop does not wait for its publisher."""
+    rclpy.init()
+    node = rclpy.create_node("sensor")
+    states = node.create_publisher(JointState, "state", qos_profile_sensor_data)
+    state = JointState(name=["cart", "pole"], position=[0.1, 0.05], velocity=[0.0, 0.0])
+    node.create_timer(0.01, lambda: states.publish(state))
+    with suppress(KeyboardInterrupt, ExternalShutdownException):
+        rclpy.spin(node)
+
+
 class Driver:
     def __init__(self) -> None:
         rclpy.init()
         self._node = node = rclpy.create_node("driver")
         self.commands: list[tuple[float, float]] = []
-        states = node.create_publisher(JointState, "state", qos_profile_sensor_data)
-        state = JointState(name=["cart", "pole"], position=[0.1, 0.05], velocity=[0.0, 0.0])
-        node.create_timer(0.01, lambda: states.publish(state))
         node.create_subscription(Float64MultiArray, "command", self._note, qos_profile_sensor_data)
 
     def _note(self, message: Any) -> None:
@@ -114,7 +123,7 @@ def drive(arguments: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (signals, busy, loss, drive)}
+    parts = {part.__name__: part for part in (signals, busy, loss, drive, sense)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts, help="loss needs root and nftables")
     parser.add_argument("--runs", type=int, default=20)
@@ -122,4 +131,6 @@ if __name__ == "__main__":
     parser.add_argument("--host", help=argparse.SUPPRESS)
     given = parser.parse_args()
     os.environ.update(LOCAL)
-    parts[given.part](given)
+    sensor = [sys.executable, "-m", "benchmarks.stops", "sense"]
+    with nullcontext() if given.part in ("loss", "sense") else running(sensor):
+        parts[given.part](given)
