@@ -5,43 +5,53 @@ from __future__ import annotations
 import argparse
 import time
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache
+from typing import Any
 
 import numpy as np
 
-from pcmpc_ros import Controller
+from benchmarks.audit import Audit
+from benchmarks.problems import TRIALS
+from pcmpc_ros import Controller, Problem
 from pcmpc_ros.analysis.wording import aligned, counts
-from pcmpc_ros.codegen.transcription import transcribe
-from pcmpc_ros.kernel.numpy_stages import Stages
 from pcmpc_ros.problem.integration import NumericModel
 from pcmpc_ros.references import make_reference
 from pcmpc_ros.scenario.scenario import Scenario
-from pcmpc_ros.solver import newton
 from pcmpc_ros.solver.controller import METHODS
 
 STEPS = 100
-TOLERANCE = 1e-4
 CHANCE = 0.02  # of a kick at each step, and of a jump
 
 
 @dataclass(frozen=True)
-class Trial:
+class Upsets:
     spread: list[float]  # of the start and of each kick; the noise is 1% of it
-    target: str
-    jump: float
-    uncertain: list[str]  # parameters that the plant has up to 20% off
+    target: str = ""
+    jump: float = 0.0
+    uncertain: tuple[str, ...] = ()  # parameters that the plant has up to 20% off
+    slip: float = 0.0  # or the share by which it takes its inputs wrongly
 
 
-TRIALS = {
-    "friction": Trial([0.1, 0.1], "target", 0.2, ["mass", "gravity"]),
-    "hicks": Trial([0.08, 0.3], "concentration_target", 0.05, ["rate_constant", "cooling"]),
-    "cartpole": Trial([0.5, 1, 1, 1], "target", 1.0, ["cart_mass", "pole_mass", "length"]),
-    "quadrotor": Trial(
-        [1] * 3 + [0.5] * 3 + [0.2] * 3 + [1] * 3, "target_x", 1.0, ["mass", "inertia_x", "arm"]
+UPSETS = {
+    "friction": Upsets([0.1, 0.1], "target", 0.2, ("mass", "gravity")),
+    "hicks": Upsets([0.08, 0.3], "concentration_target", 0.05, ("rate_constant", "cooling")),
+    "cartpole": Upsets([0.5, 1, 1, 1], "target", 1.0, ("cart_mass", "pole_mass", "length")),
+    "quadrotor": Upsets(
+        [1] * 3 + [0.5] * 3 + [0.2] * 3 + [1] * 3, "target_x", 1.0, ("mass", "inertia_x", "arm")
     ),
-    # It has no physical parameter, so its wheels slip instead; and the obstacle jumps.
-    "diffdrive": Trial([0.5, 0.3, 1], "obstacle_y", 0.5, []),
+    "diffdrive": Upsets([0.5, 0.3, 1], "obstacle_y", 0.5, slip=0.2),
+    "oscillating_masses": Upsets([1] * 4, slip=0.2),
+    "cstr": Upsets([0.2, 0.2, 3, 3], slip=0.1),
+    "kite": Upsets([0.03, 0.1, 0.3], slip=0.05),
+    "race_car": Upsets([0.05, 0.01, 0.03, 0.05, 0.02, 0.01], slip=0.05),
+    "furuta": Upsets([0.3, 0.3, 1, 1], slip=0.1),
+    "furuta_upright": Upsets([0.1, 0.1, 0.5, 0.5], slip=0.05),
+    "boiler": Upsets([10], slip=0.2),
+    "pressure": Upsets([5e4], slip=0.2),
+    "fine_stage": Upsets([5e-4, 1e-3], slip=0.2),
+    "chain(3)": Upsets([0.02], slip=0.1),
 }
 
 
@@ -52,99 +62,78 @@ class Tally:
     corrections: int = 0
     bad_inputs: int = 0  # not finite, or out of bounds
     false_converged: int = 0
+    worst_error: float = 0.0  # of a converged input, as a share of its range
     slowest: float = 0.0
 
 
-def independent_residual(controller: Controller, stages: Stages, measured: np.ndarray) -> float:
-    """The plan's KKT residual, worked out again in NumPy from the measurement."""
-    kernel, problem = controller._kernel, controller.problem
-    stages._parameters[:-2] = controller._table.values
-    following, jacobian = stages.integrate(kernel.w)
-    (_, gradient), (g, rows) = stages.cost(kernel.w), stages.constraints(kernel.w)
-    gradient = gradient + np.einsum("kcj,ck->jk", rows, kernel.multiplier)
-    gradient[:, :-1] += np.einsum("kij,ik->jk", jacobian, kernel.costate[:, 1:])
-    gradient[: kernel.nx] -= kernel.costate
-    gap = measured - kernel.w[: len(measured), 0]
-    gap[problem.definition.angles] = np.sin(gap[problem.definition.angles] / 2) * 2
-    soft = slice(kernel.stage.hard_count, None)
-    error = np.where(
-        g > 0, g, np.minimum(np.minimum(-g, kernel.multiplier), -g * kernel.multiplier)
-    )
-    error[soft] = np.minimum(error[soft], kernel.figures.penalty - kernel.multiplier[soft])
-    scale = 1e5 / kernel.multiplier[soft].max(initial=1e5)
-    parts = (scale * gradient, gap, following - kernel.w[: kernel.nx, 1:], error)
-    return float(np.sqrt(sum(np.sum(part**2) for part in parts)))
-
-
 @cache
-def _setup(name: str) -> tuple[Scenario, NumericModel, Stages]:
-    scenario = Scenario(name)
-    problem, stage = scenario.problem, transcribe(scenario.problem)
-    parameters = np.zeros((len(stage.parameters), problem.horizon + 1))
-    parameters[-2, 0] = parameters[-1, -1] = 1
-    return (
-        scenario,
-        NumericModel(problem),
-        Stages(stage, problem.definition.fingerprint, parameters),
-    )
+def _setup(name: str) -> tuple[Problem, Any, NumericModel, Audit]:
+    source = TRIALS[name]() if name in TRIALS else Scenario(name)
+    return source.problem, source, NumericModel(source.problem), Audit(source.problem)
 
 
 def run_trial(name: str, seed: int, tally: Tally) -> None:
-    (scenario, model, stages), trial = _setup(name), TRIALS[name]
-    problem, random, spread = scenario.problem, np.random.default_rng(seed), np.array(trial.spread)
-    controller = Controller(problem, METHODS[seed % len(METHODS)], tolerance=TOLERANCE)
-    reference, bounds = (
-        make_reference(problem, scenario.controller),
-        problem.definition.table.input_bounds(),
-    )
-    wrong = {each: problem.parameters[each] * random.uniform(0.8, 1.2) for each in trial.uncertain}
-    values = problem.definition.table.changed(wrong).values[:, 0]
-    grip = 1.0 if wrong else random.uniform(0.8, 1.2, len(problem.inputs))
-    state = scenario.simulator.initial_state + spread * random.uniform(-1, 1, len(spread))
+    (problem, source, model, audit), upsets = _setup(name), UPSETS[name]
+    random, spread = np.random.default_rng(seed), np.resize(upsets.spread, len(problem.states))
+    controller, table = Controller(problem, METHODS[seed % len(METHODS)]), problem.definition.table
+    reference = None if name in TRIALS else make_reference(problem, source.controller)
+    wrong = {each: problem.parameters[each] * random.uniform(0.8, 1.2) for each in upsets.uncertain}
+    values, (lower, upper) = table.changed(wrong).values[:, 0], table.input_bounds()
+    grip = 1 + upsets.slip * random.uniform(-1, 1, len(problem.inputs))
+    start = source.simulator.initial_state if reference else source.start
+    state, commands, errors = start + spread * random.uniform(-1, 1, len(spread)), [], []
     for _ in range(STEPS):
-        if random.random() < CHANCE:
-            jumped = problem.parameters[trial.target] + trial.jump * random.uniform(-1, 1)
-            controller.set_parameters({trial.target: jumped})
+        if upsets.target and random.random() < CHANCE:
+            jumped = problem.parameters[upsets.target] + upsets.jump * random.uniform(-1, 1)
+            controller.set_parameters({upsets.target: jumped})
         if random.random() < CHANCE:
             state = state + spread * random.uniform(-1, 1, len(spread))
         measured = state + 0.01 * spread * random.standard_normal(len(spread))
-        controller.set_parameters(reference.preview(0, measured, "", controller._table))
+        moved = (
+            reference.preview(0, measured, "", table)
+            if reference
+            else source.parameters_at(measured)
+        )
+        controller.set_parameters(moved)
         began = time.perf_counter()
         step = controller.step(measured)
         tally.slowest = max(tally.slowest, time.perf_counter() - began)
         tally.statuses[str(step.status)] += 1
         tally.converged += step.converged
         tally.corrections += step.corrections
-        inside = np.isfinite(step.input) & (bounds[0] <= step.input) & (step.input <= bounds[1])
-        tally.bad_inputs += not inside.all()
-        if step.converged:
-            # The two back ends round differently, so allow them a hundredth of the tolerance.
-            honest = independent_residual(controller, stages, measured) <= 1.01 * TOLERANCE
-            tally.false_converged += not honest
+        tally.bad_inputs += not ((lower <= step.input) & (step.input <= upper)).all()
+        commands.append(step.input)
+        if step.status == "converged":  # a relaxed one has no single right answer
+            errors.append(np.abs(audit.tight_input(controller, measured) - step.input))
         state = model.advance(state, grip * step.input, values)
+    ranges = np.where(np.isfinite(upper - lower), upper - lower, np.ptp(commands, axis=0))
+    shares = np.max(np.reshape(errors, (-1, len(ranges))) / ranges, axis=1)
+    tally.false_converged += int(np.sum(~(shares <= 0.01)))
+    tally.worst_error = max(tally.worst_error, np.nanmax(shares, initial=0.0))
 
 
-def campaign(runs: int) -> dict[str, Tally]:
-    tallies = {name: Tally() for name in TRIALS}
+def campaign(runs: int, names: Iterable[str] = tuple(UPSETS)) -> dict[str, Tally]:
+    """Makes this many runs of each problem."""
+    tallies = {name: Tally() for name in names}
     for name, tally in tallies.items():
-        for seed in range(runs // len(TRIALS)):
+        for seed in range(runs):
             run_trial(name, seed, tally)
     return tallies
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=1000)
-    parser.add_argument("--interior-only", action="store_true", help="take no active-set steps")
+    parser.add_argument("--runs", type=int, default=200, help="of each problem")
+    parser.add_argument("--problems", nargs="+", default=list(UPSETS), choices=list(UPSETS))
     arguments = parser.parse_args()
-    if arguments.interior_only:
-        newton.PATIENCE = 0
-    tallies = campaign(arguments.runs)
-    rows = [["Model", "Statuses", "Corrections", "Bad inputs", "False converged", "Slowest step"]]
+    tallies = campaign(arguments.runs, arguments.problems)
+    rows = [["Model", "Statuses", "Corrections", "Bad inputs", "False", "Worst error", "Slowest"]]
     for name, tally in tallies.items():
         mean = f"{tally.corrections / tally.statuses.total():.2f}"
-        figures = (mean, tally.bad_inputs, tally.false_converged, f"{1e3 * tally.slowest:.1f} ms")
-        rows.append([name, counts(tally.statuses), *map(str, figures)])
+        figures = (mean, tally.bad_inputs, tally.false_converged, f"{tally.worst_error:.1e}")
+        rows.append(
+            [name, counts(tally.statuses), *map(str, figures), f"{1e3 * tally.slowest:.1f} ms"]
+        )
     steps = sum(tally.statuses.total() for tally in tallies.values())
     print(aligned(rows))
     share = sum(tally.converged for tally in tallies.values()) / steps

@@ -27,7 +27,7 @@ def operations(name: str) -> list[str]:
     scenario = Scenario(name)
     controller, state = Controller(scenario.problem), np.array(scenario.simulator.initial_state)
     controller.step(state)
-    kernel = controller._kernel
+    kernel = controller.tracker.kernel
     timed = [
         kernel.evaluate,
         lambda: kernel.linearize(1.0),
@@ -54,7 +54,7 @@ def with_horizon(horizon: int) -> list[str]:
     controller = Controller(problem)
     built, state = time.perf_counter() - began, np.array([1.0, 0.0])
     controller.step(state)
-    memory = f"{controller._kernel.memory_size / 1e3:.0f}"
+    memory = f"{controller.tracker.kernel.memory_size / 1e3:.0f}"
     return [str(horizon), microseconds(lambda: controller.step(state)), memory, f"{built:.2f}"]
 
 

@@ -7,6 +7,7 @@
 /**/pcmpc_controller:
   ros__parameters:
     method: pc
+    scaling: none  # the paper's own residual and steps
     tolerance: 1.0e-4
     max_corrections: 50
     safe_input: [0.0]  # friction brings the mass to rest

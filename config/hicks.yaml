@@ -7,6 +7,7 @@
 /**/pcmpc_controller:
   ros__parameters:
     method: pc
+    scaling: none  # the paper's own residual and steps
     tolerance: 1.0e-3
     max_corrections: 100
     safe_input: [1.0]  # more coolant than at the steady state: with none, the reactor heats up

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy.sparse.linalg import eigsh
 
 from pcmpc_ros.analysis.kkt import DenseKkt
 from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.kernel.base import NOT_SETTLED
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Tick
 from pcmpc_ros.problem import Problem, functions
@@ -18,7 +19,7 @@ from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.scenario.scenario import Scenario
 from pcmpc_ros.simulation.closed_loop import simulate_pilot
 from pcmpc_ros.solver.controller import Controller
-from pcmpc_ros.solver.newton import correct
+from pcmpc_ros.solver.newton import correct, settled_step
 
 CAVEAT = "These constants are estimates from samples round one closed loop, not a proof."
 LARGEST_CHANGE = 1e3  # the search for the measured state changes ends here
@@ -38,7 +39,7 @@ class _Sample:
     point: np.ndarray
     state: np.ndarray
     table: ParameterTable
-    penalty: float
+    price: np.ndarray
 
 
 def bounds_from(m: float, lipschitz: float, coupling: float, change: float) -> dict[str, Any]:
@@ -63,8 +64,11 @@ def bounds_from(m: float, lipschitz: float, coupling: float, change: float) -> d
 
 
 def certify(scenario: Scenario, sample_count: int = 12, seed: int = 0) -> dict[str, Any]:
-    problem, pilot = scenario.problem, Pilot(scenario.problem, scenario.controller)
-    kernel, random = pilot.controller._kernel, np.random.default_rng(seed)
+    problem, pilot = (
+        scenario.problem,
+        Pilot(scenario.problem, replace(scenario.controller, scaling="none")),
+    )
+    kernel, random = pilot.controller.tracker.kernel, np.random.default_rng(seed)
     if (unknowns := (problem.horizon + 1) * (kernel.nw + kernel.nx)) > _MOST_UNKNOWNS:
         raise PcmpcError(
             f"certify works on dense matrices of up to {_MOST_UNKNOWNS} unknowns, "
@@ -76,8 +80,8 @@ def certify(scenario: Scenario, sample_count: int = 12, seed: int = 0) -> dict[s
 
     def keep(tick: Tick) -> None:
         if tick.sequence in chosen and tick.residual <= scenario.controller.tolerance:
-            table, penalty = pilot.controller._table, kernel.figures.penalty
-            samples.append(_Sample(kernel.point.copy(), kernel.state.copy(), table, penalty))
+            table, price = pilot.controller.feed.table, kernel.price.copy()
+            samples.append(_Sample(kernel.point.copy(), kernel.state.copy(), table, price))
 
     run = simulate_pilot(pilot, scenario.simulator, keep)
     if not samples:
@@ -154,23 +158,29 @@ def _reach(
     controller: Controller, samples: list[_Sample], limit: int, seed: int
 ) -> dict[str, float]:
     """The state changes from which the prediction and `limit` full steps reach the tolerance."""
-    kernel, effort, size = controller._kernel, controller._effort, len(controller.problem.states)
+    kernel, effort, size = (
+        controller.tracker.kernel,
+        controller.tracker.effort,
+        len(controller.problem.states),
+    )
 
     def reaches(sample: _Sample, change: np.ndarray) -> bool:
-        kernel.point[:], kernel.state[:], kernel.figures.penalty = (
+        kernel.point[:], kernel.state[:], kernel.price[:] = (
             sample.point,
             sample.state,
-            sample.penalty,
+            sample.price,
         )
         kernel.evaluate()
         kernel.prepare()
         kernel.state[:size] += change
         effort.corrections, effort.limit = 0, limit
-        return correct(kernel, kernel.predict(), controller._tolerance, effort) == "converged"
+        residual = kernel.predict()
+        residual = settled_step(kernel) if residual == NOT_SETTLED else residual
+        return correct(kernel, residual, kernel.figures.tolerance, effort) == "converged"
 
     random, reached = np.random.default_rng(seed), []
     for sample in samples:
-        controller._load(sample.table)
+        kernel.load_parameters(sample.table.values)
         for direction in random.standard_normal((_DIRECTIONS, size)):
             direction /= np.linalg.norm(direction)
             good, bad = 0.0, 1e-6

@@ -87,7 +87,7 @@ def run_experiments(backend: str = "auto", seed: int = 0) -> Experiments:
     experiments: Experiments = {name: {} for name in plans}
     for name, (problem, tolerance, limit, starts, steps, plant) in plans.items():
         for method in NAMES:
-            controller = Controller(problem, method, backend, tolerance, limit)
+            controller = Controller(problem, method, backend, tolerance, limit, scaling="none")
             runs = [simulate(controller, start, steps + 1, plant=plant) for start in starts]
             experiments[name][method] = Outcome(method, runs)
     return experiments

@@ -23,7 +23,7 @@ from pcmpc_ros.settings.declaration import is_setting, parse
 
 # The rest shaped the recorded states and parameters, and cannot be changed after the fact.
 CHANGEABLE = (
-    "method", "backend", "tolerance", "max_corrections", "max_failures", "safe_input",
+    "method", "backend", "scaling", "tolerance", "max_corrections", "max_failures", "safe_input",
     "hold_inputs", "actuator_delay", "compensate_delay",
 )  # fmt: skip
 NOTE = "The states are the recorded ones, so this is not a new closed loop."
@@ -70,6 +70,7 @@ class Replay:
             if is_setting(ControllerSettings, name)
             and not name.startswith(("parameters.", "reference_", "path"))
         }
+        recorded.setdefault("scaling", "none")  # recorded before there was a choice
         if "actuator_delay" in self._changes:
             recorded.pop("compensate_delay", None)
         for _, name in self._followed:
@@ -124,12 +125,12 @@ class Replay:
             if not recorded.stop:
                 pilot.stop = Stop.NONE
             controller.prepare()
-            limits = controller._max_corrections, controller._cold_corrections
+            limits = controller.tracker.limits
             if pilot.settings.time_budget and recorded.status and not self._changes:
-                controller._max_corrections = controller._cold_corrections = recorded.corrections
+                controller.tracker.limits = recorded.corrections, recorded.corrections
             stamp = recorded.time - round(np.nan_to_num(recorded.state_age) * NANOSECONDS)
             tick = pilot.decide(recorded.time, Measurement(recorded.measured, stamp))
-            controller._max_corrections, controller._cold_corrections = limits
+            controller.tracker.limits = limits
         else:
             tick = pilot.halt(recorded.time, recorded.stop)
         # The plant got the recorded command, so rate limits and delays count from that one.

@@ -54,9 +54,16 @@ def _sparsity(stage: Transcription, derived: Derivatives) -> tuple[np.ndarray, .
     return jacobian, curvature, np.tril(hessian)
 
 
+def _squares(derived: Derivatives) -> list[tuple[int, int]]:
+    """The Hessian's entries, in the lower triangle, that a constraint's stiffness reaches."""
+    rows = derived.constraint_jacobian
+    return sorted({(i, j) for row, i in rows for other, j in rows if other == row and j <= i})
+
+
 def _tables(stage: Transcription, derived: Derivatives) -> list[str]:
     jacobian, curvature, hessian = _sparsity(stage, derived)
     drivers = {column for _, column in derived.dynamics_jacobian}
+    squares = [i * len(stage.variables) + j for i, j in _squares(derived)]
     sizes = {
         "HORIZON": stage.horizon,
         "NPLANT": len(stage.dynamics),
@@ -65,6 +72,8 @@ def _tables(stage: Transcription, derived: Derivatives) -> list[str]:
         "NP": len(stage.parameters),
         "NC": len(stage.constraints),
         "NHARD": stage.hard_count,
+        "NFIRM": stage.firm_count,
+        "SQUARES_SIZE": len(squares),
         "SUBSTEPS": stage.scheme.substeps,
         "SLOPES": len(stage.scheme.weights),
         "DYNAMICS_JACOBIAN_SIZE": len(derived.dynamics_jacobian),
@@ -77,8 +86,12 @@ def _tables(stage: Transcription, derived: Derivatives) -> list[str]:
         _table("double", "OFFSET", stage.scheme.offsets),
         _table("double", "WEIGHT", stage.scheme.weights),
         _table("int", "REMEMBERED", stage.remembered),
-        _table("int", "LIMITED_INPUT", [index for index, _ in stage.hard]),
-        _table("int", "LIMITED_SIDE", [side for _, side in stage.hard]),
+        _table("int", "LIMITED_INPUT", [index for index, _, _ in stage.hard]),
+        _table("int", "LIMITED_SIDE", [side for _, side, _ in stage.hard]),
+        _table("int", "SQUARE_AT", squares),
+        _table("char", "IS_BOUND", [int(is_bound) for _, _, is_bound in stage.hard]),
+        _table("char", "IS_EQUALITY", [int(row.is_equality) for row in stage.rows]),
+        _table("char", "IS_TERMINAL", [int(row.is_terminal) for row in stage.rows]),
         _table("char", "HAS_INPUT", map(int, stage.has_input)),
         _table("char", "CURVED", (int(column.any()) for column in curvature.T)),
         _table("char", "DRIVES", (int(j in drivers) for j in range(len(stage.variables)))),
@@ -122,7 +135,10 @@ def _stage_functions(stage: Transcription, derived: Derivatives) -> list[str]:
         function("model_dynamics_hessian", ["adjoint"], hessian=derived.dynamics_hessian),
         function("model_cost", [], cost=[stage.cost], gradient=derived.cost_gradient),
         function(
-            "model_constraints", [], value=stage.constraints, jacobian=derived.constraint_jacobian
+            "model_constraints",
+            [],
+            value=stage.constraints + stage.prices,
+            jacobian=derived.constraint_jacobian,
         ),
         _function(
             "model_stage_hessian",
@@ -154,8 +170,9 @@ def _products(derived: Derivatives) -> list[str]:
     slope, rows = derived.dynamics_jacobian, derived.constraint_jacobian
     second = derived.dynamics_hessian
     ones = [entry for entry, value in enumerate(slope.values()) if value == 1]
+    places = {at: place for place, at in enumerate(_squares(derived))}
     squares = (
-        f"hessian[{i} * NW + {j}] += weight[{row}] * matrix[{a}] * matrix[{b}];"
+        f"entries[{places[i, j]}] += weight[{row}] * matrix[{a}] * matrix[{b}];"
         for row, a, i in terms(rows)
         for other, b, j in terms(rows)
         if other == row and j <= i
@@ -166,5 +183,11 @@ def _products(derived: Derivatives) -> list[str]:
         _product("add_dynamics_hessian_times", {*terms(second), *transposed(second)}),
         _product("add_constraints_times", terms(rows)),
         _product("add_constraints_transposed_times", transposed(rows)),
-        _function("add_constraints_squared", ["matrix", "weight"], ["hessian"], squares),
+        _function("add_constraints_squared", ["matrix", "weight"], ["entries"], squares),
+        _function(
+            "add_constraints_squares_times",
+            ["matrix", "in"],
+            ["out"],
+            (f"out[{i}] += matrix[{e}] * matrix[{e}] * in[{j}];" for i, e, j in terms(rows)),
+        ),
     ]

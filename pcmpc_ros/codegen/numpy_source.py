@@ -28,7 +28,7 @@ def _source(stage: Transcription) -> str:
         "dynamics_jacobian": (point, derived.dynamics_jacobian),
         "dynamics_hessian": ((*point, derived.adjoints), derived.dynamics_hessian),
         "cost_and_gradient": (point, (stage.cost, *derived.cost_gradient)),
-        "constraints": (point, stage.constraints),
+        "constraints": (point, stage.constraints + stage.prices),
         "constraint_jacobian": (point, derived.constraint_jacobian),
         "stage_hessian": ((*point, derived.multipliers), derived.stage_hessian),
     }

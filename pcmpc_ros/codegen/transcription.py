@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.constraints import Constraint, join_opposites
 from pcmpc_ros.problem.functions import Choose
 from pcmpc_ros.problem.integration import Scheme, scheme_of
 
@@ -26,15 +27,22 @@ class Transcription:
     dynamics: tuple[sp.Expr, ...]  # of the plant's states alone
     remembered: tuple[int, ...]  # indices of inputs
     cost: sp.Expr
-    constraints: tuple[sp.Expr, ...]  # g <= 0; the hard ones come first
-    hard: tuple[tuple[int, int], ...]  # the input that each limits, and 1 above or -1 below
-    has_input: tuple[bool, ...]  # of each constraint
+    constraints: tuple[sp.Expr, ...]  # the rows' values: hard, then firm, then soft
+    rows: tuple[Constraint, ...]
+    prices: tuple[sp.Expr, ...]  # of the soft rows
+    hard: tuple[tuple[int, int, bool], ...]  # the input that each limits, its side, and if a bound
+    has_input: tuple[bool, ...]  # of each row
     scheme: Scheme
     horizon: int
 
     @property
     def hard_count(self) -> int:
         return len(self.hard)
+
+    @property
+    def firm_count(self) -> int:
+        """Of the rows that must hold if they can, the hard ones included."""
+        return len(self.rows) - len(self.prices)
 
     @property
     def state_count(self) -> int:
@@ -53,10 +61,21 @@ def transcribe(problem: Problem) -> Transcription:
     bounds = [(index, limit - stated[index]) for index, limit in limits.lower.items()]
     bounds += [(index, stated[index] - limit) for index, limit in limits.upper.items()]
     hard = [(i, s * change[i] - period * most) for i, most in limits.rate.items() for s in (1, -1)]
+    rate_count = len(hard)
     hard += [(index, row) for index, row in bounds if index >= plant_states]
-    rows = [row for _, row in hard]
-    rows += [*(row for index, row in bounds if index < plant_states), *form.constraints]
-    has_input = tuple(row.has(*form.inputs) for row in rows)
+    firm = [Constraint(row) for index, row in bounds if index < plant_states]
+    firm += [each for each in form.constraints if each.price is None]
+    soft = [each for each in form.constraints if each.price is not None]
+    rows = [*(Constraint(row) for _, row in hard), *join_opposites(firm), *soft]
+    has_input = tuple(each.row.has(*form.inputs) for each in rows)
+
+    def where_it_applies(each: Constraint, with_input: bool) -> sp.Expr:
+        """The last stage has no input, and nothing can change the state of the first."""
+        elsewhere = sp.S.Zero if each.is_equality else FAR_INSIDE
+        if each.is_terminal:
+            return Choose(last, each.row, elsewhere)
+        return Choose(last if with_input else first, elsewhere, each.row)
+
     rate_cost = sum(weight * (change[i] / period) ** 2 for i, weight in limits.rate_weight.items())
 
     return Transcription(
@@ -65,12 +84,13 @@ def transcribe(problem: Problem) -> Transcription:
         dynamics=form.dynamics,
         remembered=tuple(index - plant_states for index in previous),
         cost=Choose(last, form.terminal_cost, form.stage_cost + rate_cost),
-        # The last stage has no input, and nothing can change the state of the first.
-        constraints=tuple(
-            Choose(last if with_input else first, FAR_INSIDE, row)
-            for row, with_input in zip(rows, has_input, strict=True)
+        constraints=tuple(map(where_it_applies, rows, has_input)),
+        rows=tuple(rows),
+        prices=tuple(each.price for each in soft),
+        hard=tuple(
+            (i - plant_states, int(row.diff(stated[i])), place >= rate_count)
+            for place, (i, row) in enumerate(hard)
         ),
-        hard=tuple((i - plant_states, int(row.diff(stated[i]))) for i, row in hard),
         has_input=has_input,
         scheme=scheme_of(problem),
         horizon=problem.horizon,

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import ctypes
 from functools import partial
-from typing import Any
+from typing import get_args
 
 import numpy as np
 
 from pcmpc_ros.codegen.compiler import compiled_kernel
 from pcmpc_ros.errors import PcmpcError
-from pcmpc_ros.kernel.base import Figures, Kernel
+from pcmpc_ros.kernel.base import OPERATIONS, Figures, Kernel
 from pcmpc_ros.problem import Problem
 
 _ALIGNMENT = 64
+_C_TYPES = {float: ctypes.c_double, int: ctypes.c_int}
 
 
 class CompiledKernel(Kernel):
@@ -27,40 +28,21 @@ class CompiledKernel(Kernel):
             library = ctypes.PyDLL(str(path))
         except OSError as error:
             raise PcmpcError(f"cannot load the compiled kernel: {error}") from None
-        size, stride, figures, vectors, parameters, point, kept = (ctypes.c_long * 7).in_dll(
-            library, "pcmpc_layout"
-        )
+        size, stride, vectors, series = (ctypes.c_long * 4).in_dll(library, "pcmpc_layout")
         self.memory_size = size
         memory = np.zeros(size + _ALIGNMENT, dtype=np.uint8)
         memory = memory[-memory.ctypes.data % _ALIGNMENT :]
-
-        def series(offset: int, rows: int) -> np.ndarray:
-            return np.ndarray((rows, stride), float, memory.data, offset)
-
         self._adopt(
-            Figures.from_buffer(memory.data, figures),
-            np.ndarray(self.vector_size, float, memory.data, vectors),
-            series(parameters, len(self.stage.parameters)),
-            series(point, self.point_rows),
-            series(kept, self.point_rows),
+            Figures.from_buffer(memory.data),
+            np.ndarray(sum(self._vector_sizes), float, memory.data, vectors),
+            np.ndarray((sum(self._series_sizes), stride), float, memory.data, series),
         )
         # A ready-made reference and no argtypes make the cheapest call that ctypes has.
         workspace = ctypes.byref(ctypes.c_char.from_buffer(memory.data))
-
-        def bind(name: str, result: Any, numbers: int = 0) -> Any:
+        for name, signature in OPERATIONS.items():
+            numbers, result = get_args(signature)
             function = getattr(library, f"pcmpc_{name}")
-            function.restype = result
+            function.restype = _C_TYPES.get(result)
             if numbers:
-                function.argtypes = [ctypes.c_void_p] + [ctypes.c_double] * numbers
-            return partial(function, workspace)
-
-        self.evaluate = bind("evaluate", ctypes.c_double)
-        self.prepare = bind("prepare", ctypes.c_int)
-        self.shift = bind("shift", None)
-        self.predict = bind("predict", ctypes.c_double)
-        self.predict_with_parameters = bind("predict_with_parameters", ctypes.c_double)
-        self.correct = bind("correct", ctypes.c_double)
-        self.linearize = bind("linearize", None, 1)
-        self.factorize = bind("factorize", ctypes.c_int, 1)
-        self.find_direction = bind("find_direction", None)
-        self.try_step = bind("try_step", ctypes.c_double, 1)
+                function.argtypes = [ctypes.c_void_p, ctypes.c_double]
+            setattr(self, name, partial(function, workspace))

@@ -4,22 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from pcmpc_ros.kernel.base import ACTIVE_SET, BAD_STATE, FROZEN, INTERIOR, Figures, Kernel
-from pcmpc_ros.kernel.numpy_riccati import Riccati
+from pcmpc_ros.kernel.base import (
+    BAD_STATE,
+    NOT_SETTLED,
+    OPERATIONS,
+    SETTLED,
+    UNSETTLED,
+    Figures,
+    Kernel,
+)
+from pcmpc_ros.kernel.numpy_scales import motion, rescale, set_prices
 from pcmpc_ros.kernel.numpy_stages import Stages
+from pcmpc_ros.kernel.numpy_subproblem import Subproblem
 from pcmpc_ros.problem import Problem
 
-_REACH = 0.1  # the least multiplier, as a share of the one that its slack implies
-_SLACK_KEPT = 0.01
-
-
-def _split(v: np.ndarray, barrier: float) -> tuple[np.ndarray, np.ndarray]:
-    """Positive a and b with a - b = v and a b = barrier, without cancellation."""
-    large = (np.abs(v) + np.sqrt(v * v + 4 * barrier)) / 2
-    return np.where(v > 0, large, barrier / large), np.where(v > 0, barrier / large, large)
+_LEAST_REACH = 1e-4
+_ROUNDING = 4e-15
+_WEIGHT_MARGIN, _LEAST_WEIGHT = 1.2, 0.1
 
 
 def _quiet(operation: Callable) -> Callable:
@@ -37,86 +42,65 @@ class NumpyKernel(Kernel):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        stages = self.horizon + 1
-        parameters = np.zeros((len(self.stage.parameters), stages))
-        point = np.zeros((self.point_rows, stages))
-        self._adopt(Figures(), np.zeros(self.vector_size), parameters, point, point.copy())
-        self.stages = Stages(self.stage, problem.definition.fingerprint, parameters)
-        self._soft = slice(self.stage.hard_count, None)
-        self._riccati = Riccati(self.nx)
-        for name in Kernel.OPERATIONS:
-            setattr(self, name, _quiet(getattr(self, f"_{name}")))
+        series = np.zeros((sum(self._series_sizes), self.horizon + 1))
+        self._adopt(Figures(), np.zeros(sum(self._vector_sizes)), series)
+        self.stages = Stages(self.stage, problem.definition.fingerprint, self.parameters)
+        self._subproblem = subproblem = Subproblem(self)
+        self._firm = slice(self.stage.hard_count, self.stage.firm_count)
+        prices = {
+            f"{how}_prices": partial(set_prices, self, how)
+            for how in ("renew", "limit", "reset", "raise")
+        }
+        for name in OPERATIONS:
+            found = prices.get(name) or getattr(self, f"_{name}", None) or getattr(subproblem, name)
+            setattr(self, name, _quiet(found))
 
     def _evaluate(self) -> float:
         if not np.isfinite(self.state).all():
             return BAD_STATE
-        return self._evaluate_as(self.figures.mode)
-
-    def _evaluate_as(self, mode: int) -> float:
-        figures, soft, nx = self.figures, self._soft, self.nx
-        following, self._new_jacobian = self.stages.integrate(self.w)
-        cost, self._cost_gradient = self.stages.cost(self.w)
-        g, self._new_rows = self.stages.constraints(self.w)
-        self.constraint = g
-        self.defect = np.column_stack([self.state, following]) - self.w[:nx]
-        figures.merit = cost
-        if mode == INTERIOR:
-            off_centre = self._add_barrier_terms(g)
-        elif mode == ACTIVE_SET:
-            self._settle_constraints(g)
-
-        gradient = self._cost_gradient + np.einsum("kcj,ck->jk", self._new_rows, self.multiplier)
-        gradient[:, :-1] += np.einsum("kij,ik->jk", self._new_jacobian, self.costate[:, 1:])
+        figures, nx = self.figures, self.nx
+        following, self._jacobian = self.stages.integrate(self.w)
+        figures.cost, self.cost_gradient[:] = self.stages.cost(self.w)
+        self.defect[:] = np.column_stack([self.state, following]) - self.w[:nx]
+        errors, broken = self._evaluate_constraints()
+        gradient = self.cost_gradient + np.einsum("kcj,ck->jk", self._rows, self.multiplier)
+        gradient[:, :-1] += np.einsum("kij,ik->jk", self._jacobian, self.costate[:, 1:])
         gradient[:nx] -= self.costate
-        self.gradient = gradient
-        outside = g.copy()
-        outside[soft] = np.minimum(g[soft], self.headroom[soft])
-        inside = np.minimum(np.minimum(-g, self.multiplier), -g * self.multiplier)
-        error = np.where(g > 0, outside, inside)
-        scale = 1e5 / self.multiplier[soft].max(initial=1e5)
-        residual = math.sqrt(sum(np.sum(e**2) for e in (self.defect, error, scale * gradient)))
-        figures.violation = g[soft].max(initial=0.0)
-        if mode == INTERIOR:
-            figures.barrier_error = max(off_centre, 0.1 * scale * np.linalg.norm(gradient))
-        figures.cost_steepness = np.abs(self._cost_gradient).max()
-        figures.residual = residual if math.isfinite(residual + figures.merit) else math.inf
+        self.gradient[:] = gradient
+
+        typical, steepness = self.typical[:, None], self.steepness[:, None]
+        magnitude = _norm(self.w * steepness, self.costate * typical[:nx])
+        figures.motion = motion(self)
+        used = figures.range_share * max(figures.motion, figures.memory)
+        least = _ROUNDING / figures.tolerance * magnitude + 1e-140
+        figures.size = max(min(used, figures.input_range), least)
+        if figures.is_scaled:
+            figures.error = _norm(self.defect * steepness[:nx], gradient * typical, errors)
+        else:
+            scale = 1e5 / np.abs(self.multiplier[self.stage.hard_count :]).max(initial=1e5)
+            figures.error = _norm(self.defect, scale * gradient, errors)
+        unit = figures.size if figures.is_scaled else 1.0
+        figures.violation = broken[self._firm].max(initial=0.0) / unit
+        is_finite = math.isfinite(figures.error / unit + figures.cost + figures.size)
+        figures.residual = figures.error / unit if is_finite else math.inf
         self._limit_command()
         return float(figures.residual)
 
-    def _settle_constraints(self, g: np.ndarray) -> None:
-        barrier, penalty, soft = self.figures.barrier, self.figures.penalty, self._soft
-        v = self.multiplier + g
-        gives_way = v >= penalty / 2
-        gives_way[: soft.start] = False
-        near, gap = _split(np.where(gives_way, penalty - v, v), barrier)
-        far = penalty - near
-        self.multiplier[:] = np.where(gives_way, far, near)
-        self.slack[:] = np.where(gives_way, barrier / far, gap)
-        self.headroom[soft] = np.where(gives_way, near, far)[soft]
-        self.excess[soft] = np.where(gives_way, gap, barrier / far)[soft]
-
-    def _add_barrier_terms(self, g: np.ndarray) -> float:
-        """Returns the largest distance of a slack-multiplier product from the barrier."""
-        figures, soft = self.figures, self._soft
-        barrier, penalty = figures.barrier, figures.penalty
-        self.slack[:] = np.maximum(-g, figures.least_slack)
-        excess, slack = (
-            part + barrier / penalty for part in _split(g[soft], (barrier / penalty) ** 2)
-        )
-        self.excess[soft], self.slack[soft] = excess, slack
-
-        least, least_headroom = _REACH * barrier / self.slack, _REACH * barrier / excess
-        multiplier, headroom = self.multiplier[soft], self.headroom[soft]
-        low = multiplier < least[soft]
-        high = ~low & (headroom < least_headroom)
-        np.maximum(self.multiplier, least, out=self.multiplier)
-        headroom[low] = penalty - multiplier[low]
-        headroom[high], multiplier[high] = least_headroom[high], penalty - least_headroom[high]
-
-        logarithms = np.log(self.slack).sum() + np.log(excess).sum()
-        figures.merit += penalty * excess.sum() - barrier * logarithms
-        products = np.vstack([self.slack * self.multiplier, excess * headroom])
-        return float(np.abs(products - barrier).max(initial=0.0))
+    def _evaluate_constraints(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each one's share of the residual, and its violation."""
+        values, self._rows = self.stages.constraints(self.w)
+        g = self.constraint
+        g[:], self.price[self.stage.firm_count :] = values[: self.nc], values[self.nc :].clip(0)
+        m = self.multiplier[:] = self._subproblem.allowed(self.multiplier)
+        self.reach[:] = np.einsum("kcj,jk->ck", self._rows**2, self.variance)
+        give = self.reach + _LEAST_REACH * (self._rows**2 @ self.typical**2).T
+        self.firmness[:], broken = np.where(give > 1e-280, 1 / give, 0.0), self.breach()
+        if self.figures.is_scaled:
+            change = self._subproblem.allowed(m + g * self.firmness) - m
+            return change * np.sqrt(give), np.where(broken > 0, broken / np.sqrt(give), 0.0)
+        above = m - self._subproblem.least()
+        inside = np.fmin(np.minimum(-g, above), -g * above)
+        return np.where(g > 0, np.minimum(g, self.price - m), inside), broken
 
     def _limit_command(self) -> None:
         command, limited = self.w[self.nx :, 0].copy(), list(self.stage.remembered)
@@ -125,92 +109,128 @@ class NumpyKernel(Kernel):
         self.command[:] = np.clip(command, self.lower, self.upper)
 
     def _linearize(self, curvature: float) -> None:
-        soft = self._soft
-        give = self.slack / self.multiplier + 1e-9 / (1 + self.multiplier)
-        give[soft] += self.excess[soft] / self.headroom[soft]
-        self._stiffness = 1 / give
-        self.jacobian, self._rows = self._new_jacobian, self._new_rows
-        self.hessian = self.stages.hessian(
-            self.w, curvature * self.costate[:, 1:], curvature * self.multiplier
-        ) + np.einsum("kci,ck,kcj->kij", self._rows, self._stiffness, self._rows)
+        weights = curvature * self.costate[:, 1:], curvature * self.multiplier
+        self._subproblem.pose(self.stages.hessian(self.w, *weights), self._jacobian, self._rows)
 
-    def _factorize(self, damping: float) -> bool:
-        return self._riccati.factorize(self.hessian + damping * np.eye(self.nw), self.jacobian)
+    def _remember_motion(self) -> None:
+        figures = self.figures
+        figures.memory = max(0.98 * figures.memory, min(figures.motion, figures.last_motion))
+        figures.last_motion = figures.motion
 
-    def _solve(self, gradient: np.ndarray, defect: np.ndarray, offset: np.ndarray | float) -> None:
-        pull = np.einsum("kcj,ck->jk", self._rows, self._stiffness * offset)
-        self._direction = np.zeros_like(self.point)
-        w, costate, multiplier, slack, _, _ = self.parts_of(self._direction)
-        w[:], costate[:] = self._riccati.solve(gradient + pull, defect)
-        slack[:] = np.einsum("kcj,jk->ck", self._rows, w)  # really the constraints' change
-        multiplier[:] = self._stiffness * (slack + offset)
+    def _move_on(self) -> None:
+        with_input = np.array(self.stage.has_input, dtype=bool)
+        moving = np.array([not row.is_terminal for row in self.stage.rows], dtype=bool)
+        self.w[self.nx :, -1] = self.w[self.nx :, -2]
+        self.multiplier[with_input, -1] = self.multiplier[with_input, -2]
+        self.multiplier[moving, :-1] = self.multiplier[moving, 1:]
+        self.multiplier[with_input, -1] = self.multiplier[~with_input, 0] = 0
+        for series in (
+            self.w,
+            self.costate,
+            self.parameters[: -2 * bool(self.figures.preview_moves)],
+        ):
+            series[:, :-1] = series[:, 1:]
+        self.state[:], self.figures.is_ahead = self.w[: self.nx, 0], True
 
-    def _solve_newton(self) -> None:
-        offset = self.constraint + self.figures.barrier / self.multiplier
-        offset[self._soft] -= self.figures.barrier / self.headroom[self._soft]
-        self._solve(self.gradient, self.defect, offset)
-
-    def _take_full_step(self) -> float:
-        rows = self.nw + self.nx + self.nc
-        self.point[:rows] += self._direction[:rows]
-        return self._evaluate_as(ACTIVE_SET)
+    def _shift(self) -> None:
+        self._remember_motion()
+        self._move_on()
+        self.kept[:] = self.point
 
     def _prepare(self) -> bool:
         self.kept[:] = self.point
         self._linearize(1.0)
-        return self._factorize(0.0)
+        return self._subproblem.factorize()
 
-    def _shift(self) -> None:
-        with_input = list(np.flatnonzero(self.stage.has_input))
-        self.w[self.nx :, -1] = self.w[self.nx :, -2]
-        self.multiplier[with_input, -1] = self.multiplier[with_input, -2]
-        for series in (self.w, self.costate, self.multiplier):
-            series[:, :-1] = series[:, 1:]
-        plant = len(self.stage.dynamics)
-        self.state[:plant] = self.w[:plant, 0]
-        self.kept[:] = self.point
+    def _prepare_nearest(self) -> bool:
+        self._remember_motion()
+        figures, plant = self.figures, slice(len(self.stage.dynamics))
+        gaps = [*(self.state - self.outlook)[:, plant], self.w[plant, 1] - self.w[plant, 0]]
+        from_last, from_expected, ahead = np.sum(np.square(gaps * self.steepness[plant]), axis=1)
+        self.outlook[:], figures.is_ahead = self.w[: self.nx, :2].T, False
+        if (
+            from_expected < from_last / 2
+            and ahead > 0.1 * figures.tolerance * figures.size * figures.size
+        ):
+            self._move_on()
+            self._evaluate()
+        return self._prepare()
+
+    def _step_from(self, point: np.ndarray, length: float) -> float:
+        self.point[:] = point + length * self.direction
+        for row, (index, side, is_bound) in enumerate(self.stage.hard if length == 1 else ()):
+            if is_bound:  # a model may be undefined a hair beyond it
+                u, change = self.w[self.nx + index, :-1], self.direction[self.nx + index, :-1]
+                u -= side * np.fmax(self.expected[row, :-1] + 1e-15 * (abs(u) + abs(change)), 0)
+        return self._evaluate()
+
+    def _take_step(self) -> float:
+        return self._step_from(self.point, 1.0)
+
+    def _step_if_settled(self, outcome: int) -> float:
+        return (
+            self._take_step()
+            if outcome == SETTLED
+            else NOT_SETTLED
+            if outcome == UNSETTLED
+            else math.inf
+        )
 
     def _predict(self) -> float:
         if not np.isfinite(self.state).all():
             return BAD_STATE
-        defect = np.zeros_like(self.costate)
-        defect[:, 0] = self.state - self.w[: self.nx, 0]
-        self._solve(np.zeros_like(self.w), defect, 0.0)
-        return self._take_full_step()
+        return self._step_if_settled(self._subproblem.solve(affine=bool(self.figures.is_scaled)))
 
-    def _predict_with_parameters(self) -> float:
-        if not np.isfinite(self.state).all():
-            return BAD_STATE
-        self._evaluate_as(FROZEN)
-        self._solve_newton()
-        return self._take_full_step()
+    def _refine(self) -> float:
+        self._subproblem.keep_active_set()
+        return self._step_if_settled(self._subproblem.solve())
 
     def _correct(self) -> float:
         self._linearize(1.0)
-        if not self._factorize(0.0):
-            return math.inf
-        self._solve_newton()
-        return self._take_full_step()
+        return self._step_if_settled(self._subproblem.solve())
 
-    def _find_direction(self) -> None:
-        self._origin, self._origin_defect = self.point.copy(), self.defect
-        self._solve_newton()
-        change, _, _, constraint_change, _, _ = self.parts_of(self._direction)
-        barrier_slope = self.figures.barrier * np.sum(constraint_change / self.slack)
-        self.figures.merit_slope = np.sum(self._cost_gradient * change) + barrier_slope
+    def _begin_search(self) -> float:
+        self.origin[:], self._origin_defect = self.point, self.defect.copy()
+        _, costate, multiplier = self.parts_of(np.abs(self.point + self.direction))
+        for weight, size in ((self.defect_weight, costate), (self.violation_weight, multiplier)):
+            wanted = _WEIGHT_MARGIN * np.maximum(
+                size, _LEAST_WEIGHT * size.max(axis=1, keepdims=True)
+            )
+            weight[:] = np.maximum(wanted, (wanted + weight) / 2)
+        firm, soft, weight = self._firm, slice(self.stage.firm_count, None), self.violation_weight
+        weight[firm] = np.clip(weight[firm], _LEAST_WEIGHT * self.price[firm], self.price[firm])
+        weight[soft] = self.price[soft]
+        expected = np.sum(self.cost_gradient * self.direction[: self.nw]) + self.figures.cost
+        return float(expected + np.sum(weight * self.breach(self.expected)) - self._merit())
+
+    def _merit(self) -> float:
+        if self.figures.residual == math.inf:
+            return math.inf
+        errors = np.sum(self.defect_weight * np.abs(self.defect))
+        return float(self.figures.cost + errors + np.sum(self.violation_weight * self.breach()))
 
     def _try_step(self, length: float) -> float:
-        w, costate, multiplier, slack, _, headroom = self.parts_of(self._origin)
-        _, costate_change, multiplier_change, *_ = self.parts_of(self._direction)
-        self.costate[:] = costate + length * costate_change
-        self.multiplier[:] = multiplier + multiplier_change
-        self.headroom[:] = headroom - multiplier_change
+        return self._step_from(self.origin, length)
+
+    def _roll_out(self, kept: float) -> float:
         state, nx = self.state, self.nx
-        for k in range(self.horizon + 1):
-            self.w[:nx, k] = state - (1 - length) * self._origin_defect[:, k]
+        for k, w in enumerate(self.w.T):
+            state = state - kept * self._origin_defect[:, k] if kept else state
             if k < self.horizon:
-                feedback = self._riccati.input_change(k, self.w[:nx, k] - w[:nx, k], length)
-                self.w[nx:, k] = w[nx:, k] + feedback
-                self.stages.limit_inputs(k, self.w[:, k], _SLACK_KEPT * slack[:, k])
-                state = self.stages.advance(k, self.w[:, k])
-        return self._evaluate_as(INTERIOR)
+                w += self._subproblem.riccati.with_feedback(
+                    k, state - w[:nx], np.zeros(self.nw - nx)
+                )
+            w[:nx] = state
+            if k < self.horizon:
+                self.stages.limit_inputs(k, w)
+                state = self.stages.advance(k, w)
+        return self._evaluate()
+
+    def _rescale(self) -> float:
+        self._linearize(0.0)
+        rescale(self, self._subproblem)
+        return self._evaluate()
+
+
+def _norm(*parts: np.ndarray) -> float:
+    return math.sqrt(sum(np.sum(part**2) for part in parts))

@@ -41,17 +41,18 @@ class Stages:
         return float(values[0].sum()), values[1:]
 
     def constraints(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Their values and then the soft ones' prices, and their Jacobian."""
         values = self._vectors("constraints", w)
-        return values, self._matrices("constraint_jacobian", len(values), w)
+        return values, self._matrices("constraint_jacobian", len(self._stage.rows), w)
 
-    def limit_inputs(self, k: int, w: np.ndarray, margins: np.ndarray) -> None:
-        """Holds the inputs of stage k inside their limits by these margins, in place."""
+    def limit_inputs(self, k: int, w: np.ndarray) -> None:
+        """Holds the inputs of stage k inside their limits, in place."""
         if self._stage.hard:
             nx = self._stage.state_count
             at_zero = np.concatenate([w[:nx], np.zeros(len(w) - nx)])
             values = self._functions.constraints(at_zero, self._parameters[:, k])
-            for (i, side), g, margin in zip(self._stage.hard, values, margins, strict=False):
-                w[nx + i] = side * min(side * w[nx + i], -g - margin)
+            for (i, side, _), g in zip(self._stage.hard, values, strict=False):
+                w[nx + i] = side * min(side * w[nx + i], -g)
 
     def advance(self, k: int, w: np.ndarray) -> np.ndarray:
         """The next state after stage k."""

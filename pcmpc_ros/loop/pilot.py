@@ -33,14 +33,15 @@ class Pilot:
             settings.tolerance,
             settings.max_corrections,
             settings.time_budget or None,
+            settings.scaling,
         )
         self.controller.set_parameters(settings.parameters)
         self._delay = DelayCompensator(problem, settings) if settings.compensate_delay else None
         self._held = np.isin(problem.input_names, settings.hold_inputs)
-        self._nominal = self.controller._nominal = NominalInput(problem, settings.hold_inputs)
+        self._nominal = self.controller.feed.nominal = NominalInput(problem, settings.hold_inputs)
         # The inputs whose value at rest depends on where the machine is.
         self._placed = self._held | self._nominal.is_expression
-        self._has_rates = bool(self.controller._remembered)
+        self._has_rates = bool(self.controller.feed.remembered)
         self._unknown_state = np.full(len(problem.states), np.nan)
         self._last_input: np.ndarray | None = None
         self._last_state: np.ndarray | None = None  # in control, since the activation
@@ -61,10 +62,10 @@ class Pilot:
 
     def _change(self, values: Mapping[str, Any]) -> None:
         if values:
-            table = self.controller._table.changed(values)
-            if table.limits is not self.controller._table.limits:
+            table = self.controller.feed.table.changed(values)
+            if table.limits is not self.controller.feed.table.limits:
                 self.settings.check_safe_input(self.problem, table)
-            self.controller._table = table
+            self.controller.feed.table = table
 
     def decide(self, now: int, measurement: Measurement | None) -> Tick | None:
         """The tick for this state, or for a stale one. None until there has been a good state."""
@@ -73,12 +74,12 @@ class Pilot:
         if measurement is None:
             return self.halt(now, Stop.STALE_STATE)
         started, controller = perf_counter(), self.controller
-        state, acts_at = controller._unwrapped(measurement.state), now
+        state, acts_at = controller.feed.unwrapped(measurement.state), now
         is_starting = self._last_state is None or self._has_stopped
         if self._delay:
             if self._last_input is None or (is_starting and self._placed.any()):
                 self._delay.assume(self._input_at_start(state))
-            values = controller._table.values[:, 0]
+            values = controller.feed.table.values[:, 0]
             state = self._delay.predict(measurement._replace(state=state), now, values)
             acts_at += self._delay.delay
         self._preview(acts_at, state, measurement.frame)
@@ -99,7 +100,7 @@ class Pilot:
             now,
             self.stop,
             self.safe_input() if failing else step.input,
-            controller._table.values,
+            controller.feed.table.values,
             measurement.state,
             state,
             step.status,
@@ -114,7 +115,7 @@ class Pilot:
         for _ in range(2):  # one that is dropped holds the machine from this very tick
             try:
                 return self._change(
-                    self.reference.preview(time, state, frame, self.controller._table)
+                    self.reference.preview(time, state, frame, self.controller.feed.table)
                 )
             except PcmpcError as error:
                 self.reference.drop(str(error))
@@ -123,7 +124,7 @@ class Pilot:
         """What the plant is taken to have got so far. It may have been moved during a stop."""
         if self._last_input is not None and not self._placed.any():
             return self._last_input
-        at_rest = self._nominal.at(state, self.controller._table)
+        at_rest = self._nominal.at(state, self.controller.feed.table)
         if self._last_input is None:
             return at_rest
         return np.where(self._placed, at_rest, self._last_input)
@@ -137,7 +138,7 @@ class Pilot:
         self.reference.interrupt(deliberately=reason is Stop.DEACTIVATED)
         if self._last_state is None and self._placed.any():
             return None  # the old position would pull a machine back that has been moved since
-        values, unknown = self.controller._table.values, self._unknown_state
+        values, unknown = self.controller.feed.table.values, self._unknown_state
         return Tick(self._sequence, now, reason, self.safe_input(), values, unknown, unknown)
 
     def resume(self) -> None:
@@ -152,7 +153,7 @@ class Pilot:
 
     def safe_input(self, after: np.ndarray | None = None) -> np.ndarray:
         """What a stop sends now, or once the command `after` has gone out."""
-        table, last = self.controller._table, self._last_input if after is None else after
+        table, last = self.controller.feed.table, self._last_input if after is None else after
         assert last is not None
         if self.settings.safe_input is None:
             assert self._last_state is not None

@@ -8,12 +8,13 @@ from functools import cached_property
 
 import sympy as sp
 
+from pcmpc_ros.problem.constraints import Constraint
 from pcmpc_ros.problem.parameters import Limits, ParameterTable
 
 
 @dataclass(frozen=True)
 class Symbolic:
-    """A problem over the internal symbols x0.., u0.. and p0... Constraints read g <= 0."""
+    """A problem over the internal symbols x0.., u0.. and p0..."""
 
     states: tuple[sp.Symbol, ...]
     inputs: tuple[sp.Symbol, ...]
@@ -21,7 +22,7 @@ class Symbolic:
     dynamics: tuple[sp.Expr, ...]
     stage_cost: sp.Expr
     terminal_cost: sp.Expr
-    constraints: tuple[sp.Expr, ...]
+    constraints: tuple[Constraint, ...]
     limits: Limits
     nominal_input: dict[int, sp.Expr]  # by the input's index, where one is given
 
@@ -33,15 +34,18 @@ class Definition:
     names: tuple[str, ...]  # of the states, then the inputs
     angles: list[int]
     units: dict[str, str]
+    scales: dict[int, float]  # by index into the names
     discretisation: tuple[float, int, str, int]  # sample time, horizon, integrator, substeps
 
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the equations and the discretisation, but of no parameter's value."""
         form = self.symbolic
+        # A plain inequality counts as its row alone, as in the fingerprints of recorded bags.
+        rows = tuple(c.row if c == Constraint(c.row) else tuple(c) for c in form.constraints)
         parts = (
             (form.states, form.inputs, form.parameters, form.dynamics),
-            (form.stage_cost, form.terminal_cost, form.constraints),
+            (form.stage_cost, form.terminal_cost, rows),
             [sorted(group.items()) for group in form.limits.groups()],
             self.discretisation,
         )

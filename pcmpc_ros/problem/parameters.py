@@ -76,6 +76,7 @@ class ParameterTable:
         defaults: Mapping[str, Any],
         symbols: Mapping[str, sp.Expr],
         limits: Limits,
+        prices: Sequence[sp.Expr],
         variable_names: Sequence[str],
         state_count: int,
         horizon: int,
@@ -86,7 +87,8 @@ class ParameterTable:
             for kind, group in enumerate(limits.groups())
             for index, expression in group.items()
         }
-        used = set().union(*(expression.free_symbols for expression in placed.values()))
+        expressions = [*placed.values(), *prices]
+        used = set().union(*(expression.free_symbols for expression in expressions))
         open_limits = np.empty((4, len(variable_names), horizon + 1))
         open_limits.T[:] = -np.inf, np.inf, np.inf, 0.0
         blank = cls(
@@ -103,9 +105,10 @@ class ParameterTable:
             _state_count=state_count,
             _limit_places=list(placed),
             _limit_rows={row for row, symbol in enumerate(internal) if symbol in used},
-            _evaluate_limits=lambdify([internal], list(placed.values())),
+            _evaluate_limits=lambdify([internal], expressions),
         )
-        return blank.changed(defaults)
+        table = blank.changed(defaults)
+        return replace(table, limits=table._limits_at(table.values))
 
     def changed(self, changes: Mapping[Any, Any]) -> ParameterTable:
         """A table with these values, each one number or one a stage, by name or symbol."""
@@ -150,8 +153,11 @@ class ParameterTable:
         limits = self.limits.copy()
         with np.errstate(all="ignore"):
             results = self._evaluate_limits(values)
-        for (kind, index), result in zip(self._limit_places, results, strict=True):
+        for (kind, index), result in zip(self._limit_places, results, strict=False):
             limits[kind, index] = numbers_in(f"a limit of {self._variable_names[index]}", result)
+        for price in results[len(self._limit_places) :]:
+            if (numbers_in("the price of a soft constraint", price) < 0).any():
+                raise PcmpcError("the price of a soft constraint must not be negative")
         for wrong, complaint in (
             (limits[LOWER] > limits[UPPER], "lower bound of {} is above its upper bound"),
             (limits[RATE] <= 0, "rate limit of {} must be above zero"),

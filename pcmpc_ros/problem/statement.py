@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 
 from pcmpc_ros.errors import PcmpcError, positive_number, unknown, whole_number
+from pcmpc_ros.problem.constraints import Constraint, read_constraints
 from pcmpc_ros.problem.definition import Definition, Symbolic
 from pcmpc_ros.problem.expressions import Translator, brief, name_of
 from pcmpc_ros.problem.parameters import Limits, ParameterTable
@@ -38,11 +39,14 @@ class Problem:
         substeps: integrator steps in one period.
         parameters: symbol: value, for numbers that can change without a rebuild.
         bounds: state or input: (lower, upper), with None for an open side.
-        constraints: inequalities such as ``x**2 + y**2 >= 1``.
+        constraints: such as ``x**2 + y**2 >= 1`` or ``sp.Eq(a, b)``, at every stage.
+        terminal_constraints: the same, on the last state alone.
+        soft_constraints: constraint: the price of a unit of violation, at each stage.
         rate_limits: input: its largest change per second.
         rate_weights: input: the weight on its squared change per second.
         angles: states whose measurement may wrap by whole turns.
         nominal_input: input: its value at rest, as a number or in states and parameters.
+        scales: state or input: its typical size, where the solver's own estimate will not do.
         units: state, input or parameter: text for the axes of reports.
     """
 
@@ -61,10 +65,13 @@ class Problem:
         parameters: Mapping[Any, Any] | None = None,
         bounds: Mapping[Any, Any] | None = None,
         constraints: Any = (),
+        terminal_constraints: Any = (),
+        soft_constraints: Mapping[Any, Any] | None = None,
         rate_limits: Mapping[Any, Any] | None = None,
         rate_weights: Mapping[Any, Any] | None = None,
         angles: Any = (),
         nominal_input: Mapping[Any, Any] | None = None,
+        scales: Mapping[Any, float] | None = None,
         units: Mapping[Any, str] | None = None,
     ) -> None:
         self.sample_time = positive_number("sample_time", sample_time)
@@ -79,7 +86,9 @@ class Problem:
         self.states, self.inputs = _listed(states, "states"), _listed(inputs, "inputs")
         parameters = _mapping(parameters, "parameters")
         constraints = _listed(constraints, "constraints")
-        self._check_size(len(parameters), len(constraints))
+        at_end = _listed(terminal_constraints, "terminal_constraints")
+        soft = _mapping(soft_constraints, "soft_constraints")
+        self._check_size(len(parameters), len(constraints) + len(at_end) + len(soft))
         self.state_names = tuple(name_of(state, "states") for state in self.states)
         self.input_names = tuple(name_of(item, "inputs") for item in self.inputs)
         # Each parameter's value and symbol. Numeric limits join them below.
@@ -105,20 +114,25 @@ class Problem:
             dynamics=self._dynamics(translate, dynamics),
             stage_cost=stage,
             terminal_cost=self._terminal_cost(translate, terminal_cost, stage, at_rest),
-            constraints=tuple(_inequalities(translate, constraints, {*x, *u})),
+            constraints=tuple(_constraints(translate, x, u, constraints, at_end, soft)),
             limits=limits,
             nominal_input=nominal,
         )
         names = (*self.state_names, *self.input_names, *self._defaults)
         labels = {names[i]: str(unit) for i, unit in self._indexed(units, "units", names)}
         names = names[: len(x) + len(u)]
+        sizes = {
+            index: positive_number(f"the scale of {names[index]}", value)
+            for index, value in self._indexed(scales, "scales", names)
+        }
+        prices = [each.price for each in symbolic.constraints if each.price is not None]
         table = ParameterTable.declare(
-            self._defaults, self._declared, limits, names, len(x), self.horizon
+            self._defaults, self._declared, limits, prices, names, len(x), self.horizon
         )
         self.parameters = MappingProxyType(table.as_dict())
         steps = (self.sample_time, self.horizon, self.integrator, self.substeps)
         #: For the rest of the package. It is not public.
-        self.definition = Definition(symbolic, table, names, wrapping, labels, steps)
+        self.definition = Definition(symbolic, table, names, wrapping, labels, sizes, steps)
 
     def __repr__(self) -> str:
         return (
@@ -250,18 +264,19 @@ def _check_distinct(names: list[str], parameters: Iterable[Any]) -> None:
             raise PcmpcError(f"the name {name!r} is declared {count} times")
 
 
-def _inequalities(translate: Translator, constraints: Iterable, variables: set) -> list[sp.Expr]:
-    rows = []
-    for constraint in constraints:
-        if isinstance(constraint, sp.And):
-            rows += _inequalities(translate, constraint.args, variables)
-        elif constraint is not True and constraint is not sp.true:
-            if not hasattr(constraint, "lts"):
-                raise PcmpcError(
-                    f"the constraint {brief(constraint)} is not an inequality. Use <= or >="
-                )
-            row = translate(constraint.lts - constraint.gts, "constraints")
-            if not row.free_symbols & variables:
-                raise PcmpcError(f"the constraint {brief(constraint)} has no state and no input")
-            rows.append(row)
-    return rows
+def _constraints(
+    translate: Translator, x: tuple, u: tuple, always: Any, at_end: Any, soft: Mapping[Any, Any]
+) -> list[Constraint]:
+    variables = {*x, *u}
+    found = list(read_constraints(translate, always, "constraints", variables))
+    for each in read_constraints(translate, at_end, "terminal_constraints", variables):
+        if each.row.has(*u):
+            raise PcmpcError("terminal_constraints has an input, but the last stage has none")
+        found.append(each._replace(is_terminal=True))
+    for constraint, given in soft.items():
+        price = translate(given, f"the price of {brief(constraint)}")
+        if price.free_symbols & variables:
+            raise PcmpcError(f"the price of {brief(constraint)} may hold only parameters")
+        rows = read_constraints(translate, [constraint], "soft_constraints", variables)
+        found += [each._replace(price=price) for each in rows]
+    return found

@@ -43,7 +43,7 @@ class Telemetry:
         if self._tick.get_subscription_count():
             self._message.data = array("d", tick.encode().tobytes())
             self._tick.publish(self._message)
-        if not controller._has_plan:
+        if not controller.tracker.has_plan:
             return
         if self._prediction.get_subscription_count():
             self._message.data = array("d", encode_plan(tick, *controller.plan()).tobytes())

@@ -25,13 +25,16 @@ from pcmpc_ros.settings.declaration import (
     topic,
 )
 from pcmpc_ros.settings.shared import SharedSettings
-from pcmpc_ros.solver.controller import METHODS
+from pcmpc_ros.solver.controller import METHODS, SCALINGS
 
 
 @dataclass(frozen=True)
 class ControllerSettings(SharedSettings):
     method: str = setting(OneOf(*METHODS), "pc", "How a step starts from the last solution.")
     backend: str = setting(OneOf(*BACKENDS), "auto", "`auto` is C where there is a compiler.")
+    scaling: str = setting(
+        OneOf(*SCALINGS), "auto", "`auto` makes units irrelevant. `none` is the paper's residual."
+    )
     tolerance: float = setting(positive_number, 1e-4, "The residual that counts as converged.")
     max_corrections: int = setting(count(0), 50, "The most Newton steps in a tick.")
     time_budget: float = setting(

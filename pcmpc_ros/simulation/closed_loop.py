@@ -67,7 +67,7 @@ def simulate(
         "noise": noise,
         "seed": seed,
     }
-    for name, value in running._table.changed(plant_parameters or {}).as_dict().items():
+    for name, value in running.feed.table.changed(plant_parameters or {}).as_dict().items():
         values[f"plant_parameters.{name}"] = value
     running.reset()
     settings = parse(SimulatorSettings, values).for_problem(problem)
@@ -103,7 +103,7 @@ def _close_loop(
         results.append(decide(step, plant.measure()))
         controller.prepare()
         acted = plant.advance(results[-1].input)
-        cost += plant.model.stage_cost(states[-1], acted, controller._table.values[:, 0])
+        cost += plant.model.stage_cost(states[-1], acted, controller.feed.table.values[:, 0])
     times = np.arange(settings.steps) * settings.period
     inputs = np.array([result.input for result in results])
     return Run(times, np.array(states), inputs, results, plant.state, cost)

@@ -2,105 +2,157 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
-from pcmpc_ros.kernel.base import Kernel
+from pcmpc_ros.kernel.base import INDEFINITE, Kernel
+from pcmpc_ros.solver.descent import DAMP, FLATTEN, Descent
 from pcmpc_ros.solver.effort import Effort
-from pcmpc_ros.solver.interior import InteriorPoint
 from pcmpc_ros.solver.result import FAILURES, Status
 
-_LEAST_PENALTY = 1e4
-_NUDGES = (0.1, 0.3, 1.0, 10.0)
-# Two answers to a Hessian that is not positive. They often lead to different minima.
-_DAMP = (1.0,)
-_FLATTEN = (1.0, 0.5, 0.0)
+_NUDGES = (0.01, 0.03, 0.1, 1.0)  # of the inputs' size
+# Further first guesses, for a problem that is not convex. The inputs swing by a share of their
+# size, through a number of half waves.
+_OTHER_STARTS = ((FLATTEN, 1.0, 1), (FLATTEN, -1.0, 1), (DAMP, 0.0, 0))
+_LAST_STARTS = tuple((FLATTEN, share, waves) for waves in (0, 2) for share in (0.3, -0.3))
+_MOST_FOR_ANOTHER = 100  # corrections
 
 
 class Recovery:
-    def __init__(
-        self, kernel: Kernel, tolerance: float, effort: Effort, nominal_input: np.ndarray
-    ) -> None:
-        self._kernel, self._tolerance, self._effort = kernel, tolerance, effort
-        self._nominal_input = nominal_input
-        self._interior = InteriorPoint(kernel, tolerance, effort)
-        self.penalty_is_too_low = self._interior.penalty_is_too_low
-        self.bounds = np.empty(0), np.empty(0)  # lower and upper, each [input, stage]
+    def __init__(self, kernel: Kernel, effort: Effort) -> None:
+        self._kernel, self._effort = kernel, effort
+        self._descent = Descent(kernel, effort)
+        self.nominal_input = np.zeros(kernel.nw - kernel.nx)
 
-    def from_iterate(self, resume: bool = False) -> Status:
-        """With `resume`, goes on with a descent that was cut short."""
+    def from_iterate(self) -> Status:
         kernel = self._kernel
         kernel.w[: kernel.nx, 0] = kernel.state
         if self._is_beyond_repair():
             return self.from_cold()
-        if kernel.nc > kernel.stage.hard_count:
-            # A penalty that an earlier violation needed would only slow this descent.
-            needed = 10 * kernel.multiplier[kernel.stage.hard_count :].max()
-            kernel.figures.penalty = min(kernel.figures.penalty, max(_LEAST_PENALTY, needed))
-        status = self._find_minimum(_FLATTEN, self._interior.barrier_reached if resume else np.inf)
+        status = self.descend()
         return self.from_cold() if status in FAILURES else status
 
     def from_cold(self) -> Status:
-        """Descends twice if the problem proves non-convex, and keeps the better minimum."""
-        kernel, figures = self._kernel, self._kernel.figures
-        self._interior.met_negative_curvature = False
-        status = self._descend_from_rest(_DAMP)
-        if not self._interior.met_negative_curvature or self._effort.exhausted():
-            return status
-        if status is not Status.CONVERGED:
-            return self._descend_from_rest(_FLATTEN)
-        score, point, penalty = self._score(), kernel.point.copy(), figures.penalty
-        if self._descend_from_rest(_FLATTEN) is not Status.CONVERGED or self._score() >= score:
-            kernel.point[:], figures.penalty = point, penalty
-            self._interior.evaluate_as_it_is()
+        """Descends again if the problem proves non-convex, and keeps the best minimum."""
+        self._descent.met_negative_curvature = False
+        status = self._at_most(3 * _MOST_FOR_ANOTHER, FLATTEN)
+        if self._descent.met_negative_curvature or status is not Status.CONVERGED:
+            for start in _OTHER_STARTS:
+                status = self.or_better(status, *start)
+        for start in _LAST_STARTS:
+            if self._descent.met_negative_curvature and self._is_wanting(status):
+                status = self.or_better(status, *start)
         return status
+
+    def or_better(self, status: Status, *start: Any) -> Status:
+        """Descends from a first guess, and keeps the better of that and the present iterate."""
+        kernel = self._kernel
+        if self._effort.exhausted():
+            return status
+        score, point, price = self._score(status), kernel.point.copy(), kernel.price.copy()
+        other = self._at_most(_MOST_FOR_ANOTHER, *start)
+        if other is Status.CONVERGED and self._score(other) < score:
+            return other
+        if status in FAILURES and other not in FAILURES:
+            return other
+        kernel.point[:], kernel.price[:] = point, price
+        kernel.evaluate()
+        kernel.rescale()
+        return status
+
+    def polish(self) -> None:
+        """One step more, as the paper starts from an exact solution."""
+        kernel = self._kernel
+        point, residual = kernel.point.copy(), kernel.figures.residual
+        if not self._effort.exhausted():
+            self._effort.corrections += 1
+            if not 0 <= kernel.correct() <= residual:
+                kernel.point[:] = point
+                kernel.evaluate()
+
+    def _at_most(self, corrections: int, *start: Any) -> Status:
+        effort, limit = self._effort, self._effort.limit
+        effort.limit = min(limit, effort.corrections + corrections)
+        try:
+            return self._descend_from_guess(*start)
+        finally:
+            effort.limit = limit
+
+    def _is_wanting(self, status: Status) -> bool:
+        figures = self._kernel.figures
+        return status is not Status.CONVERGED or figures.violation > figures.tolerance
+
+    def _score(self, status: Status) -> tuple[bool, float, float]:
+        kernel, figures = self._kernel, self._kernel.figures
+        violation = max(figures.violation, figures.tolerance)
+        # Mirror images differ only by rounding, which should not choose between them.
+        cost = figures.cost + kernel.penalty(kernel.stage.firm_count)
+        return status is not Status.CONVERGED, float(f"{violation:.0e}"), float(f"{cost:.5e}")
 
     def _is_beyond_repair(self) -> bool:
         """Whether the iterate costs far more than staying put, as after a wild measurement."""
         kernel, figures = self._kernel, self._kernel.figures
         point = kernel.point.copy()
-        self._interior.evaluate_as_it_is()
-        cost = figures.merit
-        kernel.start_from(np.concatenate([kernel.state, self._nominal_input]))
-        self._interior.evaluate_as_it_is()
+        kernel.evaluate()
+        cost = figures.cost
+        kernel.start_from(np.concatenate([kernel.state, next(self._first_inputs())]))
+        kernel.evaluate()
         kernel.point[:] = point
-        return bool(cost - figures.merit > 30 * abs(figures.merit))
+        return bool(cost - figures.cost > 30 * abs(figures.cost))
 
-    def _score(self) -> tuple[float, float]:
-        figures = self._kernel.figures
-        # Mirror images differ only by rounding, which should not choose between them.
-        return float(f"{max(figures.violation, self._tolerance):.3e}"), float(
-            f"{figures.merit:.5e}"
+    def _first_inputs(self) -> Iterator[np.ndarray]:
+        """The nominal input, and others near it: the model may be undefined at that very one."""
+        lower, upper = self._kernel.lower, self._kernel.upper
+        first = np.clip(self.nominal_input, lower, upper)
+        yield first
+        size = np.where(
+            first != 0, np.abs(first), np.where(upper - lower < math.inf, upper - lower, 1)
         )
+        yield from (np.clip(first + side * size, lower, upper) for side in (0.1, -0.1))
 
-    def _descend_from_rest(self, curvatures: tuple[float, ...]) -> Status:
-        """Starts from the plan that stays at the measured state with the nominal input."""
+    def _descend_from_guess(
+        self, curvatures: tuple[float, ...] = FLATTEN, swing: float = 0.0, half_waves: int = 0
+    ) -> Status:
+        """With no swing, starts from the plan that stays at the measured state."""
         kernel = self._kernel
-        for offset in (0.0, 0.1, -0.1):  # the model may be undefined at that very input
-            kernel.figures.penalty = _LEAST_PENALTY
-            kernel.start_from(np.concatenate([kernel.state, self._nominal_input + offset]))
-            status = self._find_minimum(curvatures)
-            if status is not Status.MODEL_UNDEFINED:
+        for first_input in self._first_inputs():
+            kernel.start_from(np.concatenate([kernel.state, first_input]))
+            kernel.forget_scales()
+            kernel.evaluate()
+            kernel.figures.size = 0  # it is in no unit yet
+            kernel.rescale()
+            if swing:
+                wave = np.cos(np.pi * half_waves * np.linspace(0, 1, kernel.horizon + 1))
+                sizes = kernel.typical[kernel.nx :] * np.resize([1, -1], len(first_input))
+                kernel.w[kernel.nx :] += swing * self._size() * np.outer(sizes, wave)
+                kernel.roll_out(0.0)
+            status = self.descend(curvatures, is_cold=True)
+            if status is not Status.MODEL_UNDEFINED or swing:
                 break
         return status
 
-    def _find_minimum(self, curvatures: tuple[float, ...], barrier: float = np.inf) -> Status:
+    def descend(self, curvatures: tuple[float, ...] = FLATTEN, is_cold: bool = False) -> Status:
+        kernel = self._kernel
         for nudge in _NUDGES:
-            self._move_inside_bounds()
-            status = self._interior.solve(curvatures, barrier)
-            if status is not Status.CONVERGED or self._is_minimum():
+            status = self._descent.solve(curvatures, is_cold)
+            if status is not Status.CONVERGED or self.is_minimum():
                 return status
             # Break the symmetry that holds the iterate on a saddle, the same way every time.
-            w = self._kernel.w[:, :-1]
-            w += nudge * np.random.default_rng(0).standard_normal(w.shape)
+            noise = np.random.default_rng(0).standard_normal((kernel.nw, kernel.horizon))
+            kernel.w[:, :-1] += nudge * self._size() * kernel.typical[:, None] * noise
         return Status.STALLED
 
-    def _is_minimum(self) -> bool:
+    def _size(self) -> float:
+        """That of a large change of the inputs, even where the plan is at rest."""
+        figures = self._kernel.figures
+        size = max(figures.size, math.sqrt(abs(figures.cost) / self._kernel.horizon))
+        return float(min(size if size > 1e-100 else 1.0, figures.input_range))
+
+    def is_minimum(self) -> bool:
         self._effort.factorizations += 1
         self._kernel.linearize(1.0)
-        return bool(self._kernel.factorize(1e-8))
-
-    def _move_inside_bounds(self) -> None:
-        lower, upper = self.bounds
-        margin = 0.01 * np.minimum(upper - lower, 1.0)
-        inputs = self._kernel.w[self._kernel.nx :]
-        np.minimum(np.maximum(inputs, lower + margin), upper - margin, out=inputs)
+        self._kernel.damp(1e-8)
+        return self._kernel.solve() != INDEFINITE

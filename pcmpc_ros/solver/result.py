@@ -26,18 +26,19 @@ class Status(str, Enum):
         return _ADVICE[self]
 
 
+CONVERGED = Status.CONVERGED  # for the code that runs at every step
 FAILURES = (Status.STALLED, Status.MODEL_UNDEFINED)  # these leave no plan to go on from
 
 _ADVICE = {
     Status.CONVERGED: "The residual is within the tolerance.",
-    Status.RELAXED: "The state bounds or constraints cannot all be met from this state, so the "
-    "plan breaks them as little as it can. Widen them or the input limits, or look further ahead.",
+    Status.RELAXED: "No plan near this one meets all the state bounds and constraints, so it "
+    "breaks them as little as is worth it. Widen them or the input limits, or look further ahead.",
     Status.ITERATION_LIMIT: "The corrections ran out. Raise max_corrections or the tolerance, "
     "or shorten the sample time.",
     Status.TIME_LIMIT: "The time ran out. Raise time_budget or the tolerance, or shorten the "
     "horizon.",
     Status.STALLED: "No step made progress, even from a cold start. Smooth any kinks in the "
-    "model, scale its variables towards 1, or raise the tolerance.",
+    "model, or raise the tolerance.",
     Status.MODEL_UNDEFINED: "The model or a derivative is not finite at this state. Look for a "
     "division by zero, or the root or logarithm of a negative number.",
 }
@@ -51,7 +52,7 @@ class Step:
         input: what to apply: always finite, and within the input bounds.
         converged: whether the residual is within the tolerance.
         status: how the solve ended.
-        residual: the 2-norm of the optimality conditions.
+        residual: the 2-norm of the optimality conditions, relative unless scaling is "none".
         corrections: Newton steps after the state arrived, those of recovery included.
         factorizations: all that this step needed, those in prepare() included.
     """

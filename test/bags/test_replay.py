@@ -33,7 +33,7 @@ def test_steps_that_ran_out_of_time_and_their_safe_stops_replay_exactly(pcmpc, m
         for module in ("controller", "effort"):
             patch.setattr(f"pcmpc_ros.solver.{module}.perf_counter", lambda: next(clock))
         messages = run_messages(
-            "cartpole", time_budget=5, noise=0.02, auto_resume=True, max_failures=2
+            "cartpole", time_budget=5, noise=0.2, auto_resume=True, max_failures=2
         )
     bag = write_bag(Path("bag"), messages)
     counts = pcmpc.json("analyze", bag)["event_counts"]

@@ -10,8 +10,10 @@ import sympy as sp
 from pcmpc_ros import Problem
 from pcmpc_ros.analysis.kkt import DenseKkt
 from pcmpc_ros.kernel import make_kernel
-from pcmpc_ros.kernel.base import BAD_STATE, INTERIOR
+from pcmpc_ros.kernel.base import BAD_STATE, NOT_SETTLED, SETTLED
 from pcmpc_ros.problem.integration import NumericModel
+from pcmpc_ros.solver.newton import settled_step
+from pcmpc_ros.solver.subproblem import settle
 
 # Integrator, substeps, states, inputs, horizon. The sizes straddle the vector widths.
 SHAPES = [
@@ -20,6 +22,7 @@ SHAPES = [
     ("rk4", 3, 2, 1, 7),
     ("discrete", 1, 6, 3, 3),
     ("euler", 2, 2, 2, 17),
+    ("euler", 1, 18, 3, 2),  # large enough to be worked in tiles
 ]
 
 
@@ -38,6 +41,8 @@ def random_problem(seed, constrained=False):
     limits = {
         "bounds": {u[0]: (-0.4, 0.5), x[0]: (None, 0.6)},
         "constraints": [x[-1] ** 2 + u[-1] ** 2 <= 1],
+        "terminal_constraints": [sp.Eq(x[0] + x[-1] ** 3, 0.05)],
+        "soft_constraints": {x[0] >= 0.1: gain},
         "rate_limits": {u[-1]: 2.0},
         "rate_weights": {u[0]: 0.01},
     }
@@ -60,7 +65,7 @@ def kernel_at_random_point(problem, backend):
     kernel, random = make_kernel(problem, backend), np.random.default_rng(1)
     kernel.load_parameters(problem.definition.table.values)
     kernel.lower[:], kernel.upper[:], kernel.max_change[:] = -9, 9, 9
-    kernel.figures.barrier, kernel.figures.penalty, kernel.figures.least_slack = 1e-2, 50, 0.1
+    kernel.figures.tolerance = 1e-4
     for part in (kernel.state, kernel.w, kernel.costate):
         part[:] = random.uniform(-0.3, 0.3, part.shape)
     return kernel
@@ -126,39 +131,67 @@ def test_the_prediction_is_the_papers_formula(seed, backend):
     np.testing.assert_allclose(dense.unknowns(kernel.w, kernel.costate), expected, atol=1e-11)
 
 
+def priced(kernel):
+    kernel.evaluate()
+    kernel.rescale()
+    kernel.reset_prices()
+    kernel.evaluate()
+    return kernel
+
+
+def stepped(kernel, residual):
+    return settled_step(kernel) if residual == NOT_SETTLED else residual
+
+
+@pytest.mark.parametrize("is_scaled", [False, True])
 @pytest.mark.parametrize("seed", range(len(SHAPES)))
-def test_back_ends_agree_on_every_operation_with_constraints(seed):
+def test_back_ends_agree_on_every_operation_with_constraints(seed, is_scaled):
     def history(kernel):
         def moved(result):
-            stages = kernel.w[:, :-1], kernel.costate, kernel.multiplier, kernel.command
-            return np.concatenate(
-                [[result, kernel.figures.merit], *(part.ravel() for part in stages)]
-            )
+            figures, prices = kernel.figures, kernel.price[kernel.stage.hard_count :]
+            parts = kernel.w[:, :-1], kernel.costate, kernel.multiplier, kernel.command, prices
+            sizes = [
+                figures.cost,
+                figures.size,
+                figures.violation,
+                *kernel.typical,
+                *kernel.steepness,
+            ]
+            return np.concatenate([[result or 0], sizes, *(part.ravel() for part in parts)])
 
-        yield moved(kernel.evaluate())
-        yield moved(kernel.correct())
-        yield moved(kernel.prepare())
+        kernel.figures.is_scaled = is_scaled
+        yield moved(priced(kernel).evaluate())
+        for curvature, length in ((0.0, 0.5), (0.0, 1.0), (1.0, 1.0)):
+            kernel.linearize(curvature)
+            kernel.damp(1 + 99 * curvature)
+            kernel.start_interior()
+            while (distance := kernel.interior_step()) > 1e-4:
+                yield moved(distance)
+            kernel.leave_interior()
+            assert (kernel.solve() or settle(kernel)) == SETTLED
+            yield moved(kernel.begin_search())
+            yield moved(kernel.try_step(length))
+            yield moved(kernel.roll_out(1 - length))
+            yield moved(kernel.merit())
+        for change_prices in (kernel.raise_prices, kernel.limit_prices, kernel.renew_prices):
+            yield moved(change_prices())
+        kernel.costate[:] = kernel.multiplier[:] = 0  # so that the Hessian is positive
+        kernel.evaluate()
+        yield moved(kernel.prepare_nearest())
         kernel.state += 0.01
-        yield moved(kernel.predict())
+        yield moved(stepped(kernel, kernel.predict()))
         kernel.load_parameters(1.1 * problem.definition.table.values)
-        yield moved(kernel.predict_with_parameters())
+        kernel.evaluate()
+        yield moved(stepped(kernel, kernel.refine()))
+        kernel.figures.preview_moves = True
         kernel.shift()
         yield moved(kernel.evaluate())
-        kernel.figures.mode = INTERIOR
-        yield moved(kernel.evaluate())
-        for curvature, length in ((0.0, 0.5), (1.0, 1.0)):
-            kernel.linearize(curvature)
-            yield moved(kernel.factorize(0.1))
-            kernel.find_direction()
-            yield moved(kernel.figures.merit_slope)
-            yield moved(kernel.try_step(length))
-            yield moved(kernel.figures.barrier_error)
 
     problem = random_problem(seed, constrained=True)
     histories = (history(kernel_at_random_point(problem, backend)) for backend in ("c", "numpy"))
     for compiled, lambdified in zip(*histories, strict=True):
         assert np.isfinite(compiled).all()
-        # Active constraints have a stiffness of 1e9, which magnifies rounding as much.
+        # Active constraints are very stiff, which magnifies rounding as much.
         np.testing.assert_allclose(compiled, lambdified, rtol=1e-6, atol=1e-6)
 
 
@@ -169,11 +202,10 @@ def test_narrower_vectors_give_the_same_step(flags, monkeypatch):
         pytest.skip("needs an x86 processor with AVX2")
     problem, results = random_problem(1, constrained=True), []
     for _ in range(2):
-        kernel = kernel_at_random_point(problem, "c")
-        kernel.evaluate()
-        results.append([kernel.correct(), *kernel.w[:, :-1].ravel()])
+        kernel = priced(kernel_at_random_point(problem, "c"))
+        results.append([stepped(kernel, kernel.correct()), *kernel.w[:, :-1].ravel()])
         monkeypatch.setenv("PCMPC_CFLAGS", flags, prepend=" ")
-    np.testing.assert_allclose(*results, rtol=1e-9)
+    np.testing.assert_allclose(*results, rtol=1e-7)  # rounding, times a rigid constraint
 
 
 def test_a_state_that_is_not_finite_changes_nothing(backend):
@@ -182,6 +214,6 @@ def test_a_state_that_is_not_finite_changes_nothing(backend):
     kernel.prepare()
     before = kernel.point.copy()
     kernel.state[0] = np.inf
-    for operation in (kernel.evaluate, kernel.predict, kernel.predict_with_parameters):
+    for operation in (kernel.evaluate, kernel.predict):
         assert operation() == BAD_STATE
     np.testing.assert_array_equal(kernel.point, before)

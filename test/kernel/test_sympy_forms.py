@@ -50,7 +50,7 @@ def test_each_form_has_sympys_own_value_and_slope(every_form, backend, at):
     if at:  # at zero, some have a kink
         step = sp.Rational(1, 10**6)
         slope = (exact(place + step) - exact(place - step)).sum() / 2e-6
-        assert 1000 * controller._kernel.costate[0, 0] == pytest.approx(slope, rel=1e-7)
+        assert 1000 * controller.tracker.kernel.costate[0, 0] == pytest.approx(slope, rel=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -75,3 +75,19 @@ def test_the_terminal_cost_defaults_to_the_state_part_of_the_stage_cost():
         == explicit.definition.fingerprint
         != mass(terminal_cost=0).definition.fingerprint
     )
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"constraints": [x == 1]}, "sp.Eq"),
+        ({"terminal_constraints": [u <= 1]}, "the last stage has none"),
+        ({"soft_constraints": [x <= 1]}, "must be a dictionary"),
+        ({"soft_constraints": {x <= 1: -2}}, "must not be negative"),
+        ({"soft_constraints": {x <= 1: v}}, "may hold only parameters"),
+        ({"scales": {goal: 1}}, "unknown name in scales"),
+    ],
+)
+def test_a_bad_constraint_or_scale_is_refused(changes, message):
+    with pytest.raises(PcmpcError, match=message):
+        mass(**changes)

@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 from xml.etree import ElementTree
@@ -30,6 +31,19 @@ def test_imports_run_one_way():
     own = {(a, b) for a, b in own if a != "__init__" and b != "__version__"}
     assert len(own) > 30
     assert [(a, b) for a, b in own if LAYERS.index(b) > LAYERS.index(a)] == []
+
+
+def test_no_module_uses_anothers_private_fields():
+    found = []
+    for file in (ROOT / "pcmpc_ros").rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(file.read_text())))
+        fields = [n for n in nodes if isinstance(n, ast.Attribute) and re.match("_[a-z]", n.attr)]
+        own = {n.attr for n in fields if getattr(n.value, "id", "") in ("self", "cls")}
+        own |= {"_replace", "_asdict"}  # a named tuple's
+        found += [f"{file.name}: {n.attr}" for n in fields if n.attr not in own]
+        names = (a.name for n in nodes if isinstance(n, ast.ImportFrom) for a in n.names)
+        found += [f"{file.name}: {name}" for name in names if re.match("_[a-z]", name)]
+    assert found == []
 
 
 def test_only_the_nodes_import_ros():

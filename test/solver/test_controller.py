@@ -112,8 +112,11 @@ def test_memory_grows_in_step_with_the_horizon_and_the_code_does_not():
     from pcmpc_ros.codegen.c_source import model_header
 
     short, long = (Controller(pendulum(horizon=h, bounds={u: (-4, 4)})) for h in (100, 1000))
-    assert 8 < long._kernel.memory_size / short._kernel.memory_size < 10.5
-    assert len(model_header(long._kernel.stage)) == len(model_header(short._kernel.stage)) + 1
+    assert 8 < long.tracker.kernel.memory_size / short.tracker.kernel.memory_size < 10.5
+    assert (
+        len(model_header(long.tracker.kernel.stage))
+        == len(model_header(short.tracker.kernel.stage)) + 1
+    )
     assert long.step([1, 0]).converged
 
 
@@ -127,3 +130,15 @@ def test_simulate_offers_an_accurate_plant_changed_parameters_and_seeded_noise()
     assert costs[0] == costs[1] != costs[2]
     with pytest.raises(PcmpcError, match="initial_state needs 2 values"):
         simulate(problem, [1], 5)
+
+
+@pytest.mark.parametrize("kick", [0, 3])
+def test_each_step_solves_for_the_preview_that_it_was_given(method, kick):
+    problem = pendulum(bounds={u: (-30, 30)})
+    controller, state = Controller(problem, method), np.zeros(2)
+    for k in range(5):
+        fresh = Controller(problem, tolerance=1e-8)
+        for each in (controller, fresh):
+            each.set_parameters({goal: np.sin(0.3 * (k + np.arange(16)) ** 1.1)})
+        assert controller.step(state).input == pytest.approx(fresh.step(state).input, abs=0.01)
+        state = controller.plan()[0][1] + [0, kick * (k == 2)]

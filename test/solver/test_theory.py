@@ -11,13 +11,15 @@ START, DIRECTION = np.array([1.0, 0.5]), np.array([0.8, -0.6])
 
 
 def unknowns(controller):
-    return np.append(controller._kernel.w[:, :-1], controller._kernel.costate)
+    return np.append(controller.tracker.kernel.w[:, :-1], controller.tracker.kernel.costate)
 
 
 def error_after(corrections, change, backend="c"):
     """The distance from the solution, after the prediction and this many corrections."""
-    exact = Controller(pendulum(), backend=backend, tolerance=1e-12)
-    tracking = Controller(pendulum(), backend=backend, tolerance=1e-12, max_corrections=corrections)
+    exact = Controller(pendulum(), backend=backend, scaling="none", tolerance=1e-12)
+    tracking = Controller(
+        pendulum(), backend=backend, scaling="none", tolerance=1e-12, max_corrections=corrections
+    )
     tracking.step(START)
     for controller in (exact, tracking):
         controller.step(START + change * DIRECTION)

@@ -1,86 +1,46 @@
-/* The gradient of the Lagrangian and its norm, the residual. */
+/* The gradient of the Lagrangian, and the residual. docs/method.md defines it. */
 
-#define REACH 0.1 /* the least multiplier, as a share of the one that its slack implies */
+#define LEAST_REACH 1e-4 /* of a stage, as a share of the typical one; both are variances */
+#define ROUNDING 4e-15
 
-/* Splits v into a - b with a * b = barrier and both positive, without cancellation. */
-static inline void split(vec v, double barrier, vec *a, vec *b) {
-    const vec large = 0.5 * (vec_magnitude(v) + vec_sqrt(v * v + 4 * barrier));
-    const vec small = barrier / large;
-    *a = pick(v > 0, large, small);
-    *b = pick(v > 0, small, large);
-}
-
-/* Smoothed complementarity: multiplier + g decides whether a constraint is slack, holds,
- * or gives way. So a full Newton step can change the active set. */
-static inline void settle_constraint(Point *z, const Figures *f, int c, int k, vec g) {
-    const vec v = load(z->multiplier[c].at + k) + g;
-    vec multiplier, slack;
-    if (c < NHARD) {
-        split(v, f->barrier, &multiplier, &slack);
-    } else {
-        const mask low = v < 0.5 * f->penalty;
-        vec near, gap;
-        split(pick(low, v, f->penalty - v), f->barrier, &near, &gap);
-        const vec far = f->penalty - near, far_gap = f->barrier / far;
-        multiplier = pick(low, near, far);
-        slack = pick(low, gap, far_gap);
-        store(z->headroom[c].at + k, pick(low, far, near));
-        store(z->excess[c].at + k, pick(low, far_gap, gap));
-    }
-    store(z->multiplier[c].at + k, multiplier);
-    store(z->slack[c].at + k, slack);
-}
-
-/* Interior point: the slack and the excess are the best for this g, and the multiplier keeps
- * within reach of the value that they imply. Returns the constraint's share of the merit. */
-static inline vec barrier_constraint(Point *z, const Figures *f, int c, int k, vec g, vec *error) {
-    vec multiplier = load(z->multiplier[c].at + k), slack, excess = {0};
-    if (c < NHARD) {
-        slack = greater(-g, splat(f->least_slack));
-        multiplier = greater(multiplier, REACH * f->barrier / slack);
-    } else {
-        const double width = f->barrier / f->penalty;
-        split(g, width * width, &excess, &slack);
-        excess += width, slack += width;
-        const vec least = REACH * f->barrier / slack, least_headroom = REACH * f->barrier / excess;
-        vec headroom = load(z->headroom[c].at + k);
-        const mask low = multiplier < least, high = ~low & (headroom < least_headroom);
-        multiplier = pick(low, least, pick(high, f->penalty - least_headroom, multiplier));
-        headroom = pick(high, least_headroom, pick(low, f->penalty - least, headroom));
-        store(z->headroom[c].at + k, headroom);
-        store(z->excess[c].at + k, excess);
-        *error = vec_magnitude(excess * headroom - f->barrier);
-    }
-    store(z->multiplier[c].at + k, multiplier);
-    store(z->slack[c].at + k, slack);
-    *error = greater(*error, vec_magnitude(slack * multiplier - f->barrier));
-    return f->penalty * excess - f->barrier * vec_log(c < NHARD ? slack : slack * excess);
-}
-
-typedef struct { vec primal, dual, violation, price, merit, off_centre, steepness; } Sums;
+typedef struct { vec primal, dual, magnitude, violation, multiplier, cost; } Sums;
 
 static inline void add_constraints(Workspace *ws, int k, const vec *w, const vec *p, mask live,
-                                   int mode, vec *gradient, Sums *sums) {
-    Point *z = &ws->point;
-    vec g[NC + 1], multiplier[NC + 1], *jacobian = ws->constraint_jacobian[k / LANES];
-    model_constraints(w, p, g, jacobian);
-    FOR(c, NC) {
-        g[c] = pick(live, g[c], splat(-1));
-        store(ws->constraint[c].at + k, g[c]);
-        if (mode == ACTIVE_SET) settle_constraint(z, &ws->figures, c, k, g[c]);
-        if (mode == INTERIOR) {
-            vec off_centre = {0};
-            sums->merit += only(live, barrier_constraint(z, &ws->figures, c, k, g[c], &off_centre));
-            sums->off_centre = greater(sums->off_centre, only(live, off_centre));
+                                   vec *gradient, Sums *sums) {
+    vec g[2 * NC - NFIRM + 1], multiplier[NC + 1], reach[NC + 1], typical_reach[NC + 1];
+    vec variance[NW], typical[NW], *rows = ws->new_rows[k / LANES];
+    model_constraints(w, p, g, rows);
+    gather(ws->variance, NW, k, variance);
+    UNROLLED FOR(i, NW) typical[i] = splat(ws->typical[i] * ws->typical[i]);
+    UNROLLED FOR(c, NC) reach[c] = typical_reach[c] = splat(0);
+    add_constraints_squares_times(rows, variance, reach);
+    add_constraints_squares_times(rows, typical, typical_reach);
+    UNROLLED FOR(c, NC) {
+        if (c >= NFIRM) PUT(ws->price[c], k, greater(g[c + NC - NFIRM], splat(0)));
+        const vec value = only(live, g[c]), price = AT(ws->price[c], k);
+        const vec m = multiplier[c] = only(live, allowed(c, AT(ws->point.multiplier[c], k), price));
+        const vec give = reach[c] + LEAST_REACH * typical_reach[c];
+        const vec firmness = only(live & (give > 1e-280), 1 / give);
+        PUT(ws->point.multiplier[c], k, m);
+        PUT(ws->constraint[c], k, value);
+        PUT(ws->firmness[c], k, firmness);
+        if (c >= NHARD && c < NFIRM) PUT(ws->reach[c], k, only(live, reach[c]));
+        vec broken = breach(c, value);
+        broken *= broken;
+        if (ws->figures.is_scaled) {
+            const vec change = allowed(c, m + value * firmness, price) - m;
+            sums->primal += only(live, change * change * give);
+            broken = only(broken > 0, broken / give);
+        } else {
+            const vec above = m - least_multiplier(c, price);
+            const vec error = pick(value > 0, lesser(value, price - m),
+                                   lesser(lesser(-value, above), -value * above));
+            sums->primal += error * error;
+            if (c >= NHARD) sums->multiplier = greater(sums->multiplier, vec_magnitude(m));
         }
-        const vec m = multiplier[c] = load(z->multiplier[c].at + k);
-        const vec outside = c < NHARD ? g[c] : lesser(g[c], load(z->headroom[c].at + k));
-        const vec error = pick(g[c] > 0, outside, lesser(lesser(-g[c], m), -g[c] * m));
-        sums->primal += only(live, error * error);
-        if (c >= NHARD) sums->violation = greater(sums->violation, g[c]);
-        if (c >= NHARD) sums->price = greater(sums->price, only(live, m));
+        if (c >= NHARD && c < NFIRM) sums->violation = greater(sums->violation, broken);
     }
-    add_constraints_transposed_times(jacobian, multiplier, gradient);
+    add_constraints_transposed_times(rows, multiplier, gradient);
 }
 
 /* The first input, held to its rate limit and then to its bounds. */
@@ -97,48 +57,74 @@ static void limit_command(Workspace *ws) {
     }
 }
 
-static double evaluate(Workspace *ws, int mode) {
+/* How far the plan moves its inputs, in their typical sizes. */
+static inline double motion(const Workspace *ws) {
+    vec most = {0};
+    UNROLLED FOR(j, NU) {
+        const double first = ws->point.w[NX + j].at[0];
+        vec change = {0};
+        FOR_BLOCKS(k) change = greater(
+            change, only(stages_before(HORIZON, k), vec_magnitude(AT(ws->point.w[NX + j], k) - first)));
+        most = greater(most, (change + 0.01 * fabs(first)) / ws->typical[NX + j]);
+    }
+    return lane_max(most);
+}
+
+static double evaluate(Workspace *ws) {
     const Point *z = &ws->point;
     Figures *f = &ws->figures;
+    const int is_scaled = f->is_scaled != 0;
     Sums sums = {0};
     FOR(i, NX) {
         const double defect = ws->defect[i].at[0] = ws->state[i] - z->w[i].at[0];
-        sums.primal[0] += defect * defect;
+        const double error = is_scaled ? defect * ws->steepness[i] : defect;
+        sums.primal[0] += error * error;
     }
     FOR_BLOCKS(k) {
         const mask live = stages_before(HORIZON + 1, k), moving = stages_before(HORIZON, k);
         vec w[NW], p[NP], costate[NX], next[NW], gradient[NW], cost, cost_gradient[NW];
+        vec magnitude = {0};
         gather(z->w, NW, k, w);
         gather(ws->parameters, NP, k, p);
         gather(z->costate, NX, k + 1, costate);
         integrate(ws->tape, w, p, costate, next, gradient);
         model_cost(w, p, &cost, cost_gradient);
-        sums.merit += only(live, cost);
+        sums.cost += only(live, cost);
         UNROLLED FOR(i, NW) gradient[i] = only(moving, gradient[i]) + cost_gradient[i];
         UNROLLED FOR(i, NX) {
-            const vec defect = only(moving, next[i] - load(z->w[i].at + k + 1));
-            store(ws->defect[i].at + k + 1, defect);
-            sums.primal += defect * defect;
-            gradient[i] -= load(z->costate[i].at + k);
+            const vec defect = only(moving, next[i] - AT(z->w[i], k + 1));
+            const vec error = is_scaled ? defect * ws->steepness[i] : defect;
+            const vec pull = AT(z->costate[i], k) * ws->typical[i];
+            PUT(ws->defect[i], k + 1, defect);
+            sums.primal += error * error;
+            magnitude += pull * pull;
+            gradient[i] -= AT(z->costate[i], k);
         }
-        if (NC) add_constraints(ws, k, w, p, live, mode, gradient, &sums);
+        if (NC) add_constraints(ws, k, w, p, live, gradient, &sums);
         UNROLLED FOR(i, NW) {
             gradient[i] = only(live, gradient[i]);
-            sums.dual += gradient[i] * gradient[i];
+            const vec error = is_scaled ? gradient[i] * ws->typical[i] : gradient[i];
+            const vec value = w[i] * ws->steepness[i];
+            sums.dual += error * error;
+            magnitude += value * value;
+            PUT(ws->cost_gradient[i], k, only(live, cost_gradient[i]));
         }
+        sums.magnitude += only(live, magnitude);
         scatter(ws->gradient, NW, k, gradient);
-        if (mode == INTERIOR) scatter(ws->cost_gradient, NW, k, cost_gradient);
-        if (NC) FOR(i, NW)
-            sums.steepness = greater(sums.steepness, only(live, vec_magnitude(cost_gradient[i])));
     }
-    f->merit = lane_sum(sums.merit);
-    f->violation = NC > NHARD ? lane_max(sums.violation) : 0;
-    if (NC) f->cost_steepness = lane_max(sums.steepness);
-    /* Where a constraint gives way the multipliers grow with the penalty, and so does rounding. */
-    const double scale = NC > NHARD ? 1e5 / fmax(lane_max(sums.price), 1e5) : 1;
-    const double residual = sqrt(lane_sum(sums.primal + scale * scale * sums.dual));
-    if (mode == INTERIOR)
-        f->barrier_error = fmax(lane_max(sums.off_centre), 0.1 * scale * sqrt(lane_sum(sums.dual)));
+    f->cost = lane_sum(sums.cost);
+    f->motion = motion(ws);
+    const double used = f->range_share * (f->motion > f->memory ? f->motion : f->memory);
+    const double least = ROUNDING / f->tolerance * sqrt(lane_sum(sums.magnitude)) + 1e-140;
+    f->size = used < f->input_range ? used : f->input_range;
+    f->size = f->size > least ? f->size : least;
+    /* Where a constraint gives way the multipliers grow with its price, and so does rounding. */
+    const double scale = NC > NHARD && !is_scaled ? 1e5 / fmax(lane_max(sums.multiplier), 1e5) : 1;
+    const double unit = is_scaled ? f->size : 1;
+    f->error = sqrt(lane_sum(sums.primal + scale * scale * sums.dual));
+    const double residual = f->error / unit;
+    ws->solved_from = HORIZON + 1;
+    f->violation = NFIRM > NHARD ? sqrt(lane_max(sums.violation)) / unit : 0;
     limit_command(ws);
-    return f->residual = isfinite(residual) && isfinite(f->merit) ? residual : INFINITY;
+    return f->residual = isfinite(residual + f->cost + f->size) ? residual : INFINITY;
 }

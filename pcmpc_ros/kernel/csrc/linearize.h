@@ -1,4 +1,4 @@
-/* The stage matrices of the KKT system, with the constraints condensed into the Hessian. */
+/* The stage matrices of the KKT system, but for the constraints' stiffness. */
 
 /* Writes each lane of v to the same place in consecutive stages. */
 static inline void distribute(double *first, int stages, vec v) {
@@ -8,19 +8,6 @@ static inline void distribute(double *first, int stages, vec v) {
     } else {
         FOR(lane, stages) *(double *)(at + lane * sizeof(Stage)) = v[lane];
     }
-}
-
-static inline void add_constraint_stiffness(Workspace *ws, int k, const vec *multiplier) {
-    const Point *z = &ws->point;
-    vec stiffness[NC + 1];
-    FOR(c, NC) {
-        /* The last term caps the stiffness, which would otherwise swamp the recursion. */
-        vec give = load(z->slack[c].at + k) / multiplier[c] + 1e-9 / (1 + multiplier[c]);
-        if (c >= NHARD) give += load(z->excess[c].at + k) / load(z->headroom[c].at + k);
-        stiffness[c] = 1 / give;
-    }
-    scatter(ws->stiffness, NC, k, stiffness);
-    add_constraints_squared(ws->constraint_jacobian[k / LANES], stiffness, ws->block_hessian);
 }
 
 /* Column j of the Jacobian by a tangent sweep, and of the Hessian by a sweep back. */
@@ -42,17 +29,16 @@ static inline void add_dynamics_column(Workspace *ws, int k, int j, int curved) 
 static void linearize(Workspace *ws, double curvature) {
     const Point *z = &ws->point;
     FOR_BLOCKS(k) {
-        vec w[NW], p[NP], costate[NX], multiplier[NC + 1], scaled[NC + 1], next[NW], gradient[NW];
+        vec w[NW], p[NP], costate[NX], multiplier[NC + 1], next[NW], gradient[NW];
         gather(z->w, NW, k, w);
         gather(ws->parameters, NP, k, p);
         gather(z->costate, NX, k + 1, costate);
         gather(z->multiplier, NC, k, multiplier);
         FOR(i, NX) costate[i] *= curvature;
-        FOR(c, NC) scaled[c] = curvature * multiplier[c];
+        FOR(c, NC) multiplier[c] *= curvature;
 
         FOR(i, NW) FOR(j, i + 1) ws->block_hessian[i * NW + j] = splat(0);
-        model_stage_hessian(w, p, scaled, ws->block_hessian);
-        if (NC) add_constraint_stiffness(ws, k, multiplier);
+        model_stage_hessian(w, p, multiplier, ws->block_hessian);
         if (k < HORIZON) {
             integrate(ws->tape, w, p, costate, next, gradient);
             if (curvature != 0) FOR(e, EVALUATIONS)
@@ -61,6 +47,10 @@ static void linearize(Workspace *ws, double curvature) {
         }
         FOR(i, NW) FOR(j, i + 1) if (IN_HESSIAN[i * NW + j]) distribute(
             &ws->stage[k].hessian[i].at[j], HORIZON + 1 - k, ws->block_hessian[i * NW + j]);
+        FOR(e, SQUARES_SIZE) PUT(ws->bare_hessian[e], k, ws->block_hessian[SQUARE_AT[e]]);
     }
+    memcpy(ws->rows, ws->new_rows, sizeof ws->rows);
+    memset(ws->damping, 0, sizeof ws->damping);
+    ws->factored_from = HORIZON + 1;
     FOR(k, HORIZON) FOR(r, NX - NPLANT) ws->stage[k].jacobian[NPLANT + r].at[NX + REMEMBERED[r]] = 1;
 }

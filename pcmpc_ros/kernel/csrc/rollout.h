@@ -1,39 +1,37 @@
-/* The line search's trial: the model, run forward under the direction's feedback law. */
+/* Runs the model forward under the feedback law of the last factorisation. */
 
-#define SLACK_KEPT 0.01
-
-/* Holds the inputs in w inside their limits. Each lane holds the same stage, k. */
-static inline void limit_inputs(const Workspace *ws, int k, vec *w, const vec *p) {
-    vec at_zero[NW], g[NC + 1], jacobian[CONSTRAINT_JACOBIAN_SIZE + 1];
+/* Holds the inputs in w inside their limits. Each lane holds the same stage. */
+static inline void limit_inputs(vec *w, const vec *p) {
+    vec at_zero[NW], g[2 * NC - NFIRM + 1], jacobian[CONSTRAINT_JACOBIAN_SIZE + 1];
     FOR(i, NW) at_zero[i] = i < NX ? w[i] : splat(0);
     model_constraints(at_zero, p, g, jacobian);
     FOR(c, NHARD) {
-        const vec most = -g[c] - SLACK_KEPT * ws->origin.slack[c].at[k];
         vec *u = &w[NX + LIMITED_INPUT[c]];
-        *u = (double)LIMITED_SIDE[c] * lesser((double)LIMITED_SIDE[c] * *u, most);
+        *u = (double)LIMITED_SIDE[c] * lesser((double)LIMITED_SIDE[c] * *u, -g[c]);
     }
 }
 
-/* Each defect of the origin shrinks to 1 - length of its size. */
-static void roll_out(Workspace *ws, double length) {
-    const Point *from = &ws->origin;
+/* The point is the plan to follow. Its defects become `kept` of the origin's. */
+static void roll_out(Workspace *ws, double kept) {
+    Point *z = &ws->point;
     vec w[NW], p[NP];
+    double off[NW];
     FOR(i, NX) w[i] = splat(ws->state[i]);
     for (int k = 0;; k++) {
-        const Stage *stage = &ws->stage[k];
         FOR(i, NX) {
-            w[i] -= (1 - length) * ws->origin_defect[i].at[k];
-            ws->point.w[i].at[k] = w[i][0];
+            if (kept) w[i] -= kept * ws->origin_defect[i].at[k];
+            off[i] = w[i][0] - z->w[i].at[k];
+            z->w[i].at[k] = w[i][0];
         }
         if (k == HORIZON) return;
         for (int j = NX; j < NW; j++) {
-            double u = from->w[j].at[k] - length * stage->slope.at[j];
-            FOR(i, j) u -= stage->factor[j].at[i] * (w[i][0] - from->w[i].at[k]);
-            w[j] = splat(u);
+            off[j] = 0;
+            FOR(i, j) off[j] -= ws->stage[k].factor[j].at[i] * off[i];
+            w[j] = splat(z->w[j].at[k] + off[j]);
         }
         FOR(i, NP) p[i] = splat(ws->parameters[i].at[k]);
-        if (NHARD) limit_inputs(ws, k, w, p);
-        FOR(i, NU) ws->point.w[NX + i].at[k] = w[NX + i][0];
+        if (NHARD) limit_inputs(w, p);
+        FOR(i, NU) z->w[NX + i].at[k] = w[NX + i][0];
         advance(ws->tape, p, w);
     }
 }

@@ -6,25 +6,24 @@
 #define NU (NW - NX)
 #define BLOCKS (HORIZON / LANES + 1)
 #define STRIDE ((BLOCKS + 1) * LANES) /* room to read one stage ahead */
-#define ROW_VECS ((NW + LANES - 1) / LANES)
+#define VECS(count) (((count) + LANES - 1) / LANES)
+#define ROW_VECS VECS(NW)
 #define EVALUATIONS (SUBSTEPS * SLOPES)
 #define FOR_BLOCKS(k) for (int k = 0; k <= HORIZON; k += LANES)
+#define AT(series, k) load((series).at + (k))
+#define PUT(series, k, value) store((series).at + (k), value)
 
 typedef struct { double at[STRIDE]; } __attribute__((aligned(sizeof(vec)))) Series;
 typedef union { vec part[ROW_VECS]; double at[ROW_VECS * LANES]; } Row;
 
 /* Mirrors Figures in base.py, which describes each field. */
 typedef struct {
-    double mode, barrier, penalty, least_slack;
-    double residual, violation, merit, cost_steepness, barrier_error, merit_slope;
+    double is_scaled, tolerance, preview_moves, is_ahead;
+    double input_range, range_share, memory, last_motion;
+    double residual, error, cost, violation, motion, size;
 } Figures;
 
-enum { ACTIVE_SET, INTERIOR, FROZEN };
-
-/* A constraint g <= 0 reads g + slack - excess = 0, and headroom = penalty - multiplier. */
-typedef struct {
-    Series w[NW], costate[NX], multiplier[NC], slack[NC], excess[NC], headroom[NC];
-} Point;
+typedef struct { Series w[NW], costate[NX], multiplier[NC]; } Point;
 
 typedef struct {
     Row jacobian[NX]; /* [A B] */
@@ -40,25 +39,34 @@ typedef struct {
     vec jacobian[DYNAMICS_JACOBIAN_SIZE], hessian[DYNAMICS_HESSIAN_SIZE];
 } Tape;
 
+/* Python sees the arrays down to `expected`, in this order. base.py describes them. */
 typedef struct {
     Figures figures;
     double state[NX], command[NU], lower[NU], upper[NU], max_change[NU];
+    double stated_size[NW], typical[NW], steepness[NW], metric[NW], outlook[2][NX];
     Series parameters[NP];
     Point point, kept, origin, direction;
-    Series defect[NX], origin_defect[NX], gradient[NW], cost_gradient[NW], constraint[NC];
-    Series stiffness[NC], offset[NC], condensed[NW];
-    vec constraint_jacobian[BLOCKS][CONSTRAINT_JACOBIAN_SIZE];
+    Series defect[NX], defect_weight[NX], gradient[NW], cost_gradient[NW], variance[NW];
+    Series constraint[NC], reach[NC], firmness[NC], price[NC], violation_weight[NC];
+    Series stiffness[NC], force[NC], expected[NC];
+
+    Series origin_defect[NX], condensed[NW], factored_stiffness[NC], bare_hessian[SQUARES_SIZE];
+    Series above[NC], below[NC], slack[NC], excess[NC], slack_aim[NC], excess_aim[NC];
+    double damping[NW], least_pivot[NU], unmet;
+    int factored_from, solved_from; /* the first stages from which these are up to date */
+    int is_lenient;
+    vec new_rows[BLOCKS][CONSTRAINT_JACOBIAN_SIZE], rows[BLOCKS][CONSTRAINT_JACOBIAN_SIZE];
     vec block_hessian[NW * NW];
     Tape tape[EVALUATIONS];
     Stage stage[HORIZON + 1];
 } Workspace;
 
 static inline void gather(const Series *series, int count, int k, vec *out) {
-    UNROLLED FOR(i, count) out[i] = load(series[i].at + k);
+    UNROLLED FOR(i, count) out[i] = AT(series[i], k);
 }
 
 static inline void scatter(Series *series, int count, int k, const vec *in) {
-    UNROLLED FOR(i, count) store(series[i].at + k, in[i]);
+    UNROLLED FOR(i, count) PUT(series[i], k, in[i]);
 }
 
 /* Of the lanes that start at stage k, those before stage `end`. */
@@ -66,4 +74,15 @@ static inline mask stages_before(int end, int k) {
     vec stage = {0};
     UNROLLED FOR(lane, LANES) stage[lane] = lane;
     return stage < splat(end - k);
+}
+
+/* A multiplier lies between zero, or for an equality minus the price, and the price. */
+static inline vec least_multiplier(int c, vec price) { return IS_EQUALITY[c] ? -price : splat(0); }
+
+static inline vec allowed(int c, vec multiplier, vec price) {
+    return lesser(greater(multiplier, least_multiplier(c, price)), price);
+}
+
+static inline vec breach(int c, vec g) {
+    return IS_EQUALITY[c] ? vec_magnitude(g) : greater(g, splat(0));
 }
