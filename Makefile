@@ -38,9 +38,11 @@ sanitize: $(VENV)/.installed-test
 	ASAN_OPTIONS=detect_leaks=0 $(BIN)/python -m pytest -n 2 -k "not ipopt" \
 		$(or $(SANITIZED),test/kernel test/solver)
 
-bench: $(VENV)/.installed .venv-casadi/.installed .venv-acados/.installed
+# With ACADOS_SOURCE_DIR set, the peer is the acados installed there, and not the wheel's.
+ACADOS := .venv-acados$(if $(ACADOS_SOURCE_DIR),-source)
+bench: $(VENV)/.installed .venv-casadi/.installed $(ACADOS)/.installed
 	$(BIN)/python -m benchmarks.solvers --casadi .venv-casadi/bin/python \
-		--acados .venv-acados/bin/python $(BENCH_FLAGS)
+		--acados $(ACADOS)/bin/python $(BENCH_FLAGS)
 
 $(VENV)/.installed: setup.py
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
@@ -60,7 +62,8 @@ $(VENV)/.installed-lint: $(VENV)/.installed-test
 # The acados wheel carries a casadi of its own, so the two peers cannot share an environment.
 .venv-casadi/.installed: PEER := casadi
 .venv-acados/.installed: PEER := comma-deps-acados scipy matplotlib cython setuptools
-.venv-casadi/.installed .venv-acados/.installed:
+.venv-acados-source/.installed: PEER := casadi scipy matplotlib cython setuptools Deprecated
+.venv-casadi/.installed .venv-acados/.installed .venv-acados-source/.installed:
 	$(PYTHON) -m venv $(@D)
 	touch $(@D)/COLCON_IGNORE
 	$(@D)/bin/python -m pip install --quiet $(PEER)

@@ -18,7 +18,7 @@ from tqdm import tqdm
 from benchmarks.solvers import figures
 from benchmarks.solvers.export import NOISE, export
 
-SLOW = ("NumPy", "IPOPT")  # these vary little and take long, so they run in fewer rounds
+LONG_RUN = 1.0  # seconds
 
 
 def _ask(worker: subprocess.Popen, request: dict[str, Any] | None = None) -> dict[str, Any]:
@@ -28,6 +28,11 @@ def _ask(worker: subprocess.Popen, request: dict[str, Any] | None = None) -> dic
     if not (answer := worker.stdout.readline()):
         sys.exit(f"{worker.args} failed. See build/bench/workers.log")
     return json.loads(answer)
+
+
+def _is_quick(runs: list[dict[str, Any]]) -> bool:
+    """The others vary little and take long, so they run in fewer rounds."""
+    return bool(runs) and sum(row[1] for row in runs[-1]["rows"]) < LONG_RUN
 
 
 def main() -> None:
@@ -64,12 +69,14 @@ def main() -> None:
                     range(1 + arguments.rounds), desc=loop, disable=None, leave=False
                 ):
                     for variant, worker in workers.items():
-                        if count <= 3 or not any(word in variant for word in SLOW):
-                            runs[variant].append(
-                                _ask(worker, {"case": case, "variant": variant, "seed": seed})
-                            )
+                        if count <= 3 or _is_quick(runs[variant]):
+                            request = {"case": case, "variant": variant, "seed": seed}
+                            if run := _ask(worker, request):
+                                runs[variant].append(run)
                 # The first round builds, counts iterations and warms the caches.
-                every_variant[loop] = {v: figures.summarize(each[1:]) for v, each in runs.items()}
+                every_variant[loop] = {
+                    v: figures.summarize(each[1:]) for v, each in runs.items() if each
+                }
                 results[loop] = figures.best_variants(every_variant[loop])
     text = f"{figures.time_tables(results)}\n\n{figures.ratio_table(results)}\n"
     print(text)

@@ -1,71 +1,119 @@
-"""acados. Only its C solve is timed: not the state, the shift or the reading of the input."""
+"""acados. Only its C solve is timed: not the state, the shift or the reading of the input.
+
+It is the one that ACADOS_SOURCE_DIR names, built and with its renderer, or else the wheel's.
+"""
 
 from __future__ import annotations
 
 import ctypes
 import hashlib
+import importlib
 import os
+import re
+import subprocess
+import sys
 from importlib.metadata import version
 from pathlib import Path
 from time import perf_counter
+from typing import Any
 
-import acados
 import casadi
 import numpy as np
 
 from benchmarks.solvers.case import MAX_ITERATIONS, TOLERANCE, Case, shifted
 
-os.environ.update(
-    ACADOS_SOURCE_DIR=acados.DIR,
-    TERA_PATH=acados.TERA_PATH,
-    ACADOS_PYTHON_INTERFACE_PATH=acados.TEMPLATE_DIR,
-)
-for library in ("blasfeo", "hpipm", "qpOASES_e"):
-    ctypes.CDLL(f"{acados.LIB_DIR}/lib{library}.so", ctypes.RTLD_GLOBAL)
+_INSTALLED = os.environ.get("ACADOS_SOURCE_DIR")
+if _INSTALLED:
+    sys.path.insert(0, f"{_INSTALLED}/interfaces/acados_template")
+    _LIBRARIES = Path(_INSTALLED, "lib")
+else:
+    _wheel = importlib.import_module("acados")
+    _LIBRARIES = Path(_wheel.LIB_DIR)
+    os.environ.update(
+        ACADOS_SOURCE_DIR=_wheel.DIR,
+        TERA_PATH=_wheel.TERA_PATH,
+        ACADOS_PYTHON_INTERFACE_PATH=_wheel.TEMPLATE_DIR,
+    )
+_BUILT = [
+    n for n in ("blasfeo", "hpipm", "qpOASES_e", "daqp") if (_LIBRARIES / f"lib{n}.so").exists()
+]
+for _library in _BUILT:
+    ctypes.CDLL(f"{_LIBRARIES}/lib{_library}.so", ctypes.RTLD_GLOBAL)
+_template = importlib.import_module("acados_template" if _INSTALLED else "acados.acados_template")
 
-from acados.acados_template import AcadosOcp, AcadosOcpSolver  # noqa: E402
-
-# The QP solver, and how many stages partial condensing joins.
+# The library, the QP solver, and how many stages partial condensing joins.
 _QPS = {
-    "HPIPM": ("PARTIAL_CONDENSING_HPIPM", 1),
-    "HPIPM, blocks of 5": ("PARTIAL_CONDENSING_HPIPM", 5),
-    "dense HPIPM": ("FULL_CONDENSING_HPIPM", 1),
-    "qpOASES": ("FULL_CONDENSING_QPOASES", 1),
+    "HPIPM": ("hpipm", "PARTIAL_CONDENSING_HPIPM", 1),
+    "HPIPM, blocks of 5": ("hpipm", "PARTIAL_CONDENSING_HPIPM", 5),
+    "dense HPIPM": ("hpipm", "FULL_CONDENSING_HPIPM", 1),
+    "qpOASES": ("qpOASES_e", "FULL_CONDENSING_QPOASES", 1),
+    "DAQP": ("daqp", "FULL_CONDENSING_DAQP", 1),
 }
 VARIANTS = {
-    f"acados {title}: {hessian_title}, {qp}": (method, hessian, *_QPS[qp])
-    for title, method, hessian_title, hessian in (
-        ("SQP", "SQP", "Gauss-Newton", "GAUSS_NEWTON"),
-        ("SQP", "SQP", "exact", "EXACT"),
-        ("RTI", "SQP_RTI", "Gauss-Newton", "GAUSS_NEWTON"),
-        ("RTI", "SQP_RTI", "exact", "EXACT"),
-    )
+    f"acados {title}: {hessian_title}, {qp}, {model}": (method, hessian, model, *_QPS[qp][1:])
+    for title, method in (("SQP", "SQP"), ("RTI", "SQP_RTI"))
+    for hessian_title, hessian in (("Gauss-Newton", "GAUSS_NEWTON"), ("exact", "EXACT"))
     for qp in _QPS
+    for model in ("DISCRETE", "ERK")
+    if _QPS[qp][0] in _BUILT
 }
+_LARGEST_DISCRETE = 2000  # characters of the model. Beyond, its discrete Hessian takes gcc hours
 
 
 def versions() -> str:
-    return f"comma-deps-acados {version('comma-deps-acados')}"
+    if not _INSTALLED:
+        return f"comma-deps-acados {version('comma-deps-acados')}"
+    described = subprocess.run(["git", "-C", _INSTALLED, "describe", "--tags"], capture_output=True)
+    return f"acados {described.stdout.decode().strip() or _INSTALLED}"
 
 
-def _ocp(case: Case, variant: str, name: str) -> AcadosOcp:
-    method, hessian, qp_solver, block = VARIANTS[variant]
-    (nx, nu), ocp = case.sizes, AcadosOcp()
+def takes(case: Case, variant: str) -> bool:
+    """Generated discrete dynamics beat its own integrator on small models."""
+    method, hessian, model, _, _ = VARIANTS[variant]
+    if len(case.dynamics) <= _LARGEST_DISCRETE and case.is_plain:
+        return model == "DISCRETE"
+    return method == "SQP" and (model == "ERK" or hessian == "GAUSS_NEWTON")
+
+
+def _finite(values: Any) -> np.ndarray:
+    return np.clip(values, -1e10, 1e10)  # what acados takes for no limit
+
+
+def _add_limits(ocp: Any, case: Case) -> None:
+    limits, model = ocp.constraints, ocp.model
+    limits.x0 = np.array(case.start, dtype=float)
+    if np.isfinite(case.lower).all():
+        limits.idxbu = np.arange(len(case.lower))
+        limits.lbu, limits.ubu = np.array(case.lower), np.array(case.upper)
+    if case.state_limits:
+        places, lower, upper = _finite(case.state_limits).T
+        limits.idxbx = limits.idxbx_e = places.astype(int)
+        limits.lbx, limits.ubx = limits.lbx_e, limits.ubx_e = lower, upper
+    if case.output_limits:
+        outputs = casadi.vcat(case.function("h", casadi)(model.x, model.u))
+        model.con_h_expr = model.con_h_expr_e = outputs
+        limits.lh, limits.uh = limits.lh_e, limits.uh_e = _finite(case.output_limits).T
+
+
+def _ocp(case: Case, variant: str, name: str) -> Any:
+    method, hessian, model, qp_solver, block = VARIANTS[variant]
+    (nx, nu), ocp = case.sizes, _template.AcadosOcp()
     x, u = casadi.SX.sym("x", nx), casadi.SX.sym("u", nu)
     ocp.model.name, ocp.model.x, ocp.model.u = name, x, u
-    ocp.model.disc_dyn_expr = casadi.cse(case.discrete(casadi, casadi.vcat)(x, u))
+    if model == "DISCRETE":
+        ocp.model.disc_dyn_expr = casadi.cse(case.discrete(casadi, casadi.vcat)(x, u))
+    else:  # in time that counts in stages
+        ocp.model.f_expl_expr = case.sample_time * casadi.vcat(case.function("f", casadi)(x, u))
     ocp.dims.N = case.horizon
     cost = ocp.cost
     cost.W, cost.yref = np.diag(case.weights), np.array(case.target)
-    cost.W_e, cost.yref_e = np.diag(case.weights[:nx]), np.array(case.target[:nx])
+    cost.W_e, cost.yref_e = np.diag(case.terminal_weights), np.array(case.target[:nx])
     cost.Vx, cost.Vu, cost.Vx_e = np.eye(nx + nu, nx), np.eye(nx + nu, nu, -nx), np.eye(nx)
-    ocp.constraints.x0 = np.array(case.start)
-    if np.isfinite(case.lower).all():
-        ocp.constraints.idxbu = np.arange(nu)
-        ocp.constraints.lbu, ocp.constraints.ubu = np.array(case.lower), np.array(case.upper)
+    _add_limits(ocp, case)
     options = ocp.solver_options
     options.tf = float(case.horizon)  # steps of 1, so that the stage cost is not scaled
-    options.integrator_type, options.nlp_solver_type = "DISCRETE", method
+    options.integrator_type, options.nlp_solver_type = model, method
+    options.sim_method_num_stages, options.sim_method_num_steps = 4, case.substeps
     options.hessian_approx, options.qp_solver = hessian, qp_solver
     options.qp_solver_cond_N, options.qp_solver_warm_start = case.horizon // block, 1
     options.qp_solver_iter_max, options.hpipm_mode = 200, "SPEED"
@@ -77,22 +125,28 @@ def _ocp(case: Case, variant: str, name: str) -> AcadosOcp:
 class Solver:
     def __init__(self, case: Case, variant: str) -> None:
         recipe = f"{case.dynamics}{case.weights}{variant}{versions()}{Path(__file__).read_text()}"
-        name = f"{case.name}_{hashlib.sha256(recipe.encode()).hexdigest()[:12]}"
+        name = f"{re.sub('[()]', '', case.name)}_{hashlib.sha256(recipe.encode()).hexdigest()[:12]}"
         folder, ocp = Path("build/bench", name).absolute(), _ocp(case, variant, name)
         ocp.code_export_directory = str(folder)
         new = not any(folder.glob("libacados_ocp_solver*.so"))
         folder.mkdir(parents=True, exist_ok=True)
-        self._solver = AcadosOcpSolver(
+        self._solver = _template.AcadosOcpSolver(
             ocp, str(folder / "ocp.json"), build=new, generate=new, verbose=False
         )
         self._case, self._is_rti = case, VARIANTS[variant][0] == "SQP_RTI"
         # Straight to C: the wrapper's own solve() looks the function up anew at each call.
-        self._solve = getattr(self._solver.shared_lib, f"{name}_acados_solve")
+        self._solve = getattr(
+            self._solver.shared_lib, f"{getattr(ocp, 'name', None) or name}_acados_solve"
+        )
         self._capsule = ctypes.c_void_p(self._solver.capsule)
 
     def _set_state(self, state: np.ndarray) -> None:
         for side in ("lbx", "ubx"):
             self._solver.set(0, side, state)
+        for stage, row in enumerate(self._case.targets(state) if self._case.lead else ()):
+            self._solver.set(
+                stage, "yref", row[: len(state)] if stage == self._case.horizon else row
+            )
 
     def start(self, state: np.ndarray) -> np.ndarray:
         solver = self._solver

@@ -28,6 +28,10 @@ def versions() -> str:
     return f"CasADi {casadi.__version__}"
 
 
+def takes(case: Case, variant: str) -> bool:
+    return case.is_plain
+
+
 def _options(plugin: str, constraints: int) -> dict[str, Any]:
     quiet = {"print_header": False, "print_iter": False, "print_info": False}
     barrier = {"tol": TOLERANCE, "mu_init": 1e-5, "print_level": 0, "max_iter": 200}
@@ -97,6 +101,7 @@ class Solver:
             )
         gaps.insert(1, w[:nx] - start)  # where fatrop expects the first stage's constraints
         weights, target = (np.resize(each, size) for each in (case.weights, case.target))
+        weights[-nx:] = case.terminal_weights
         problem = {
             "x": w,
             "p": start,

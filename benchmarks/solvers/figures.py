@@ -58,8 +58,11 @@ def best_variants(solvers: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any
         )
 
     usable = {name: found for name, found in solvers.items() if "whole" in found}
+    least = solvers.get("IPOPT", {}).get("cost") or min(found["cost"] for found in usable.values())
     for found in usable.values():
-        found["sound"] = abs(found["cost"] / solvers["IPOPT"]["cost"] - 1) <= COST_TOLERANCE
+        found["sound"] = abs(found["cost"] / least - 1) <= COST_TOLERANCE * (
+            1 if "IPOPT" in solvers else 10
+        )
     best = {name.partition(":")[0]: found for name, found in usable.items()}  # sets the order
     for name, found in sorted(usable.items(), key=rank, reverse=True):
         family, _, variant = name.partition(": ")
@@ -83,6 +86,8 @@ def ratio_table(results: Results) -> str:
     for loop, solvers in results.items():
 
         def ratios(method: str, peers: list[str], time: str = "whole", of: Any = solvers) -> str:
+            if not peers or peers[0] not in of:
+                return ""
             pair = (
                 of[method][time][k] / min(of[peer][time][k] for peer in peers)
                 for k in ("mean", "p99")
@@ -116,7 +121,7 @@ def time_tables(results: Results) -> str:
 
 
 def plot(results: Results, path: Path) -> None:
-    figure = Figure(figsize=(10, 5.6), constrained_layout=True)
+    figure = Figure(figsize=(14, 5.6), constrained_layout=True)
     panels = figure.subplots(2, len(results) // 2, sharex=True, sharey=True, squeeze=False)
     names = [*OURS, "acados RTI", *PEERS]
     for axes, (loop, solvers) in zip(panels.T.flat, results.items(), strict=True):
@@ -127,7 +132,7 @@ def plot(results: Results, path: Path) -> None:
                 axes.plot(
                     [time["mean"], time["p99"]], [row, row], "-|", color="#222222", markevery=[1]
                 )
-        axes.set(xscale="log", title=loop, ylim=(len(names) - 0.4, -0.6), xlim=(1, 5e4))
+        axes.set(xscale="log", title=loop, ylim=(len(names) - 0.4, -0.6), xlim=(1, 1e5))
         axes.set_yticks(range(len(names)), names)
         axes.grid(axis="x", alpha=0.3)
     figure.supxlabel(

@@ -8,6 +8,7 @@ import numpy as np
 
 import pcmpc_ros
 from benchmarks.solvers.case import MAX_ITERATIONS, TOLERANCE, Case
+from benchmarks.solvers.export import problem_and_trial
 
 VARIANTS = {
     f"{method}{suffix}": (method, backend)
@@ -20,22 +21,29 @@ def versions() -> str:
     return f"pcmpc_ros {pcmpc_ros.__version__}"
 
 
+def takes(case: Case, variant: str) -> bool:
+    return case.is_plain or "NumPy" not in variant
+
+
 class Solver:
     def __init__(self, case: Case, variant: str) -> None:
-        problem = getattr(pcmpc_ros.models, case.name)()
+        problem, self._trial = problem_and_trial(case.name)
         self._controller = pcmpc_ros.Controller(
             problem, *VARIANTS[variant], TOLERANCE, MAX_ITERATIONS
         )
 
     def start(self, state: np.ndarray) -> np.ndarray:
+        self._controller.set_parameters(self._trial.parameters_at(state))
         self._controller.reset()
         return self._controller.step(state).input
 
     def step(self, state: np.ndarray) -> tuple:
-        controller = self._controller
+        controller, moved = self._controller, self._trial.parameters_at(state)
         began = perf_counter()
         controller.prepare()
         arrived = perf_counter()
+        if moved:
+            controller.set_parameters(moved)
         step = controller.step(state)
         done = perf_counter()
         return step.input, done - arrived, done - began, step.corrections, step.converged

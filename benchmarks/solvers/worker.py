@@ -1,8 +1,8 @@
 """Runs closed loops on request. Requests and answers are lines of JSON.
 
-A family's module has VARIANTS, versions(), and Solver(case, variant) with start(state) and
-step(state). step() times itself, and returns the input, the feedback time, the whole time,
-the iterations and whether it converged.
+A family's module has VARIANTS, versions(), takes(case, variant), and Solver(case, variant) with
+start(state) and step(state). step() times itself, and returns the input, the feedback time,
+the whole time, the iterations and whether it converged.
 """
 
 from __future__ import annotations
@@ -33,7 +33,8 @@ def closed_loop(case: Case, solver: Any, seed: int | None) -> dict[str, Any]:
             else:
                 command, *figures = solver.step(measured)
                 rows.append([float(figure) for figure in figures])
-            cost += np.dot(case.weights, (np.append(state, command) - case.target) ** 2) / 2
+            target = case.targets(measured)[0] if case.lead else case.target
+            cost += np.dot(case.weights, (np.append(state, command) - target) ** 2) / 2
             state = plant(state, command)
     except (OverflowError, ValueError):  # the loop diverged
         cost = np.inf
@@ -53,6 +54,9 @@ def main() -> None:
     for line in sys.stdin:
         request = json.loads(line)
         case, variant = Case(**request["case"]), request["variant"]
+        if not family.takes(case, variant):
+            print("null", file=answers)
+            continue
         if (case.name, variant) not in solvers:
             solvers[case.name, variant] = family.Solver(case, variant)
         answer = closed_loop(case, solvers[case.name, variant], request["seed"])
