@@ -16,7 +16,7 @@ from benchmarks.audit import Audit
 from benchmarks.problems import TRIALS
 from pcmpc_ros import Controller, Problem
 from pcmpc_ros.analysis.wording import aligned, counts
-from pcmpc_ros.problem.integration import NumericModel
+from pcmpc_ros.kernel.motion import Motion
 from pcmpc_ros.references import make_reference
 from pcmpc_ros.scenario.scenario import Scenario
 from pcmpc_ros.solver.controller import METHODS
@@ -67,9 +67,9 @@ class Tally:
 
 
 @cache
-def _setup(name: str) -> tuple[Problem, Any, NumericModel, Audit]:
+def _setup(name: str) -> tuple[Problem, Any, Motion, Audit]:
     source = TRIALS[name]() if name in TRIALS else Scenario(name)
-    return source.problem, source, NumericModel(source.problem), Audit(source.problem)
+    return source.problem, source, Motion(source.problem), Audit(source.problem)
 
 
 def run_trial(name: str, seed: int, tally: Tally) -> None:

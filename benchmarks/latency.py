@@ -22,7 +22,7 @@ from std_msgs.msg import Float64MultiArray
 from benchmarks.nodes import CONTROLLER, LOCAL, running
 from pcmpc_ros import models
 from pcmpc_ros.analysis.wording import aligned
-from pcmpc_ros.problem.integration import NumericModel
+from pcmpc_ros.kernel.motion import Motion
 from pcmpc_ros.scenario.scenario import shipped_file
 
 PERIOD = 0.002
@@ -51,7 +51,7 @@ class Driver:
         node.create_subscription(Float64MultiArray, "command", self._on_command, 100)
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, 1)
         self._problem = models.cartpole()
-        self._model, self._random = NumericModel(self._problem), np.random.default_rng(0)
+        self._model, self._random = Motion(self._problem), np.random.default_rng(0)
         self._state, self._force = np.array([0.0, 0.02, 0.0, 0.0]), np.zeros(1)
         self._asked, self._last_answer, self._overruns = 0.0, 0.0, "-"
         self.latencies, self._gaps = list[float](), list[float]()

@@ -11,7 +11,8 @@ import sympy as sp
 
 from benchmarks.problems import Trial
 from pcmpc_ros import Controller
-from pcmpc_ros.problem.integration import NumericModel
+from pcmpc_ros.kernel.motion import Motion
+from pcmpc_ros.problem.evaluation import PointModel
 from pcmpc_ros.problem.parameters import RATE_WEIGHT
 
 
@@ -25,8 +26,9 @@ def closed_loop(
     trial: Trial, noise: Any = 0.0, after_step: Callable | None = None, **options: Any
 ) -> Loop:
     problem, random = trial.problem, np.random.default_rng(0)
-    controller, model = Controller(problem, **options), NumericModel(problem)
+    controller, model = Controller(problem, **options), Motion(problem)
     states, steps, cost = [np.array(trial.start, dtype=float)], [], 0.0
+    costs = PointModel(problem)
     last = np.clip(0.0, *problem.definition.table.input_bounds())
     for _ in range(trial.steps):
         measured = states[-1] + noise * random.standard_normal(len(states[-1]))
@@ -36,7 +38,7 @@ def closed_loop(
             after_step(controller, measured, last, steps[-1])
         table, command = controller.feed.table, steps[-1].input
         weights = table.limits[RATE_WEIGHT, len(measured) :, 0]
-        cost += model.stage_cost(states[-1], command, table.values[:, 0])
+        cost += costs.stage_cost(states[-1], command, table.values[:, 0])
         cost += np.sum(weights * ((command - last) / problem.sample_time) ** 2)
         states.append(model.advance(states[-1], command, table.values[:, 0]))
         last = command

@@ -59,3 +59,22 @@ def whole_number(what: str, value: Any, least: int, most: int | None = None) -> 
 def one_line_warning(message: Warning | str, *_: Any, **__: Any) -> str:
     """For warnings.formatwarning in executables, whose users need no source line."""
     return f"warning: {message}\n"
+
+
+def brief(value: Any) -> str:
+    text = str(value)
+    return text if len(text) <= 120 else text[:117] + "..."
+
+
+def numbers_in(what: str, value: Any) -> Any:
+    """The value as an array of finite floats."""
+    import numpy as np  # an executable must handle Ctrl-C before this loads
+
+    try:
+        array = np.asarray(value)
+        array = array.astype(float) if array.dtype.kind in "fiuO" else np.array(np.nan)
+    except (TypeError, ValueError, OverflowError):
+        array = np.array(np.nan)
+    if not np.isfinite(array).all():
+        raise PcmpcError(f"{what} must hold only finite numbers, not {brief(repr(value))}")
+    return array

@@ -3,10 +3,10 @@
 import numpy as np
 from bag_making import build, header
 
+from pcmpc_ros.kernel.motion import Motion
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.messages.adapters import set_euler_angles
 from pcmpc_ros.messages.state_tracker import Measurement
-from pcmpc_ros.problem.integration import NumericModel
 from pcmpc_ros.scenario.scenario import Scenario
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import parse
@@ -35,7 +35,7 @@ class Machine:
 
     def __init__(self, pilot, state):
         self.pilot, self.state, self.time = pilot, np.array(state, float), 1.0
-        self._model, self.ticks = NumericModel(pilot.problem), []
+        self._model, self.ticks = Motion(pilot.problem), []
 
     def send(self, message):
         self.pilot.follow(message, round(self.time * SECOND))

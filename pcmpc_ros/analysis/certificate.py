@@ -11,10 +11,12 @@ from scipy.sparse.linalg import eigsh
 
 from pcmpc_ros.analysis.kkt import DenseKkt
 from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.graph import functions
+from pcmpc_ros.graph.node import ordered
 from pcmpc_ros.kernel.base import NOT_SETTLED
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Tick
-from pcmpc_ros.problem import Problem, functions
+from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.scenario.scenario import Scenario
 from pcmpc_ros.simulation.closed_loop import simulate_pilot
@@ -117,7 +119,10 @@ def certify(scenario: Scenario, sample_count: int = 12, seed: int = 0) -> dict[s
 
 def _outside_theory(problem: Problem, constraints: int, samples: list[_Sample]) -> list[str]:
     form = problem.definition.symbolic
-    kinked = any(e.has(*_KINKED) for e in (*form.dynamics, form.stage_cost, form.terminal_cost))
+    kinked = any(
+        node.func in _KINKED
+        for node in ordered([*form.dynamics, form.stage_cost, form.terminal_cost])
+    )
     moving = any(not np.array_equal(each.table.values, samples[0].table.values) for each in samples)
     reasons = {
         "it has bounds or constraints, which the constants leave out": constraints,

@@ -53,7 +53,8 @@ class Replay:
                 raise PcmpcError(
                     f"the bag has {len(description[kind])} {kind}, but the model has {len(names)}"
                 )
-        if description["fingerprint"] != problem.definition.fingerprint:
+        recorded, model = description["fingerprint"], problem.definition
+        if recorded != model.fingerprint and recorded != model.tree_fingerprint():
             recording.bag.warn("the model differs from the recorded one, so the commands may too")
         self._followed = [
             (row, name)

@@ -7,16 +7,18 @@ import platform
 import shlex
 import shutil
 import subprocess
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
-from pcmpc_ros.codegen.c_source import model_header
+from pcmpc_ros.codegen.c_source import model_source
 from pcmpc_ros.codegen.cache import cached_file
+from pcmpc_ros.codegen.progress import Progress
 from pcmpc_ros.codegen.transcription import Transcription
 from pcmpc_ros.errors import PcmpcError
 
-KERNEL_SOURCE = Path(__file__).parent.parent / "kernel" / "csrc" / "kernel.c"
+_SOURCES = Path(__file__).parent.parent / "kernel" / "csrc"
 # No -ffast-math: the solver relies on seeing NaN.
-FLAGS = ("-std=gnu11", "-O2", "-fno-math-errno", "-ffp-contract=fast", "-fPIC", "-shared")
+FLAGS = ("-std=gnu11", "-O2", "-fno-math-errno", "-ffp-contract=fast", "-fPIC")
 _NATIVE = {"x86_64": ["-march=native"], "aarch64": ["-mcpu=native"]}
 _CPU_FIELDS = ("model name", "flags", "Features", "CPU part")
 
@@ -41,7 +43,8 @@ def missing_compiler() -> str:
     return f"no C compiler found (tried {tried}). Install gcc or set CC"
 
 
-def compiled_kernel(stage: Transcription, fingerprint: str) -> Path:
+def compiled_library(stage: Transcription, source: str) -> Path:
+    """`source` is a file in csrc/."""
     compiler = find_compiler()
     if compiler is None:
         raise PcmpcError(missing_compiler())
@@ -54,8 +57,14 @@ def compiled_kernel(stage: Transcription, fingerprint: str) -> Path:
         *extra,
     ]
     installed = os.stat(compiler[0])
-    inputs = [fingerprint, *command, f"{installed.st_size} {installed.st_mtime_ns}", *_cpu()]
-    return cached_file(inputs, ".so", lambda scratch: _compile(stage, command, scratch))
+    inputs = [
+        stage.fingerprint,
+        source,
+        *command,
+        f"{installed.st_size} {installed.st_mtime_ns}",
+        *_cpu(),
+    ]
+    return cached_file(inputs, ".so", lambda scratch: _compile(stage, source, command, scratch))
 
 
 def _cpu() -> list[str]:
@@ -66,15 +75,37 @@ def _cpu() -> list[str]:
     return [platform.machine(), *sorted({line for line in lines if line.startswith(_CPU_FIELDS)})]
 
 
-def _compile(stage: Transcription, command: list[str], scratch: Path) -> bytes:
-    (scratch / "model.h").write_text(model_header(stage))
-    library = scratch / "kernel.so"
-    full = [*command, "-I", str(scratch), str(KERNEL_SOURCE), "-o", str(library), "-lm"]
+def _compile(stage: Transcription, source: str, command: list[str], scratch: Path) -> bytes:
+    with Progress("differentiating") as progress:
+        header, pieces = model_source(stage)
+        (scratch / "model.h").write_text(header)
+        files = [_SOURCES / source, *(scratch / f"piece_{i}.c" for i in range(len(pieces)))]
+        for file, piece in zip(files[1:], pieces, strict=True):
+            file.write_text(piece)
+        command = [*command, "-I", str(scratch), "-I", str(_SOURCES)]
+        progress.activity = f"compiled 0 of {len(files)} parts"
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            jobs = [
+                pool.submit(_run, [*command, "-c", str(file)], scratch / f"{file.stem}.o")
+                for file in files
+            ]
+            try:
+                for count, job in enumerate(as_completed(jobs), 1):
+                    job.result()
+                    progress.activity = f"compiled {count} of {len(files)} parts"
+            finally:
+                pool.shutdown(cancel_futures=True)
+        objects = [str(job.result()) for job in jobs]
+        return _run([*command, "-shared", *objects, "-lm"], scratch / "model.so").read_bytes()
+
+
+def _run(command: list[str], output: Path) -> Path:
+    full = [*command, "-o", str(output)]
     try:
         result = subprocess.run(full, capture_output=True, text=True, errors="replace")
     except OSError as error:
         raise PcmpcError(f"cannot run the C compiler {command[0]}: {error.strerror}") from None
-    if result.returncode or not library.exists():
+    if result.returncode or not output.exists():
         lines = (result.stderr + result.stdout).splitlines()
         cause = next((line for line in lines if "error" in line), lines[0] if lines else "")
         raise PcmpcError(
@@ -82,4 +113,4 @@ def _compile(stage: Transcription, command: list[str], scratch: Path) -> bytes:
             f"{cause.strip() or 'it printed nothing'}. "
             "Check CC and PCMPC_CFLAGS, or choose the numpy back end"
         )
-    return library.read_bytes()
+    return output

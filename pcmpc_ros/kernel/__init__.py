@@ -14,10 +14,14 @@ from pcmpc_ros.problem import Problem
 BACKENDS = ("auto", "c", "numpy")
 
 
-def make_kernel(problem: Problem, backend: str) -> Kernel:
+def chosen_backend(backend: str) -> str:
     if backend not in BACKENDS:
         raise unknown("backend", backend, BACKENDS)
     if backend == "auto" and find_compiler() is None:
-        warnings.warn(f"{missing_compiler()}. Using the much slower NumPy back end", stacklevel=3)
-        backend = "numpy"
-    return NumpyKernel(problem) if backend == "numpy" else CompiledKernel(problem)
+        warnings.warn(f"{missing_compiler()}. Using the much slower NumPy back end", stacklevel=1)
+        return "numpy"
+    return "c" if backend == "auto" else backend
+
+
+def make_kernel(problem: Problem, backend: str) -> Kernel:
+    return NumpyKernel(problem) if chosen_backend(backend) == "numpy" else CompiledKernel(problem)

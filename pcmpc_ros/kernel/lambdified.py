@@ -44,7 +44,7 @@ class NumpyKernel(Kernel):
         super().__init__(problem)
         series = np.zeros((sum(self._series_sizes), self.horizon + 1))
         self._adopt(Figures(), np.zeros(sum(self._vector_sizes)), series)
-        self.stages = Stages(self.stage, problem.definition.fingerprint, self.parameters)
+        self.stages = Stages(self.stage, self.parameters)
         self._subproblem = subproblem = Subproblem(self)
         self._firm = slice(self.stage.hard_count, self.stage.firm_count)
         prices = {

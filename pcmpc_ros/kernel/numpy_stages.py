@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from pcmpc_ros.codegen.numpy_source import stage_functions
 from pcmpc_ros.codegen.transcription import Transcription
 
+_MOST_ITERATIONS = 60
+
 
 class Stages:
     """Vectors are [component, stage], and matrices [stage, row, column]."""
 
-    def __init__(self, stage: Transcription, fingerprint: str, parameters: np.ndarray) -> None:
+    def __init__(self, stage: Transcription, parameters: np.ndarray) -> None:
         self._stage, self._parameters = stage, parameters
-        self._functions = stage_functions(stage, fingerprint)
+        self._functions = stage_functions(stage)
         self._size = len(stage.variables)
         remembered = [stage.state_count + i for i in stage.remembered]
         self._rows = [*range(len(stage.dynamics)), *remembered]  # of w, that make the next state
@@ -27,9 +32,13 @@ class Stages:
 
     def _matrices(self, name: str, rows: int, w: np.ndarray, *weights: np.ndarray) -> np.ndarray:
         matrices = np.zeros((w.shape[1], rows, self._size))
-        if places := getattr(self._functions, f"{name}_at"):
-            i, j = zip(*places, strict=True)
-            matrices[:, i, j] = self._vectors(name, w, *weights).T
+        written, swept, seeds = getattr(self._functions, f"{name}_at")
+        parameters, all_seeds = self._parameters[:, : w.shape[1]], np.eye(seeds)[:, :, None]
+        values = getattr(self._functions, name)(w, parameters, *weights, all_seeds)
+        for (i, j), value in zip(written, values, strict=False):
+            matrices[:, i, j] = value
+        for (i, j), (seed, result) in swept.items():
+            matrices[:, i, j] = values[len(written) + result][seed]
         return matrices
 
     def _symmetric(self, name: str, w: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -56,12 +65,63 @@ class Stages:
 
     def advance(self, k: int, w: np.ndarray) -> np.ndarray:
         """The next state after stage k."""
-        plant, parameters = len(self._stage.dynamics), self._parameters[:, k]
-        rest = w[plant:]
-        following = self._stage.scheme.advance(
-            lambda x: np.array(self._functions.dynamics([*x, *rest], parameters), float), w[:plant]
-        )
-        return np.concatenate([following, w[self._rows[plant:]]])
+        scheme, plant, every = self._stage.scheme, len(self._stage.dynamics), self._parameters
+        x, self._parameters = w[:, None].copy(), every[:, k : k + 1]
+        for _ in range(scheme.substeps):
+            slopes: list[np.ndarray] = []
+            for row in scheme.earlier:
+                slopes.append(self._slope(x, row, slopes)[1])
+            x[:plant] = scheme.carry * x[:plant] + _sum(scheme.weights, slopes)
+        self._parameters = every
+        return x[self._rows, 0]
+
+    def _slope(
+        self, x: np.ndarray, row: Sequence[float], slopes: list
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The point at which the next slope is taken, and that slope."""
+        own, plant, at = self._stage.scheme.own, len(self._stage.dynamics), x.copy()
+        start = x[:plant] + _sum(row, slopes)
+        if not own:
+            at[:plant] = start
+            return at, self._vectors("dynamics", at)
+        at = self._solve_implicit(at, start)
+        return at, (at[:plant] - start) / own
+
+    def _solve_implicit(self, at: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """Newton's method for at = start + own f(at). NaN where it finds no solution."""
+        own, plant = self._stage.scheme.own, len(start)
+
+        def error_at(point: np.ndarray) -> np.ndarray:
+            return start + own * self._vectors("dynamics", point) - point[:plant]
+
+        error, length, weight = error_at(at), np.ones(at.shape[1]), None
+        for _ in range(_MOST_ITERATIONS):
+            jacobian = self._matrices("dynamics_jacobian", plant, at)
+            step = np.einsum("kij,jk->ik", self._inverse(jacobian), error)
+            if weight is None:
+                moved = np.abs(at) + np.pad(np.abs(step), ((0, len(at) - plant), (0, 0)))
+                terms = own * np.einsum("kij,jk->ik", np.abs(jacobian), moved) + moved[:plant]
+                weight = 1 / (terms + np.abs(start) + np.abs(error) + 1e-140)
+            size, trial = np.linalg.norm(weight * error, axis=0), at.copy()
+            if not (size > 1e-13).any():
+                break
+            trial[:plant] += length * step
+            trial_error = error_at(trial)
+            is_better = np.linalg.norm(weight * trial_error, axis=0) < size
+            at, error = np.where(is_better, trial, at), np.where(is_better, trial_error, error)
+            length = np.where(is_better, 1.0, length / 2)
+        at[:plant] = np.where(size < 1e-8, at[:plant] + step * (size <= 1e-13), np.nan)
+        return at
+
+    def _inverse(self, jacobian: np.ndarray) -> np.ndarray:
+        """Of I - own df/dx."""
+        plant = jacobian.shape[1]
+        matrix = np.eye(plant) - self._stage.scheme.own * jacobian[:, :, :plant]
+        is_sound = np.isfinite(matrix).all(axis=(1, 2))
+        is_sound[is_sound] = np.linalg.slogdet(matrix[is_sound])[0] != 0
+        inverse = np.full_like(matrix, np.nan)
+        inverse[is_sound] = np.linalg.inv(matrix[is_sound])
+        return inverse
 
     def integrate(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each stage's next state, and its Jacobian. Keeps what hessian() needs."""
@@ -70,17 +130,18 @@ class Stages:
         dx = np.tile(np.eye(self._size), (x.shape[1], 1, 1))
         self._tape = []
         for _ in range(scheme.substeps):
-            after, d_after = scheme.carry * x[:plant], scheme.carry * dx[:, :plant]
-            slope, d_slope = np.zeros_like(after), np.zeros_like(d_after)
-            for offset, weight in zip(scheme.offsets, scheme.weights, strict=True):
-                at, d_at = x.copy(), dx.copy()
-                at[:plant] += offset * slope
-                d_at[:, :plant] += offset * d_slope
+            slopes, d_slopes = list[np.ndarray](), list[np.ndarray]()
+            for row in scheme.earlier:
+                (at, slope), d_at = self._slope(x, row, slopes), dx.copy()
+                d_at[:, :plant] += _sum(row, d_slopes)
                 jacobian = self._matrices("dynamics_jacobian", plant, at)
-                slope, d_slope = self._vectors("dynamics", at), jacobian @ d_at
-                after, d_after = after + weight * slope, d_after + weight * d_slope
-                self._tape.append((at, d_at, jacobian))
-            x[:plant], dx[:, :plant] = after, d_after
+                inverse = self._inverse(jacobian) if scheme.own else None
+                d_slopes.append(jacobian @ d_at if inverse is None else inverse @ jacobian @ d_at)
+                d_at[:, :plant] += scheme.own * d_slopes[-1]
+                slopes.append(slope)
+                self._tape.append((at, d_at, jacobian, inverse))
+            x[:plant] = scheme.carry * x[:plant] + _sum(scheme.weights, slopes)
+            dx[:, :plant] = scheme.carry * dx[:, :plant] + _sum(scheme.weights, d_slopes)
         return x[self._rows], dx[:, self._rows]
 
     def hessian(self, w: np.ndarray, costate: np.ndarray, multiplier: np.ndarray) -> np.ndarray:
@@ -91,13 +152,20 @@ class Stages:
             return total
         after, tape = costate[:plant], reversed(self._tape)
         for _ in range(scheme.substeps):
-            before, passed_back = scheme.carry * after, np.zeros_like(after)
-            for offset, weight in zip(scheme.offsets[::-1], scheme.weights[::-1], strict=True):
-                at, d_at, jacobian = next(tape)
-                adjoint = weight * after + passed_back
+            adjoints, after = [weight * after for weight in scheme.weights], scheme.carry * after
+            for row in scheme.earlier[::-1]:
+                (at, d_at, jacobian, inverse), adjoint = next(tape), adjoints.pop()
+                if inverse is not None:
+                    adjoint = np.einsum("kij,ik->jk", inverse, adjoint)
                 second = self._symmetric("dynamics_hessian", at, adjoint)
                 total[:-1] += d_at.transpose(0, 2, 1) @ second @ d_at
                 through = np.einsum("kij,ik->jk", jacobian[:, :, :plant], adjoint)
-                before, passed_back = before + through, offset * through
-            after = before
+                adjoints = [
+                    each + share * through for each, share in zip(adjoints, row, strict=True)
+                ]
+                after = after + through
         return total
+
+
+def _sum(weights: Sequence[float], terms: Sequence[np.ndarray]) -> Any:
+    return sum(weight * term for weight, term in zip(weights, terms, strict=True) if weight)

@@ -6,10 +6,10 @@ from collections import deque
 
 import numpy as np
 
+from pcmpc_ros.kernel.motion import Motion
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.integration import NumericModel
 from pcmpc_ros.settings.controller import ControllerSettings
 
 
@@ -18,7 +18,7 @@ class DelayCompensator:
         self.delay = round(settings.actuator_delay * NANOSECONDS)
         self._memory = round(settings.state_timeout * NANOSECONDS)
         self._sample_time = problem.sample_time * NANOSECONDS
-        self._model = NumericModel(problem)
+        self._model = Motion(problem, settings.backend)
         self._commands: deque[tuple[int, np.ndarray]] = deque()  # when each starts to act
 
     def assume(self, command: np.ndarray) -> None:

@@ -3,28 +3,36 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import sympy as sp
 
+from pcmpc_ros.graph.node import Node, ordered
 from pcmpc_ros.problem.constraints import Constraint
 from pcmpc_ros.problem.parameters import Limits, ParameterTable
 
 
 @dataclass(frozen=True)
 class Symbolic:
-    """A problem over the internal symbols x0.., u0.. and p0..."""
+    """A problem over the internal variables x0.., u0.. and p0..."""
 
-    states: tuple[sp.Symbol, ...]
-    inputs: tuple[sp.Symbol, ...]
-    parameters: tuple[sp.Symbol, ...]
-    dynamics: tuple[sp.Expr, ...]
-    stage_cost: sp.Expr
-    terminal_cost: sp.Expr
+    states: tuple[Node, ...]
+    inputs: tuple[Node, ...]
+    parameters: tuple[Node, ...]
+    dynamics: tuple[Node, ...]
+    stage_cost: Node
+    terminal_cost: Node
     constraints: tuple[Constraint, ...]
     limits: Limits
-    nominal_input: dict[int, sp.Expr]  # by the input's index, where one is given
+    nominal_input: dict[int, Node]  # by the input's index, where one is given
+
+    def roots(self) -> list[Node]:
+        prices = [each.price for each in self.constraints if each.price]
+        limits = [limit for group in self.limits.groups() for limit in group.values()]
+        rows = [each.row for each in self.constraints]
+        return [*self.dynamics, self.stage_cost, self.terminal_cost, *rows, *prices, *limits]
 
 
 @dataclass(frozen=True)
@@ -36,20 +44,20 @@ class Definition:
     units: dict[str, str]
     scales: dict[int, float]  # by index into the names
     discretisation: tuple[float, int, str, int]  # sample time, horizon, integrator, substeps
+    tree_fingerprint: Callable[[], str]  # as release 0.1 recorded it
 
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the equations and the discretisation, but of no parameter's value."""
         form = self.symbolic
-        # A plain inequality counts as its row alone, as in the fingerprints of recorded bags.
-        rows = tuple(c.row if c == Constraint(c.row) else tuple(c) for c in form.constraints)
-        parts = (
-            (form.states, form.inputs, form.parameters, form.dynamics),
-            (form.stage_cost, form.terminal_cost, rows),
-            [sorted(group.items()) for group in form.limits.groups()],
+        shape = (
+            [len(each) for each in (form.states, form.inputs, form.parameters)],
+            [(each.is_equality, each.is_terminal, bool(each.price)) for each in form.constraints],
+            [list(group) for group in form.limits.groups()],
             self.discretisation,
         )
-        return hashlib.sha256(sp.sstr(parts, full_prec=True).encode()).hexdigest()
+        keys = (root.key for root in form.roots())
+        return hashlib.sha256(b"".join([repr(shape).encode(), *keys])).hexdigest()
 
     @cached_property
     def targets(self) -> dict[str, str]:
@@ -57,11 +65,13 @@ class Definition:
         form = self.symbolic
         name_of = dict(zip((*form.states, *form.inputs), self.names, strict=True))
         parameter_of = dict(zip(form.parameters, self.table.rows, strict=True))
-        sums = form.stage_cost.find(lambda term: term.is_Add and len(term.args) == 2)
+        sums = [node for node in ordered([form.stage_cost]) if node.func is sp.Add]
+        parts_of_sums = {part for node in sums for part in node.args}
         return {
-            name_of[sign * variable]: parameter_of[-sign * other]
-            for term in sorted(sums, key=str)
-            for variable, other in (term.args, term.args[::-1])
+            name_of[sign * moving]: parameter_of[-sign * other]
+            for term in sums
+            if term not in parts_of_sums
+            for moving, other in (term.args, term.args[::-1])
             for sign in (1, -1)
-            if sign * variable in name_of and -sign * other in parameter_of
+            if sign * moving in name_of and -sign * other in parameter_of
         }

@@ -1,73 +1,85 @@
-"""The discretisation: one table of coefficients, and the model as plain Python functions."""
+"""The discretisation, as a table of coefficients, and whether it is stable."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from pcmpc_ros.problem.functions import lambdify
+from pcmpc_ros.problem.evaluation import PointModel
 from pcmpc_ros.problem.statement import Problem
+
+_GAMMA = 0.435866521508459  # the root of x^3 - 3 x^2 + 3 x / 2 - 1 / 6 that gives L-stability
 
 
 @dataclass(frozen=True)
 class Scheme:
-    """One substep: k[i] = f(x + offsets[i] k[i-1], u), then x <- carry x + sum weights[i] k[i]."""
+    """One substep: k[i] = f(x + sum of earlier[i][j] k[j] + own k[i], u), and then
+    x <- carry x + sum of weights[i] k[i]. It is implicit if `own` is not zero."""
 
-    offsets: tuple[float, ...]
+    earlier: tuple[tuple[float, ...], ...]
     weights: tuple[float, ...]
-    carry: float
-    substeps: int
+    carry: float = 1.0
+    substeps: int = 1
+    own: float = 0.0
 
-    def advance(
-        self, dynamics: Callable[[np.ndarray], np.ndarray], state: np.ndarray, share: float = 1.0
-    ) -> np.ndarray:
-        """The state after a share of one period. Discrete dynamics are interpolated."""
-        for _ in range(self.substeps):
-            after, slope = (1 - share * (1 - self.carry)) * state, state
-            for offset, weight in zip(self.offsets, self.weights, strict=True):
-                slope = dynamics(state + share * offset * slope if offset else state)
-                after = after + share * weight * slope
-            state = after
-        return state
+    def growth(self, rates: np.ndarray) -> np.ndarray:
+        """What an explicit substep multiplies the modes of these eigenvalues by."""
+        slopes: list[np.ndarray] = []
+        for row in self.earlier:
+            slopes.append(rates * (1 + np.dot(row, slopes)) if row else rates)
+        return np.abs(1 + np.dot(self.weights, slopes))
 
 
 def scheme_of(problem: Problem) -> Scheme:
-    h = problem.sample_time / problem.substeps
+    h, substeps = problem.sample_time / problem.substeps, problem.substeps
     if problem.integrator == "rk4":
-        return Scheme((0.0, h / 2, h / 2, h), (h / 6, h / 3, h / 3, h / 6), 1.0, problem.substeps)
-    if problem.integrator == "euler":
-        return Scheme((0.0,), (h,), 1.0, problem.substeps)
-    return Scheme((0.0,), (1.0,), 0.0, 1)
+        stages = ((), (h / 2,), (0.0, h / 2), (0.0, 0.0, h))
+        return Scheme(stages, (h / 6, h / 3, h / 3, h / 6), 1.0, substeps)
+    if problem.integrator == "implicit":  # Alexander's, of order three
+        g = _GAMMA
+        first, second = h * (-1.5 * g * g + 4 * g - 0.25), h * (1.5 * g * g - 5 * g + 1.25)
+        earlier = ((), (h * (1 - g) / 2,), (first, second))
+        return Scheme(earlier, (first, second, h * g), 1.0, substeps, h * g)
+    return (
+        Scheme(((),), (h,), 1.0, substeps)
+        if problem.integrator == "euler"
+        else Scheme(((),), (1.0,), 0.0)
+    )
 
 
-class NumericModel:
-    """The dynamics and the stage cost at one point. Undefined values come out as NaN."""
+class StabilityCheck:
+    """Looks for a mode that dies away in the model, but grows under its explicit integrator."""
 
     def __init__(self, problem: Problem) -> None:
-        form = problem.definition.symbolic
-        arguments = (form.states, form.inputs, form.parameters)
-        self._dynamics = lambdify(arguments, form.dynamics)
-        self._stage_cost = lambdify(arguments, [form.stage_cost])
-        self._scheme = scheme_of(problem)
+        self._problem, self._scheme, self._model = problem, scheme_of(problem), PointModel(problem)
 
-    def dynamics(self, state: np.ndarray, command: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return np.array(self._dynamics(state, command, values), dtype=float)
-
-    def stage_cost(self, state: np.ndarray, command: np.ndarray, values: np.ndarray) -> float:
+    def complaint(
+        self, state: np.ndarray, command: np.ndarray, values: np.ndarray, sizes: np.ndarray
+    ) -> str:
+        """`sizes` are small changes of each state, in its own unit."""
         with np.errstate(all="ignore"):
-            return float(self._stage_cost(state, command, values)[0])
-
-    def advance(
-        self, state: np.ndarray, command: np.ndarray, values: np.ndarray, periods: float = 1.0
-    ) -> np.ndarray:
-        """The state after this many sample times, in steps of at most one."""
-        steps = math.ceil(periods - 1e-6)
-        with np.errstate(all="ignore"):
-            for _ in range(steps):
-                state = self._scheme.advance(
-                    lambda x: self.dynamics(x, command, values), state, periods / steps
-                )
-        return state
+            steps = np.maximum(sizes, 1e-7 * np.abs(state))
+            slopes = [
+                self._model.dynamics(state + step, command, values)
+                - self._model.dynamics(state - step, command, values)
+                for step in np.diag(steps)
+            ]
+            jacobian = np.transpose(slopes) / (2 * steps)
+            if not np.isfinite(jacobian).all():
+                return ""
+            rates = np.linalg.eigvals(jacobian)
+            step = self._problem.sample_time / self._problem.substeps
+            # Euler lets any lightly damped swing grow a little, which is only inaccuracy.
+            is_wrong = (rates.real <= 1e-6 * np.abs(rates)) & (np.abs(rates) * step > 1)
+            is_wrong &= self._scheme.growth(rates) > 1.01
+        if not is_wrong.any():
+            return ""
+        rate = float(np.abs(rates[is_wrong]).max())
+        substeps = math.ceil(rate * self._problem.sample_time)
+        return (
+            f"the {self._problem.integrator} step of {step:.3g} s is unstable for this model, "
+            f"which is stiff: it has a mode at {rate:.3g} per second, so the plans are wrong even "
+            f'where they converge. Use integrator="implicit", or substeps={substeps}'
+        )

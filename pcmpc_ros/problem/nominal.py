@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pcmpc_ros.problem.functions import lambdify
-from pcmpc_ros.problem.integration import NumericModel
+from pcmpc_ros.graph.node import ZERO
+from pcmpc_ros.graph.python_source import python_function
+from pcmpc_ros.problem.evaluation import PointModel
 from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.problem.statement import Problem
 
@@ -19,17 +20,17 @@ class NominalInput:
 
     def __init__(self, problem: Problem, held: Sequence[str] = ()) -> None:
         form = problem.definition.symbolic
-        stated = [form.nominal_input.get(index, 0) for index in range(len(form.inputs))]
-        self._evaluate = lambdify([form.states, form.parameters], stated)
+        stated = [form.nominal_input.get(index, ZERO) for index in range(len(form.inputs))]
+        self._evaluate = python_function([form.states, form.parameters], stated)
         self._sought = [
             index
             for index, name in enumerate(problem.input_names)
             if name in held and index not in form.nominal_input
         ]
         #: Which inputs the model gives as an expression.
-        self.is_expression = np.array([bool(getattr(e, "free_symbols", ())) for e in stated])
+        self.is_expression = np.array([not e.is_constant for e in stated])
         if self._sought:
-            self._model, self._is_discrete = NumericModel(problem), problem.integrator == "discrete"
+            self._model, self._is_discrete = PointModel(problem), problem.integrator == "discrete"
             # Slow to import, so only where it is needed, and not in a callback.
             self._least_squares = importlib.import_module("scipy.optimize").least_squares
 

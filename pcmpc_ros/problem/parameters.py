@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from pcmpc_ros.errors import PcmpcError, unknown
-from pcmpc_ros.problem.expressions import brief, name_of
-from pcmpc_ros.problem.functions import lambdify
+from pcmpc_ros.errors import PcmpcError, brief, numbers_in, unknown
+from pcmpc_ros.graph.node import Node, ordered, variables
+from pcmpc_ros.graph.python_source import python_function
+from pcmpc_ros.graph.translation import name_of
 
 LOWER, UPPER, RATE, RATE_WEIGHT = range(4)
 _SIGNS = {
@@ -26,25 +27,13 @@ _SIGNS = {
 class Limits:
     """Expressions in the parameters, by index into the states followed by the inputs."""
 
-    lower: dict[int, sp.Expr]
-    upper: dict[int, sp.Expr]
-    rate: dict[int, sp.Expr]
-    rate_weight: dict[int, sp.Expr]
+    lower: dict[int, Node]
+    upper: dict[int, Node]
+    rate: dict[int, Node]
+    rate_weight: dict[int, Node]
 
-    def groups(self) -> tuple[dict[int, sp.Expr], ...]:
+    def groups(self) -> tuple[dict[int, Node], ...]:
         return self.lower, self.upper, self.rate, self.rate_weight
-
-
-def numbers_in(what: str, value: Any) -> np.ndarray:
-    """The value as an array of finite floats."""
-    try:
-        array = np.asarray(value)
-        array = array.astype(float) if array.dtype.kind in "fiuO" else np.array(np.nan)
-    except (TypeError, ValueError, OverflowError):
-        array = np.array(np.nan)
-    if not np.isfinite(array).all():
-        raise PcmpcError(f"{what} must hold only finite numbers, not {brief(repr(value))}")
-    return array
 
 
 def vector_for(what: str, value: Any, names: Sequence[str]) -> np.ndarray:
@@ -76,19 +65,19 @@ class ParameterTable:
         defaults: Mapping[str, Any],
         symbols: Mapping[str, sp.Expr],
         limits: Limits,
-        prices: Sequence[sp.Expr],
+        prices: Sequence[Node],
         variable_names: Sequence[str],
         state_count: int,
         horizon: int,
     ) -> ParameterTable:
-        internal = sp.symbols(f"p:{len(defaults)}")
+        internal = variables("p", len(defaults))
         placed = {
             (kind, index): expression
             for kind, group in enumerate(limits.groups())
             for index, expression in group.items()
         }
         expressions = [*placed.values(), *prices]
-        used = set().union(*(expression.free_symbols for expression in expressions))
+        used = set(ordered(expressions))
         open_limits = np.empty((4, len(variable_names), horizon + 1))
         open_limits.T[:] = -np.inf, np.inf, np.inf, 0.0
         blank = cls(
@@ -105,7 +94,7 @@ class ParameterTable:
             _state_count=state_count,
             _limit_places=list(placed),
             _limit_rows={row for row, symbol in enumerate(internal) if symbol in used},
-            _evaluate_limits=lambdify([internal], expressions),
+            _evaluate_limits=python_function([internal], expressions),
         )
         table = blank.changed(defaults)
         return replace(table, limits=table._limits_at(table.values))

@@ -5,23 +5,35 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from functools import partial
 from types import MappingProxyType
 from typing import Any
 
 import sympy as sp
 
 from pcmpc_ros.errors import PcmpcError, positive_number, unknown, whole_number
+from pcmpc_ros.graph.node import (
+    ZERO,
+    Node,
+    count_operations,
+    ordered,
+    substituted,
+    variable,
+    variables,
+)  # fmt: skip
+from pcmpc_ros.graph.translation import Translator, name_of, shown
 from pcmpc_ros.problem.constraints import Constraint, read_constraints
 from pcmpc_ros.problem.definition import Definition, Symbolic
-from pcmpc_ros.problem.expressions import Translator, brief, name_of
 from pcmpc_ros.problem.parameters import Limits, ParameterTable
+from pcmpc_ros.problem.tree_fingerprint import tree_fingerprint
 
-INTEGRATORS = ("rk4", "euler", "discrete")
+INTEGRATORS = ("rk4", "euler", "implicit", "discrete")
 MAX_VARIABLES = 128
 MAX_PARAMETERS = 1000
 MAX_CONSTRAINTS = 500
 MAX_HORIZON = 10_000
 MAX_SUBSTEPS = 100
+MAX_OPERATIONS = 50_000
 MAX_ENTRIES = 20_000_000  # horizon * ((states + inputs)**2 + parameters + constraints)
 
 
@@ -35,7 +47,7 @@ class Problem:
         terminal_cost: paid at the last state. By default, the stage cost at the nominal input.
         sample_time: the control period in seconds.
         horizon: the number of stages.
-        integrator: "rk4", "euler" or "discrete".
+        integrator: "rk4", "euler", "implicit" for a stiff model, or "discrete".
         substeps: integrator steps in one period.
         parameters: symbol: value, for numbers that can change without a rebuild.
         bounds: state or input: (lower, upper), with None for an open side.
@@ -96,21 +108,21 @@ class Problem:
         self._declared = dict(zip(self._defaults, parameters, strict=False))
         _check_distinct([*self.state_names, *self.input_names], parameters)
 
-        x = sp.symbols(f"x:{len(self.states)}")
-        u = sp.symbols(f"u:{len(self.inputs)}")
-        internal = (*x, *u, *sp.symbols(f"p:{len(parameters)}"))
-        variables = (*self.states, *self.inputs, *parameters)
-        translate = Translator(dict(zip(variables, internal, strict=True)))
+        x = variables("x", len(self.states))
+        u = variables("u", len(self.inputs))
+        internal = (*x, *u, *variables("p", len(parameters)))
+        declared = (*self.states, *self.inputs, *parameters)
+        translate = Translator(dict(zip(declared, internal, strict=True)))
 
         wrapping = [self._index(a, "angles", self.state_names) for a in _listed(angles, "angles")]
         nominal = self._nominal(translate, nominal_input, u)
-        limits = self._limits(translate, {*x, *u}, bounds, rate_limits, rate_weights)
+        limits = self._limits(translate, (*x, *u), bounds, rate_limits, rate_weights)
         stage = translate(stage_cost, "stage_cost")
-        at_rest = {symbol: nominal.get(index, sp.S.Zero) for index, symbol in enumerate(u)}
+        at_rest = {symbol: nominal.get(index, ZERO) for index, symbol in enumerate(u)}
         symbolic = Symbolic(
             states=x,
             inputs=u,
-            parameters=sp.symbols(f"p:{len(self._defaults)}"),
+            parameters=variables("p", len(self._defaults)),
             dynamics=self._dynamics(translate, dynamics),
             stage_cost=stage,
             terminal_cost=self._terminal_cost(translate, terminal_cost, stage, at_rest),
@@ -118,6 +130,10 @@ class Problem:
             limits=limits,
             nominal_input=nominal,
         )
+        if (count := count_operations(symbolic.roots())) > MAX_OPERATIONS:
+            raise PcmpcError(
+                f"the problem has {count} distinct operations; the limit is {MAX_OPERATIONS}"
+            )
         names = (*self.state_names, *self.input_names, *self._defaults)
         labels = {names[i]: str(unit) for i, unit in self._indexed(units, "units", names)}
         names = names[: len(x) + len(u)]
@@ -131,8 +147,11 @@ class Problem:
         )
         self.parameters = MappingProxyType(table.as_dict())
         steps = (self.sample_time, self.horizon, self.integrator, self.substeps)
+        as_trees = partial(tree_fingerprint, symbolic, translate, terminal_cost is None, steps)
         #: For the rest of the package. It is not public.
-        self.definition = Definition(symbolic, table, names, wrapping, labels, sizes, steps)
+        self.definition = Definition(
+            symbolic, table, names, wrapping, labels, sizes, steps, as_trees
+        )
 
     def __repr__(self) -> str:
         return (
@@ -143,10 +162,10 @@ class Problem:
     def _check_size(self, parameters: int, constraints: int) -> None:
         if not self.states or not self.inputs:
             raise PcmpcError("a problem needs at least one state and one input")
-        variables = len(self.states) + len(self.inputs)
-        entries = self.horizon * (variables**2 + parameters + constraints)
+        size = len(self.states) + len(self.inputs)
+        entries = self.horizon * (size**2 + parameters + constraints)
         for what, count, limit in (
-            ("states and inputs", variables, MAX_VARIABLES),
+            ("states and inputs", size, MAX_VARIABLES),
             ("parameters", parameters, MAX_PARAMETERS),
             ("constraints", constraints, MAX_CONSTRAINTS),
             ("matrix entries over the horizon", entries, MAX_ENTRIES),
@@ -166,7 +185,7 @@ class Problem:
         return sorted(((self._index(key, where, names), value) for key, value in items),
                       key=lambda item: item[0])  # fmt: skip
 
-    def _dynamics(self, translate: Translator, dynamics: Any) -> tuple[sp.Expr, ...]:
+    def _dynamics(self, translate: Translator, dynamics: Any) -> tuple[Node, ...]:
         rows = _listed(dynamics, "dynamics")
         if len(rows) != len(self.states):
             raise PcmpcError(
@@ -177,47 +196,47 @@ class Problem:
             for row, name in zip(rows, self.state_names, strict=True)
         )
 
-    def _nominal(self, translate: Translator, given: Any, u: tuple) -> dict[int, sp.Expr]:
+    def _nominal(self, translate: Translator, given: Any, u: tuple) -> dict[int, Node]:
         nominal = {}
         for index, value in self._indexed(given, "nominal_input", self.input_names):
             where = f"nominal_input of {self.input_names[index]}"
             nominal[index] = translate(value, where)
-            if nominal[index].has(*u):
+            if nominal[index].depends_on(u):
                 raise PcmpcError(f"{where} may hold states and parameters, but no input")
         return nominal
 
     def _terminal_cost(
-        self, translate: Translator, given: Any, stage: sp.Expr, at_rest: dict[sp.Symbol, sp.Expr]
-    ) -> sp.Expr:
+        self, translate: Translator, given: Any, stage: Node, at_rest: dict[Node, Node]
+    ) -> Node:
         if given is None:
-            cost = stage.xreplace(at_rest)
-            if cost.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
+            (cost,) = substituted([stage], at_rest)
+            if not all(math.isfinite(each.value) for each in ordered([cost]) if each.is_constant):
                 raise PcmpcError(
                     "stage_cost is undefined at the nominal input, so give a terminal_cost"
                 )
             return cost
         cost = translate(given, "terminal_cost")
         for symbol, name in zip(at_rest, self.input_names, strict=True):
-            if cost.has(symbol):
+            if cost.depends_on([symbol]):
                 raise PcmpcError(f"terminal_cost has the input {name!r}; the last stage has none")
         return cost
 
     def _limits(
-        self, translate: Translator, variables: set, bounds: Any, rates: Any, weights: Any
+        self, translate: Translator, moving: tuple, bounds: Any, rates: Any, weights: Any
     ) -> Limits:
-        def tunable(name: str, value: Any) -> sp.Expr:
+        def tunable(name: str, value: Any) -> Node:
             expression = translate(value, name)
-            if expression.free_symbols & variables:
+            if expression.depends_on(moving):
                 raise PcmpcError(
-                    f"{name} = {brief(value)} depends on a state or an input. "
+                    f"{name} = {shown(value)} depends on a state or an input. "
                     "Write it in constraints"
                 )
-            if expression.free_symbols:
+            if not expression.is_constant:
                 return expression
             if name in self._defaults:
                 raise PcmpcError(f"the parameter name {name!r} is taken by a limit")
-            self._defaults[name] = float(expression)
-            return sp.Symbol(f"p{len(self._defaults) - 1}")
+            self._defaults[name] = expression.value
+            return variable(f"p{len(self._defaults) - 1}")
 
         names = self.state_names + self.input_names
         limits = Limits({}, {}, {}, {})
@@ -245,7 +264,7 @@ def _listed(items: Any, where: str) -> tuple[Any, ...]:
     if items is None:
         return ()
     if isinstance(items, (str, bytes, Mapping, set, frozenset)):
-        raise PcmpcError(f"{where} must be a list or a Matrix, not {brief(repr(items))}")
+        raise PcmpcError(f"{where} must be a list or a Matrix, not {shown(items)}")
     if isinstance(items, (Iterable, sp.MatrixBase)):
         return tuple(items)
     return (items,)
@@ -253,7 +272,7 @@ def _listed(items: Any, where: str) -> tuple[Any, ...]:
 
 def _mapping(given: Any, where: str) -> Mapping[Any, Any]:
     if given is not None and not isinstance(given, Mapping):
-        raise PcmpcError(f"{where} must be a dictionary, not {brief(repr(given))}")
+        raise PcmpcError(f"{where} must be a dictionary, not {shown(given)}")
     return given or {}
 
 
@@ -267,16 +286,16 @@ def _check_distinct(names: list[str], parameters: Iterable[Any]) -> None:
 def _constraints(
     translate: Translator, x: tuple, u: tuple, always: Any, at_end: Any, soft: Mapping[Any, Any]
 ) -> list[Constraint]:
-    variables = {*x, *u}
-    found = list(read_constraints(translate, always, "constraints", variables))
-    for each in read_constraints(translate, at_end, "terminal_constraints", variables):
-        if each.row.has(*u):
+    moving = (*x, *u)
+    found = list(read_constraints(translate, always, "constraints", moving))
+    for each in read_constraints(translate, at_end, "terminal_constraints", moving):
+        if each.row.depends_on(u):
             raise PcmpcError("terminal_constraints has an input, but the last stage has none")
         found.append(each._replace(is_terminal=True))
     for constraint, given in soft.items():
-        price = translate(given, f"the price of {brief(constraint)}")
-        if price.free_symbols & variables:
-            raise PcmpcError(f"the price of {brief(constraint)} may hold only parameters")
-        rows = read_constraints(translate, [constraint], "soft_constraints", variables)
+        price = translate(given, f"the price of {shown(constraint)}")
+        if price.depends_on(moving):
+            raise PcmpcError(f"the price of {shown(constraint)} may hold only parameters")
+        rows = read_constraints(translate, [constraint], "soft_constraints", moving)
         found += [each._replace(price=price) for each in rows]
     return found

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.errors import PcmpcError, numbers_in
 from pcmpc_ros.messages.adapters import NANOSECONDS, euler_angles
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.parameters import ParameterTable, numbers_in
+from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.references.base import Reference, state_for
 from pcmpc_ros.references.route import NEAR, Route
 from pcmpc_ros.settings.controller import ControllerSettings

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from pcmpc_ros.problem.parameters import numbers_in
+from pcmpc_ros.errors import numbers_in
 
 NEAR = 0.35  # metres within which a robot counts as beside a point
 _FACING_AWAY = 0.5  # metres by which a stretch that runs against the robot seems further off

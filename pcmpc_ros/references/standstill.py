@@ -7,7 +7,7 @@ import importlib
 import numpy as np
 
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.integration import NumericModel
+from pcmpc_ros.problem.evaluation import PointModel
 from pcmpc_ros.problem.nominal import NominalInput
 from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.references.base import state_for
@@ -34,7 +34,7 @@ class Standstill:
             elif field.endswith("/position"):
                 self._sought.append(name)
         if self._sought:
-            self._model = NumericModel(problem)
+            self._model = PointModel(problem)
             self._nominal = NominalInput(problem, settings.hold_inputs)
             self._minimize = importlib.import_module("scipy.optimize").minimize
 

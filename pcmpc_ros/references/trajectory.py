@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.errors import PcmpcError, numbers_in
 from pcmpc_ros.messages.adapters import NANOSECONDS, joint_fields, nanoseconds
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.parameters import ParameterTable, numbers_in
+from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.references.base import Reference
 from pcmpc_ros.references.spline import ORDERS, Spline
 from pcmpc_ros.references.standstill import Standstill

@@ -10,10 +10,9 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 
-from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.errors import PcmpcError, numbers_in
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Stop
-from pcmpc_ros.problem.parameters import numbers_in
 from pcmpc_ros.ros.control_cycle import ControlCycle
 from pcmpc_ros.ros.node_settings import declare, given_values
 from pcmpc_ros.ros.runtime import ros_running

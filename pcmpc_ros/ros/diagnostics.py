@@ -104,6 +104,7 @@ class Diagnostics:
             message = "use_sim_time is set, but no /clock has arrived"
             self.warn("state", message)
         faults = self._wiring.faults() if active else []
+        faults += filter(None, [self._pilot.controller.stability.complaint])
         self._was_watched |= watched
         if self._was_watched and not watched:
             faults.append("the watchdog has gone, so nothing stops the machine if this node dies")

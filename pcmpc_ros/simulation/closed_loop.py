@@ -96,7 +96,7 @@ def simulate_pilot(
 def _close_loop(
     controller: Controller, settings: SimulatorSettings, decide: Callable[[int, np.ndarray], Any]
 ) -> Run:
-    plant = Plant(controller.problem, settings)
+    plant = Plant(controller.problem, settings, controller.backend)
     states, results, cost = [], [], 0.0
     for step in range(settings.steps):
         states.append(plant.state)

@@ -7,15 +7,18 @@ from collections import deque
 import numpy as np
 
 from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.kernel.motion import Motion
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.integration import NumericModel
+from pcmpc_ros.problem.evaluation import PointModel
 from pcmpc_ros.problem.nominal import NominalInput
 from pcmpc_ros.settings.simulator import SimulatorSettings
 
 
 class Plant:
-    def __init__(self, problem: Problem, settings: SimulatorSettings) -> None:
-        self.model = NumericModel(problem)
+    def __init__(
+        self, problem: Problem, settings: SimulatorSettings, backend: str = "auto"
+    ) -> None:
+        self.model, self._motion = PointModel(problem), Motion(problem, backend)
         self.state = np.array(settings.initial_state)
         self._problem, self._settings = problem, settings
         table = problem.definition.table.changed(settings.parameters)
@@ -35,7 +38,7 @@ class Plant:
         acting = self._on_the_way.popleft() if arrived else self._first_input
         if self._settings.plant == "model":
             periods = self._settings.period / self._problem.sample_time
-            state = self.model.advance(self.state, acting, self._values, periods)
+            state = self._motion.advance(self.state, acting, self._values, periods)
         else:
             state = self._integrate(acting)
         self._steps += 1

@@ -16,6 +16,7 @@ from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.parameters import vector_for
 from pcmpc_ros.solver.feed import Feed
 from pcmpc_ros.solver.result import Step
+from pcmpc_ros.solver.stability import StabilityWatch
 from pcmpc_ros.solver.tracker import COLD, BadStateError, Tracker
 
 METHODS = ("pc", "shift", "lookahead")
@@ -60,9 +61,11 @@ class Controller:
         self._problem = problem
         self._kernel = kernel = make_kernel(problem, backend)
         kernel.figures.tolerance, kernel.figures.is_scaled = tolerance, scaling == "auto"
-        #: These two are for the rest of the package. They are not public.
+        #: These three are for the rest of the package. They are not public.
         self.tracker = Tracker(kernel, method, max_corrections, self._budget is not None)
         self.feed = Feed(problem, self.tracker)
+        self.stability = StabilityWatch(problem, kernel)
+        self.tracker.after_scaling = self.stability.look
         self._measured = kernel.state[: len(problem.states)]
         self._shape = self._measured.shape
         self.reset()

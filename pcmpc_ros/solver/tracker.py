@@ -54,6 +54,7 @@ class Tracker:
         self._tolerance, self._is_scaled = kernel.figures.tolerance, bool(kernel.figures.is_scaled)
         self._command = kernel.command.copy
         self._has_prices = kernel.stage.firm_count > kernel.stage.hard_count
+        self.after_scaling: Callable[[], None] = lambda: None
         self._may_reuse = self._is_scaled and method != "shift" and kernel.nw >= _WORTH_REUSING
         self._factorize = kernel.prepare_nearest if self._is_scaled else kernel.prepare
         methods = {"pc": self._for_prediction, "shift": self._shifted, "lookahead": self._ahead}
@@ -189,6 +190,7 @@ class Tracker:
         self._scaled_for = _STEPS_BETWEEN_SCALINGS
         if self._is_scaled or self.kernel.nc:
             self.kernel.rescale()
+            self.after_scaling()
         if self._has_prices:
             self.kernel.limit_prices()
             self.kernel.evaluate()
@@ -229,6 +231,7 @@ class Tracker:
         kernel, recovery = self.kernel, self.recovery
         if self.mode is Mode.COLD:
             status = recovery.from_cold()
+            self.after_scaling()
             if status is CONVERGED and not self._is_scaled and not kernel.nc:
                 recovery.polish()
             self._scaled_for, self._figures.memory = _STEPS_BETWEEN_SCALINGS, self._figures.motion

@@ -9,9 +9,11 @@ import sympy as sp
 
 from pcmpc_ros import Problem
 from pcmpc_ros.analysis.kkt import DenseKkt
+from pcmpc_ros.graph.python_source import python_function
 from pcmpc_ros.kernel import make_kernel
 from pcmpc_ros.kernel.base import BAD_STATE, NOT_SETTLED, SETTLED
-from pcmpc_ros.problem.integration import NumericModel
+from pcmpc_ros.problem.evaluation import PointModel
+from pcmpc_ros.problem.integration import scheme_of
 from pcmpc_ros.solver.newton import settled_step
 from pcmpc_ros.solver.subproblem import settle
 
@@ -23,6 +25,7 @@ SHAPES = [
     ("discrete", 1, 6, 3, 3),
     ("euler", 2, 2, 2, 17),
     ("euler", 1, 18, 3, 2),  # large enough to be worked in tiles
+    ("implicit", 2, 3, 1, 4),
 ]
 
 
@@ -74,20 +77,31 @@ def kernel_at_random_point(problem, backend):
 def lagrangian(problem, state):
     """Written from the definition, with none of the kernels' code."""
     model, form, values = (
-        NumericModel(problem),
+        PointModel(problem),
         problem.definition.symbolic,
         problem.definition.table.values,
     )
-    terminal = sp.lambdify([form.states], form.terminal_cost)
+    terminal, scheme = python_function([form.states], [form.terminal_cost]), scheme_of(problem)
     nx, nw, horizon = len(form.states), len(form.states) + len(form.inputs), problem.horizon
+
+    def advance(x, u, p):
+        for _ in range(scheme.substeps):
+            slopes = []
+            for row in scheme.earlier:
+                start, slope = x + sum(a * k for a, k in zip(row, slopes, strict=True)), 0 * x
+                for _ in range(16 if scheme.own else 1):
+                    slope = model.dynamics(start + scheme.own * slope, u, p)
+                slopes.append(slope)
+            x = scheme.carry * x + np.dot(scheme.weights, slopes)
+        return x
 
     def value(z):
         costates = z[horizon * nw + nx :].reshape(-1, nx)
-        total = costates[0] @ (state - z[:nx]) + terminal(z[horizon * nw :][:nx])
+        total = costates[0] @ (state - z[:nx]) + terminal(z[horizon * nw :][:nx])[0]
         for k in range(horizon):
             x, u, following = np.split(z[k * nw : (k + 1) * nw + nx], [nx, nw])
             total += model.stage_cost(x, u, values[:, k])
-            total += costates[k + 1] @ (model.advance(x, u, values[:, k]) - following)
+            total += costates[k + 1] @ (advance(x, u, values[:, k]) - following)
         return total
 
     return value

@@ -7,7 +7,7 @@ from helpers import goal, mass, u, v, x
 from sympy.physics.mechanics import dynamicsymbols
 
 from pcmpc_ros import Controller, Problem
-from pcmpc_ros.codegen.c_source import model_header
+from pcmpc_ros.codegen.c_source import model_source
 from pcmpc_ros.codegen.transcription import transcribe
 
 FORMS = [
@@ -75,7 +75,7 @@ def test_names_never_reach_the_generated_code(symbols):
         horizon=15,
         parameters={target: 0},
     )
-    assert model_header(transcribe(problem)) == model_header(transcribe(mass()))
+    assert model_source(transcribe(problem)) == model_source(transcribe(mass()))
     renamed, plain = Controller(problem), Controller(mass())
     renamed.set_parameters({target: 2})
     plain.set_parameters({"goal": 2})

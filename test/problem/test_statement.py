@@ -41,7 +41,7 @@ MISTAKES = [
     ({"bounds": {goal: (0, 1)}}, "unknown name in bounds: 'goal'"),
     ({"bounds": {u: (0, x)}}, "Write it in constraints"),
     ({"bounds": {u: (float("nan"), 1)}}, "u.min"),
-    ({"constraints": [sp.Eq(x, 1)]}, "not an inequality"),
+    ({"constraints": [sp.Ne(x, 1)]}, "not an inequality"),
     ({"constraints": [goal <= 1]}, "no state and no input"),
     ({"rate_limits": {u: 0}}, "rate limit of u must be above zero"),
     ({"rate_weights": {u: -1}}, "must not be negative"),
@@ -57,10 +57,10 @@ def test_a_mistake_is_refused_with_its_cause(mistake, message):
 
 def test_an_expression_that_would_take_hours_is_refused():
     expression = x
-    for _ in range(22):
-        expression = sp.Add(expression, sp.Mul(expression, v, evaluate=False), evaluate=False)
-    with pytest.raises(PcmpcError, match="more than 500000 terms"):
-        mass(stage_cost=expression)
+    for _ in range(26_000):
+        expression = sp.Add._from_args((expression, sp.Mul._from_args((expression, v))))
+    with pytest.raises(PcmpcError, match="52000 distinct operations; the limit is 50000"):
+        mass(stage_cost=expression, terminal_cost=0)
 
 
 def test_numeric_limits_become_parameters_and_open_sides_do_not():

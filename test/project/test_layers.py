@@ -9,7 +9,18 @@ from helpers import ROOT
 import pcmpc_ros
 
 # Each may import only those before it.
-LAYERS = ["errors", "problem", "models", "codegen", "kernel", "solver", "messages", "settings"]
+LAYERS = [
+    "errors",
+    "graph",
+    "problem",
+    "robots",
+    "models",
+    "codegen",
+    "kernel",
+    "solver",
+    "messages",
+    "settings",
+]
 LAYERS += ["references", "loop", "simulation", "scenario", "bags", "analysis", "ros", "launching"]
 LAYERS += ["cli", "__main__"]
 
@@ -39,7 +50,7 @@ def test_no_module_uses_anothers_private_fields():
         nodes = list(ast.walk(ast.parse(file.read_text())))
         fields = [n for n in nodes if isinstance(n, ast.Attribute) and re.match("_[a-z]", n.attr)]
         own = {n.attr for n in fields if getattr(n.value, "id", "") in ("self", "cls")}
-        own |= {"_replace", "_asdict"}  # a named tuple's
+        own |= {"_replace", "_asdict", "_imp_"}  # a named tuple's, and SymPy's hook
         found += [f"{file.name}: {n.attr}" for n in fields if n.attr not in own]
         names = (a.name for n in nodes if isinstance(n, ast.ImportFrom) for a in n.names)
         found += [f"{file.name}: {name}" for name in names if re.match("_[a-z]", name)]

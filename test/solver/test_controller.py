@@ -6,7 +6,7 @@ import sympy as sp
 from helpers import goal, mass, pendulum, shipped, u, v, x
 
 from pcmpc_ros import Controller, PcmpcError, simulate
-from pcmpc_ros.problem.integration import NumericModel
+from pcmpc_ros.kernel.motion import Motion
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_a_refused_change_changes_nothing(change, message):
 def test_a_ramp_is_tracked_with_less_lag_with_preview(method):
     def lag(ahead):
         problem = mass()
-        controller, model, state = Controller(problem, method), NumericModel(problem), np.zeros(2)
+        controller, model, state = Controller(problem, method), Motion(problem), np.zeros(2)
         for k in range(60):
             controller.set_parameters({goal: 0.1 * (k + ahead)})
             state = model.advance(state, controller.step(state).input, np.zeros(1))
@@ -109,13 +109,13 @@ def test_a_heading_that_crosses_pi_is_no_jump(method):
 
 
 def test_memory_grows_in_step_with_the_horizon_and_the_code_does_not():
-    from pcmpc_ros.codegen.c_source import model_header
+    from pcmpc_ros.codegen.c_source import model_source
 
     short, long = (Controller(pendulum(horizon=h, bounds={u: (-4, 4)})) for h in (100, 1000))
     assert 8 < long.tracker.kernel.memory_size / short.tracker.kernel.memory_size < 10.5
     assert (
-        len(model_header(long.tracker.kernel.stage))
-        == len(model_header(short.tracker.kernel.stage)) + 1
+        len(model_source(long.tracker.kernel.stage)[0])
+        == len(model_source(short.tracker.kernel.stage)[0]) + 1
     )
     assert long.step([1, 0]).converged
 

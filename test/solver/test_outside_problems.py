@@ -70,7 +70,7 @@ def test_a_weight_may_be_tiny_or_change_by_any_factor_while_running(method, back
     weight = sp.Symbol("weight")
     cost = weight * (10 * (x - goal) ** 2 + v**2 + u**2 / 10)
     controller = Controller(
-        pendulum(stage_cost=cost, parameters={goal: 0, weight: 1}), method, backend
+        pendulum(stage_cost=cost, parameters={goal: 0, weight: 1}), method, backend, 1e-5
     )
     for state, value in enumerate([1e-6, 1e-6, 1e6, 1e-9, 1]):
         controller.set_parameters({weight: value})

@@ -5,7 +5,7 @@ import pytest
 from helpers import pendulum, shipped
 
 from pcmpc_ros import Controller
-from pcmpc_ros.problem.integration import NumericModel
+from pcmpc_ros.kernel.motion import Motion
 
 START, DIRECTION = np.array([1.0, 0.5]), np.array([0.8, -0.6])
 
@@ -41,7 +41,7 @@ def test_corrections_converge_quadratically():
 
 def test_the_loop_is_input_to_state_stable():
     problem = shipped("friction")
-    model, values = NumericModel(problem), problem.definition.table.values[:, 0]
+    model, values = Motion(problem), problem.definition.table.values[:, 0]
 
     def late_distance(size):
         controller, state, distances = Controller(problem, tolerance=1e-8), np.array([0.1, 0.1]), []

@@ -87,7 +87,7 @@ static double evaluate(Workspace *ws) {
         gather(z->w, NW, k, w);
         gather(ws->parameters, NP, k, p);
         gather(z->costate, NX, k + 1, costate);
-        integrate(ws->tape, w, p, costate, next, gradient);
+        integrate(ws->tape, w, p, costate, next, gradient, VALUES);
         model_cost(w, p, &cost, cost_gradient);
         sums.cost += only(live, cost);
         UNROLLED FOR(i, NW) gradient[i] = only(moving, gradient[i]) + cost_gradient[i];

@@ -2,9 +2,10 @@
 #include <stddef.h>
 
 #include "vec.h"
+#include "tables.h"
 #include "model.h"
-#include "workspace.h"
 #include "integrator.h"
+#include "workspace.h"
 #include "evaluate.h"
 #include "linearize.h"
 #include "riccati.h"
@@ -18,8 +19,9 @@
 #define BAD_STATE (-1.0)
 #define NOT_SETTLED (-2.0)
 
+const long pcmpc_size = sizeof(Workspace);
 const long pcmpc_layout[] = {
-    sizeof(Workspace), STRIDE, offsetof(Workspace, state), offsetof(Workspace, parameters),
+    STRIDE, offsetof(Workspace, state), offsetof(Workspace, parameters),
 };
 
 static void move(Series *to, const Series *from, const Series *by, int count, double length) {
@@ -107,13 +109,19 @@ void pcmpc_shift(Workspace *ws) {
 }
 
 void pcmpc_linearize(Workspace *ws, double curvature) {
-    linearize(ws, curvature);
+    linearize(ws, curvature, 0);
+    guess_active_set(ws);
+}
+
+/* Outside the paper's mode, full steps make do with a rough Hessian where the exact one is dear. */
+static void linearize_for_step(Workspace *ws) {
+    linearize(ws, 1, ws->figures.is_scaled != 0);
     guess_active_set(ws);
 }
 
 int pcmpc_prepare(Workspace *ws) {
     ws->kept = ws->point;
-    pcmpc_linearize(ws, 1);
+    linearize_for_step(ws);
     if (!factorize_springs(ws)) return 0;
     if (ws->figures.is_scaled) solve_springs_backward(ws);
     return 1;
@@ -142,7 +150,7 @@ double pcmpc_refine(Workspace *ws) {
 }
 
 double pcmpc_correct(Workspace *ws) {
-    pcmpc_linearize(ws, 1);
+    linearize_for_step(ws);
     return step_if_settled(ws, solve_subproblem(ws));
 }
 

@@ -14,19 +14,34 @@ static inline void distribute(double *first, int stages, vec v) {
 static inline void add_dynamics_column(Workspace *ws, int k, int j, int curved) {
     vec column[NW];
     UNROLLED FOR(i, NW) column[i] = splat(i == j);
-    if (DRIVES[j] || !CARRY) sweep_forward(ws->tape, NULL, column, 1);
+    if (DRIVES[j] || !CARRY) sweep_forward(ws->tape, NULL, column, TANGENT);
     UNROLLED FOR(i, NPLANT) if (IN_JACOBIAN[i * NW + j])
         distribute(&ws->stage[k].jacobian[i].at[j], HORIZON - k, column[i]);
     if (!curved || !CURVED[j]) return;
     UNROLLED FOR(i, NW) column[i] = splat(0);
-    sweep_backward(ws->tape, column, 1);
+    sweep_backward(ws->tape, NULL, column, TANGENT);
     const mask moving = stages_before(HORIZON, k);
     UNROLLED FOR(i, NW) if (i >= j) ws->block_hessian[i * NW + j] += only(moving, column[i]);
 }
 
+/* Rough, it takes one point in the middle of each substep for all of them. */
+static inline void find_curvature(Tape *tape, const vec *p, int is_rough) {
+    FOR(e, EVALUATIONS) {
+        if (DEAR_HESSIAN && is_rough && e % SLOPES != SLOPES / 2) {
+            memset(tape[e].hessian, 0, sizeof tape[e].hessian);
+            continue;
+        }
+        vec adjoint[NPLANT];
+        FOR(i, NPLANT) adjoint[i] = tape[e].adjoint[i];
+        if (DEAR_HESSIAN && is_rough) FOR(s, SLOPES) if (s != SLOPES / 2)
+            FOR(i, NPLANT) adjoint[i] += tape[e - SLOPES / 2 + s].adjoint[i];
+        model_dynamics_hessian(tape[e].w, p, adjoint, tape[e].hessian);
+    }
+}
+
 /* `curvature` scales the second derivatives of dynamics and constraints: 1 gives the exact
  * Hessian, 0 the Gauss-Newton one. Needs evaluate() at the same point. */
-static void linearize(Workspace *ws, double curvature) {
+static void linearize(Workspace *ws, double curvature, int is_rough) {
     const Point *z = &ws->point;
     FOR_BLOCKS(k) {
         vec w[NW], p[NP], costate[NX], multiplier[NC + 1], next[NW], gradient[NW];
@@ -40,9 +55,8 @@ static void linearize(Workspace *ws, double curvature) {
         FOR(i, NW) FOR(j, i + 1) ws->block_hessian[i * NW + j] = splat(0);
         model_stage_hessian(w, p, multiplier, ws->block_hessian);
         if (k < HORIZON) {
-            integrate(ws->tape, w, p, costate, next, gradient);
-            if (curvature != 0) FOR(e, EVALUATIONS)
-                model_dynamics_hessian(ws->tape[e].w, p, ws->tape[e].adjoint, ws->tape[e].hessian);
+            integrate(ws->tape, w, p, costate, next, gradient, JACOBIANS);
+            if (curvature != 0) find_curvature(ws->tape, p, is_rough);
             FOR(j, NW) add_dynamics_column(ws, k, j, curvature != 0);
         }
         FOR(i, NW) FOR(j, i + 1) if (IN_HESSIAN[i * NW + j]) distribute(

@@ -32,6 +32,6 @@ static void roll_out(Workspace *ws, double kept) {
         FOR(i, NP) p[i] = splat(ws->parameters[i].at[k]);
         if (NHARD) limit_inputs(w, p);
         FOR(i, NU) z->w[NX + i].at[k] = w[NX + i][0];
-        advance(ws->tape, p, w);
+        advance(ws->tape, p, w, VALUES);
     }
 }

@@ -101,7 +101,7 @@ static void sample_variances(Workspace *ws, const double *pivots) {
 static void rescale(Workspace *ws) {
     Figures *f = &ws->figures;
     double pivots[NU], typical[NW], steepness[NW], metric[NW], sound = 0;
-    linearize(ws, 0);
+    linearize(ws, 0, 0);
     memset(ws->least_pivot, 0, sizeof ws->least_pivot);
     ws->is_lenient = 1;
     find_pivots(ws, pivots);

@@ -64,6 +64,7 @@ static inline vec vec_below(vec a, vec b) { return only(a < b, splat(1)); }
 static inline vec vec_atmost(vec a, vec b) { return only(a <= b, splat(1)); }
 static inline vec vec_same(vec a, vec b) { return only(a == b, splat(1)); }
 static inline vec vec_choose(vec condition, vec a, vec b) { return pick(condition != 0, a, b); }
+static inline vec vec_guarded(vec a, vec b) { return only(a != 0, a * b); }
 static inline vec vec_signum(vec a) { return pick(a > 0, splat(1), pick(a < 0, splat(-1), a)); }
 
 static inline vec vec_whole_power(vec a, int exponent) {

@@ -3,12 +3,10 @@
  * Trajectories are stored [component][stage], so that one vec spans LANES stages.
  * The Riccati recursion runs stage by stage, so there one vec spans a row of a matrix.
  */
-#define NU (NW - NX)
 #define BLOCKS (HORIZON / LANES + 1)
 #define STRIDE ((BLOCKS + 1) * LANES) /* room to read one stage ahead */
 #define VECS(count) (((count) + LANES - 1) / LANES)
 #define ROW_VECS VECS(NW)
-#define EVALUATIONS (SUBSTEPS * SLOPES)
 #define FOR_BLOCKS(k) for (int k = 0; k <= HORIZON; k += LANES)
 #define AT(series, k) load((series).at + (k))
 #define PUT(series, k, value) store((series).at + (k), value)
@@ -32,12 +30,6 @@ typedef struct {
     Row slope;        /* the linear terms that go with factor */
     double inverse_pivot[NU];
 } Stage;
-
-/* What one evaluation of the dynamics leaves for the derivative sweeps. */
-typedef struct {
-    vec w[NW], adjoint[NPLANT], tangent[NW];
-    vec jacobian[DYNAMICS_JACOBIAN_SIZE], hessian[DYNAMICS_HESSIAN_SIZE];
-} Tape;
 
 /* Python sees the arrays down to `expected`, in this order. base.py describes them. */
 typedef struct {

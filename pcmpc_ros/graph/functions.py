@@ -7,12 +7,10 @@ These take the derivative of the branch in force. A condition is the number 1 or
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from sympy.printing.numpy import NumPyPrinter
 
 
 class _Flat(sp.Function):
@@ -67,6 +65,10 @@ class Choose(sp.Function):
         return Choose(condition, chosen.diff(symbol), otherwise.diff(symbol))
 
 
+class Guarded(sp.Function):
+    """a * b, but zero if a is, whatever b. It keeps a branch not taken out of a gradient."""
+
+
 SMOOTH = (
     sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan, sp.atan2, sp.sinh, sp.cosh, sp.tanh,
     sp.asinh, sp.acosh, sp.atanh, sp.exp, sp.log, sp.erf,
@@ -81,24 +83,15 @@ _STAND_INS: dict[str, Any] = {
     "Magnitude": np.abs,
     "Power": np.float_power,
     "Choose": lambda condition, a, b: np.where(condition != 0, a, b),
+    "Guarded": lambda a, b: np.where(a != 0, a * b, 0.0),
     "erf": np.vectorize(math.erf, otypes=[float]),
 }
-NAMESPACE = {**vars(np), **_STAND_INS}
-_PRINTING = {
-    "fully_qualified_modules": False,
-    "inline": True,
-    "allow_unknown_functions": True,
-    "user_functions": {name: name for name in _STAND_INS},
+_NUMPY_NAMES = {
+    name: f"arc{name[1:]}" for name in ["asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh"]
 }
-
-
-def lambdify(arguments: Sequence[Sequence[sp.Symbol]], outputs: Sequence[sp.Expr]) -> Callable:
-    """A NumPy function of one sequence for each argument, returning the list of outputs."""
-    return sp.lambdify(
-        [list(argument) for argument in arguments],
-        [sp.sympify(output) for output in outputs],
-        # Naming "numpy" here would import every one of its submodules, which is slow.
-        modules=[NAMESPACE],
-        printer=NumPyPrinter(_PRINTING),
-        cse=bool(outputs),
-    )
+#: What each operation is in NumPy, by its name.
+NAMESPACE = {
+    **{f.__name__: getattr(np, _NUMPY_NAMES.get(f.__name__, f.__name__), None) for f in SMOOTH},
+    **{"Add": np.add, "Mul": np.multiply, "Pow": np.float_power, "nan": np.nan, "inf": np.inf},
+    **_STAND_INS,
+}

@@ -1,0 +1,1 @@
+"""Expressions as graphs of distinct operations, and the way there from SymPy."""
