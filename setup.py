@@ -21,6 +21,7 @@ setup(
         f"{NAME}.analysis": ["report.html"],
         f"{NAME}.cli": ["template/*"],
         f"{NAME}.kernel": ["csrc/*"],
+        f"{NAME}.models": ["*.urdf"],
     },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
@@ -36,6 +37,7 @@ setup(
         "scipy>=1.8",
         "sympy>=1.9",
         "tqdm>=4.57",
+        "xacro",
     ],
     extras_require={
         "ros": [f"{wheel}; python_version >= '3.11'" for wheel in KILTED]

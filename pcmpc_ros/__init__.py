@@ -11,15 +11,17 @@ if TYPE_CHECKING:
     from pcmpc_ros import models
     from pcmpc_ros.graph.tables import lookup
     from pcmpc_ros.problem import Problem
+    from pcmpc_ros.robots.robot import Robot
     from pcmpc_ros.simulation.closed_loop import simulate
     from pcmpc_ros.solver.controller import Controller
 
 __version__ = "0.1.0"
-__all__ = ["Controller", "PcmpcError", "Problem", "lookup", "models", "simulate"]
+__all__ = ["Controller", "PcmpcError", "Problem", "Robot", "lookup", "models", "simulate"]
 
 _HOMES = {
     "Controller": "solver.controller",
     "Problem": "problem",
+    "Robot": "robots.robot",
     "lookup": "graph.tables",
     "simulate": "simulation.closed_loop",
 }

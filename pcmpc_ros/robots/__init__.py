@@ -1,0 +1,1 @@
+"""Robots from their URDF: kinematics and dynamics, as SymPy."""

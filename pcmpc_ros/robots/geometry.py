@@ -1,0 +1,73 @@
+"""Poses and inertias, of numbers or of a graph's nodes."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Z = np.array([0.0, 0.0, 1.0])
+
+
+class Pose(NamedTuple):
+    """Of a frame, in another."""
+
+    rotation: np.ndarray
+    place: np.ndarray
+
+    def then(self, inner: Pose) -> Pose:
+        return Pose(self.rotation @ inner.rotation, self.place + self.rotation @ inner.place)
+
+
+ORIGIN = Pose(np.eye(3), np.zeros(3))
+
+
+class Inertia(NamedTuple):
+    """About a frame's origin."""
+
+    mass: Any
+    moment: np.ndarray  # the mass times its centre
+    tensor: np.ndarray
+
+    def joined(self, other: Inertia) -> Inertia:
+        return Inertia(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+
+    def seen_from(self, pose: Pose) -> Inertia:
+        """In the frame in which its own has this pose."""
+        rotation, place = pose
+        moment = rotation @ self.moment
+        mixed = np.outer(place, moment + place * (self.mass / 2))
+        shift = -(mixed + mixed.T)
+        for axis in range(3):
+            shift[axis, axis] = 2 * (mixed[axis - 1, axis - 1] + mixed[axis - 2, axis - 2])
+        tensor = rotation @ self.tensor @ rotation.T + shift
+        symmetric = np.where(np.tri(3, dtype=bool), tensor, tensor.T)
+        return Inertia(self.mass, moment + place * self.mass, symmetric)
+
+
+def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.array([a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3)])
+
+
+def about_z(cos: Any, sin: Any) -> np.ndarray:
+    return np.array([[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]])
+
+
+def rotation_from_angles(roll: float, pitch: float, yaw: float) -> np.ndarray:
+    """About the fixed x, y and z, in that order."""
+    x, y, z = (about_z(math.cos(angle), math.sin(angle)) for angle in (roll, pitch, yaw))
+    return z @ np.roll(y, 2, (0, 1)) @ np.roll(x, 1, (0, 1))
+
+
+def with_z_along(axis: np.ndarray) -> np.ndarray:
+    """A rotation. For an axis of the frame, it has only zeros and ones."""
+    first = cross(np.eye(3)[np.argmin(np.abs(axis))], axis)
+    first = first / np.linalg.norm(first)
+    return np.column_stack([first, cross(axis, first), axis])
+
+
+def tidied(values: np.ndarray) -> np.ndarray:
+    """Without what is only the rounding of a right angle, since a zero costs no operation."""
+    values = np.where(np.abs(values) < 1e-11 * np.abs(values).max(), 0.0, values)
+    return np.where(np.abs(np.abs(values) - 1) < 1e-15, np.sign(values), values)

@@ -1,0 +1,72 @@
+"""The cost and the integrator of a robot's tracking problem, chosen from its own inertia."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from pcmpc_ros.errors import positive_number
+from pcmpc_ros.robots.urdf import Joint
+
+_FASTEST = 15.0  # rad/s. Real drives and their delays bear little more
+_MOST_A_PERIOD = 0.2  # rad
+
+
+def tracking_statement(
+    joints: list[Joint],
+    inertias: np.ndarray,
+    deflections: Callable[[list[sp.Symbol], float], list[sp.Expr]],
+    sample_time: float,
+) -> dict[str, Any]:
+    """With weights of one, every mode answers at the same bandwidth, however heavy it is."""
+    sample_time = positive_number("sample_time", sample_time)
+    bandwidth = min(_FASTEST, _MOST_A_PERIOD / sample_time)
+    damping = np.array([joint.damping for joint in joints])
+    fastest_mode = np.abs(np.linalg.eigvals(np.linalg.inv(inertias) * damping)).max()
+
+    goals = [sp.Symbol(f"{joint.name}.goal") for joint in joints]
+    stage, terminal, angles = [], [], []
+    parameters, units = dict[sp.Symbol, float](), dict[sp.Symbol, str]()
+    for joint, goal, pushed in zip(joints, goals, deflections(goals, bandwidth), strict=True):
+        position, velocity, effort, speed_goal = (
+            sp.Symbol(f"{joint.name}.{kind}")
+            for kind in ("position", "velocity", "effort", "velocity_goal")
+        )
+        weights = (
+            sp.Symbol(f"{joint.name}.position_weight", nonnegative=True),
+            sp.Symbol(f"{joint.name}.velocity_weight", nonnegative=True),
+            sp.Symbol(f"{joint.name}.effort_weight", positive=True),
+        )
+        parameters |= {goal: float(np.clip(0.0, *joint.positions)), speed_goal: 0.0}
+        parameters |= dict.fromkeys(weights, 1.0)
+        errors = position - goal, velocity - speed_goal, pushed
+        stage += [
+            weight * sp.Pow(error, 2, evaluate=False) / size**2
+            for weight, error, size in zip(weights, errors, (1, bandwidth, 1), strict=True)
+        ]
+        to_go = _cost_to_go(weights, errors[0], errors[1] / bandwidth)
+        terminal.append(to_go / (bandwidth * sample_time))
+        length, load = ("m", "N") if joint.kind == "prismatic" else ("rad", "N m")
+        units |= {position: length, goal: length, effort: load}
+        units |= dict.fromkeys((velocity, speed_goal), f"{length}/s")
+        angles += [position] * (joint.kind == "continuous")
+    return {
+        "stage_cost": sp.Add(*stage, evaluate=False),
+        "terminal_cost": sp.Add(*terminal),
+        "sample_time": sample_time,
+        "integrator": "implicit" if fastest_mode * sample_time > 1 else "rk4",
+        "parameters": parameters,
+        "angles": angles,
+        "units": units,
+    }
+
+
+def _cost_to_go(weights: tuple[sp.Symbol, ...], away: sp.Expr, speed: sp.Expr) -> sp.Expr:
+    """Of a double integrator under its best linear feedback, so that a short horizon will do."""
+    of_position, of_speed, of_effort = weights
+    mixed = sp.sqrt(of_position * of_effort)
+    root = sp.sqrt((of_speed + 2 * mixed) / of_effort)
+    return root * (mixed * away**2 + of_effort * speed**2) + 2 * mixed * away * speed
