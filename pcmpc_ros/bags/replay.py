@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.scenario.model_loader import SHIPPED, load_model
+from pcmpc_ros.scenario.model_loader import SHIPPED, is_robot_file, model_in
 from pcmpc_ros.scenario.scenario import qualified
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import is_setting, parse
@@ -29,15 +30,17 @@ CHANGEABLE = (
 NOTE = "The states are the recorded ones, so this is not a new closed loop."
 
 
-def recorded_model(recording: Recording) -> Problem:
-    """A bag is data: it can name a shipped model, but never make us run other code."""
-    model = recording.description["settings"]["model"]
-    if model not in SHIPPED:
+def recorded_model(recording: Recording, model: str | None = None) -> Problem:
+    """A bag is data: it can name a shipped model or a plain URDF, but never make us run code."""
+    settings = recording.description["settings"]
+    recorded = str(settings["model"])
+    is_urdf = is_robot_file(recorded) and recorded.endswith(".urdf") and Path(recorded).is_file()
+    if not (model or recorded in SHIPPED or is_urdf):
         raise PcmpcError(
-            f"the bag was recorded with the model {model!r}, which is not a shipped one. "
-            "Loading a model runs its code, so name it yourself with --model"
+            f"the bag was recorded with the model {recorded!r}, which is not a shipped one or a "
+            "URDF that is here. Loading a model runs its code, so name it yourself with --model"
         )
-    return load_model(model)
+    return model_in({**settings, "model": model or recorded})
 
 
 class Replay:
@@ -81,7 +84,8 @@ class Replay:
         settings = parse(ControllerSettings, {**recorded, **self._changes})
         # Recorded stops are imposed, and recorded time limits are met by counting instead.
         settings = replace(settings, auto_resume=True, time_budget=settings.time_budget and 1e9)
-        self._pilot = Pilot(self._problem, settings.for_problem(self._problem))
+        settings = replace(settings.for_problem(self._problem), reference_parameters=())
+        self._pilot = Pilot(self._problem, replace(settings, reference_type="array"))
         self._parameters: np.ndarray | None = None
 
     def run(self) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from pcmpc_ros.bags.reader import Bag
 from pcmpc_ros.bags.recording import Recording, find_recording
 from pcmpc_ros.bags.replay import Replay, recorded_model
 from pcmpc_ros.errors import PcmpcError
-from pcmpc_ros.scenario.model_loader import load_model
+from pcmpc_ros.problem import Problem
 from pcmpc_ros.scenario.scenario import Scenario, read_assignments
 
 
@@ -58,13 +58,16 @@ def analyze(arguments: Namespace) -> tuple[dict[str, Any], str]:
     return {**data, "report": str(html)}, "\n\n".join(map(aligned, blocks))
 
 
+def _model_for(recording: Recording, scenario: Scenario | None, model: str | None) -> Problem:
+    if scenario and not model:
+        return scenario.problem
+    return recorded_model(recording, model)
+
+
 def replay(arguments: Namespace) -> tuple[dict[str, Any], str]:
     scenario = Scenario(arguments.scenario) if arguments.scenario else None
     recording = _open(arguments.bag, scenario, arguments)
-    if arguments.model:
-        problem = load_model(arguments.model)
-    else:
-        problem = scenario.problem if scenario else recorded_model(recording)
+    problem = _model_for(recording, scenario, arguments.model)
     data = Replay(recording, problem, read_assignments(arguments.set)).run()
     largest = data["max_input_difference"]
     rows = [

@@ -64,6 +64,7 @@ def _parser() -> argparse.ArgumentParser:
     on_scenario("build", "offline", "Generate and compile a model ahead of time.")
     add = command("new", "new", "Write a model, a parameter file and a launch file to start from.")
     add("name", metavar="NAME", help="the new folder, and the model's name")
+    add("--urdf", type=Path, metavar="FILE", help="control this arm: a .urdf or .xacro file")
     add = on_bags("analyze", "Summarise bags, and write a report.", "+")
     add("--html", type=Path, metavar="FILE", help="the report (default: BAG_report.html, here)")
     add("--png", type=Path, metavar="FILE", help="also write the plot of states and inputs")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 import shlex
 from argparse import Namespace
@@ -9,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.robots.robot import Robot
+from pcmpc_ros.scenario.model_loader import is_robot_file
 
 _TEMPLATES = Path(__file__).parent / "template"
 
@@ -19,17 +22,38 @@ def new(arguments: Namespace) -> tuple[dict[str, Any], str]:
         raise PcmpcError(f"the name {folder.name!r} must be a letter, then letters, digits, _ or -")
     if folder.exists():
         raise PcmpcError(f"{folder} exists already. Choose a new name")
+    words = {"NAME": folder.name}
+    templates = {".py": "NAME.py", ".yaml": "NAME.yaml", ".launch.py": "NAME.launch.py"}
+    first_is = "a pendulum to replace with your plant"
+    if arguments.urdf:
+        words |= _robot_words(arguments.urdf)
+        templates = {
+            "_controllers.yaml": "NAME_controllers.yaml",
+            ".yaml": "ARM.yaml",
+            ".launch.py": "NAME.launch.py",
+        }
+        first_is = "for ros2_control, and the controller's own files"
     folder.mkdir(parents=True)
-    files = []
-    for ending in (".py", ".yaml", ".launch.py"):
-        files.append(folder / f"{folder.name}{ending}")
-        text = (_TEMPLATES / f"NAME{ending}.in").read_text(encoding="utf-8")
-        files[-1].write_text(text.replace("@NAME@", folder.name), encoding="utf-8")
-    model, parameters, launch = (shlex.quote(str(file)) for file in files)
+    files = [folder / f"{folder.name}{ending}" for ending in templates]
+    for file, template in zip(files, templates.values(), strict=True):
+        text = (_TEMPLATES / f"{template}.in").read_text(encoding="utf-8")
+        file.write_text(re.sub("@([A-Z]+)@", lambda found: words[found[1]], text), encoding="utf-8")
+    first, parameters, launch = (shlex.quote(str(file)) for file in files)
     lines = [
-        f"Wrote {model}, a pendulum to replace with your plant. Try it:",
+        f"Wrote {first}, {first_is}. Try it:",
         f"  pcmpc simulate {parameters}",
         f"  pcmpc run {parameters}",
         f"  ros2 launch {launch}",
     ]
     return {"files": [str(file) for file in files]}, "\n".join(lines)
+
+
+def _robot_words(urdf: Path) -> dict[str, str]:
+    """The file stays where it is, since what it includes is found from there."""
+    if not is_robot_file(str(urdf)):
+        raise PcmpcError(f"the name of {urdf} must end in .urdf or .xacro")
+    values = {
+        "MODEL": str(urdf.expanduser().absolute()),
+        "JOINTS": Robot.from_urdf(urdf).joint_names,
+    }
+    return {word: json.dumps(value, ensure_ascii=False) for word, value in values.items()}

@@ -29,7 +29,7 @@ class ControllerNode(LifecycleNode):
     def __init__(self, files: list[ParameterFile]) -> None:
         super().__init__(CONTROLLER)
         settings = parse(ControllerSettings, given_values(self, files, ControllerSettings))
-        problem = load_model(settings.model)
+        problem = load_model(settings)
         self.pilot = Pilot(problem, settings.for_problem(problem))
         declare(self, self.pilot.settings, self.pilot.controller.parameters)
         self.add_on_set_parameters_callback(self._on_parameters)

@@ -37,7 +37,7 @@ class SimulatorNode(Node):
         super().__init__(SIMULATOR)
         values = with_shipped_start(given_values(self, files, SimulatorSettings))
         given = parse(SimulatorSettings, values)
-        problem = load_model(given.model)
+        problem = load_model(given)
         self._settings = settings = given.for_problem(problem)
         declare(self, settings, {})
         self._plant, self._interruption = Plant(problem, settings), interruption

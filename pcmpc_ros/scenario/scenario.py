@@ -10,7 +10,7 @@ from typing import Any
 
 from pcmpc_ros.errors import PcmpcError, closest, unknown
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.scenario.model_loader import SHIPPED, anchored, load_model
+from pcmpc_ros.scenario.model_loader import SHIPPED, anchored, model_in
 from pcmpc_ros.scenario.parameter_file import CONTROLLER, SIMULATOR, ParameterFile, read_value
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import flag, is_setting, names_of, parse
@@ -19,6 +19,11 @@ from pcmpc_ros.settings.simulator import SimulatorSettings
 
 _KINDS = (ControllerSettings, SimulatorSettings)
 _NAMES = tuple(dict.fromkeys(name for kind in _KINDS for name in names_of(kind)))
+# Settings newer than the first release, whose names a user's model may have taken already.
+_YIELDING = (
+    "horizon", "locked_joints", "path_orientations", "path_tolerance", "scaling", "state_age_from",
+    "wait_for_watchdog", "watchdog_timeout",
+)  # fmt: skip
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
 
@@ -51,8 +56,8 @@ def read_assignments(assignments: Iterable[str]) -> dict[str, Any]:
 
 
 def qualified(values: Mapping[str, Any], parameters: Iterable[str]) -> dict[str, Any]:
-    """Lets a model's parameter go by its bare name, where no setting has that name."""
-    bare = {name for name in parameters if not _is_any_setting(name)}
+    """Lets a model's parameter go by its bare name, where no first setting has that name."""
+    bare = {name for name in parameters if name in _YIELDING or not _is_any_setting(name)}
     return {f"parameters.{n}" if n in bare else n: value for n, value in values.items()}
 
 
@@ -100,7 +105,7 @@ def _warn_of_stray_sections(file: ParameterFile, node: str, kind: type) -> None:
 
 def with_shipped_start(values: Mapping[str, Any]) -> dict[str, Any]:
     """A simulator's values. A shipped model starts where its scenario does, unless told."""
-    if "initial_state" in values or values.get("model") not in SHIPPED:
+    if "initial_state" in values or values.get("model") not in SHIPPED or "locked_joints" in values:
         return dict(values)
     return {**values, "initial_state": Scenario(values["model"]).simulator.initial_state}
 
@@ -122,10 +127,7 @@ class Scenario:
         self._controller_values = self._read(CONTROLLER, ControllerSettings)
         self._simulator_values = self._read(SIMULATOR, SimulatorSettings)
 
-        model = {**self._controller_values, **self._overrides}.get("model", "")
-        self.problem: Problem = load_model(
-            parse(SharedSettings, {"model": model} if model else {}).model
-        )
+        self.problem: Problem = model_in({**self._controller_values, **self._overrides})
         self._overrides = qualified(self._overrides, self.problem.parameters)
         for name in self._overrides:
             if not _is_any_setting(name):
@@ -144,6 +146,7 @@ class Scenario:
         for name in (
             "model",
             "period",
+            "locked_joints",
             "state_type",
             "state_topic",
             "command_type",

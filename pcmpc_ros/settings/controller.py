@@ -11,6 +11,7 @@ from pcmpc_ros.errors import PcmpcError, positive_number, unknown
 from pcmpc_ros.kernel import BACKENDS
 from pcmpc_ros.messages.state_tracker import StateTracker
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.joints import joint_goals
 from pcmpc_ros.problem.nominal import NominalInput
 from pcmpc_ros.problem.parameters import ParameterTable, vector_for
 from pcmpc_ros.settings.declaration import (
@@ -82,7 +83,9 @@ class ControllerSettings(SharedSettings):
     command_frame: str = setting(text, "base_link", "The `frame_id` of a stamped twist.")
     reference_topic: str = setting(topic, "reference", "Where references arrive.")
     reference_type: str = setting(
-        OneOf("array", "joint_trajectory", "path"), "array", "The reference's message."
+        OneOf("array", "joint_trajectory", "path"),
+        None,
+        "The reference's message. By default `array`, or `joint_trajectory` for a robot.",
     )
     reference_reliability: str = setting(
         OneOf("best_effort", "reliable"),
@@ -124,6 +127,7 @@ class ControllerSettings(SharedSettings):
         complete = replace(
             self,
             **shared,
+            **self._reference_for(problem),
             state_timeout=timeout,
             watchdog_timeout=self.watchdog_timeout or timeout,
             path_tolerance=self.path_tolerance or 0.1 * self.path_speed,
@@ -132,6 +136,18 @@ class ControllerSettings(SharedSettings):
         )
         complete.check_safe_input(problem, table)
         return complete
+
+    def _reference_for(self, problem: Problem) -> dict[str, Any]:
+        goals, names = joint_goals(problem), self.reference_parameters
+        follows_joints = bool(goals) and set(names) <= set(goals)
+        kind = self.reference_type or ("joint_trajectory" if follows_joints else "array")
+        fields = self.reference_fields
+        if follows_joints and kind == "joint_trajectory":
+            names = names or tuple(goals)
+            fields = fields or tuple(goals[name] for name in names)
+        elif follows_joints and kind == "array":
+            names = names or tuple(goals)[: len(problem.inputs)]
+        return {"reference_type": kind, "reference_parameters": names, "reference_fields": fields}
 
     def _safe_input_for(self, problem: Problem, table: ParameterTable) -> Any:
         """None where it is a nominal input that is not a plain number."""

@@ -14,8 +14,10 @@ from pcmpc_ros.messages.adapters import (
     make_adapter,
 )
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.joints import joints_of
 from pcmpc_ros.settings.declaration import (
     OneOf,
+    count,
     flag,
     group,
     setting,
@@ -30,7 +32,10 @@ class SharedSettings:
     """What the controller and the plant must agree on."""
 
     model: str = setting(
-        text, "", "A shipped name, `module:attribute` or `file.py:attribute`. Required."
+        text,
+        "",
+        "A shipped name, `module:attribute`, `file.py:attribute`, or a `.urdf` or `.xacro` file. "
+        "Required.",
     )
     parameters: dict[str, Any] = group(
         "The value of one of the model's parameters or limits. It can change while running."
@@ -38,12 +43,16 @@ class SharedSettings:
     period: float = setting(
         positive_number, None, "Seconds between ticks. By default, the model's sample time."
     )
+    horizon: int = setting(count(1), None, "For a URDF, the periods in a plan. By default 20.")
+    locked_joints: tuple[str, ...] = setting(texts, (), "For a URDF, the joints held at zero.")
     state_topic: str = setting(topic, "state", "Where the state arrives.")
     state_type: str = setting(
         OneOf("joint_state", "odometry", "array"), "joint_state", "The state's message."
     )
     state_fields: tuple[str, ...] = setting(
-        texts, None, "Where each state is in that message. By default `NAME/position`."
+        texts,
+        None,
+        "Where each state is in that message. By default `NAME/position`, or a robot's own.",
     )
     command_topic: str = setting(topic, "command", "Where commands go.")
     command_type: str = setting(
@@ -71,17 +80,20 @@ class SharedSettings:
         for name in self.hold_inputs:
             if name not in problem.input_names:
                 raise unknown("input in hold_inputs:", name, problem.input_names)
-        states = _fields("state", self.state_type, self.state_fields, problem.state_names)
-        inputs = _fields("command", self.command_type, self.command_fields, problem.input_names)
+        states = _fields("state", self.state_type, self.state_fields, problem)
+        inputs = _fields("command", self.command_type, self.command_fields, problem)
         if self.command_type == "joint_state" and JointStateAdapter(inputs).has_gaps:
             raise PcmpcError("command_fields must give every joint the same kinds of value")
         return {"period": period, "state_fields": states, "command_fields": inputs}
 
 
 def _fields(
-    role: str, message: str, given: tuple[str, ...] | None, names: Sequence[str]
+    role: str, message: str, given: tuple[str, ...] | None, problem: Problem
 ) -> tuple[str, ...]:
-    if given is None:
+    names = problem.state_names if role == "state" else problem.input_names
+    if given is None and message == "joint_state" and joints_of(problem):
+        given = tuple("/".join(name.rsplit(".", 1)) for name in names)
+    elif given is None:
         given = _default_fields(role, message, names)
     if len(given) != len(names):
         raise PcmpcError(

@@ -5,8 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.joints import joints_of
 from pcmpc_ros.problem.parameters import vector_for
 from pcmpc_ros.settings.declaration import (
     OneOf,
@@ -23,7 +26,9 @@ from pcmpc_ros.settings.shared import SharedSettings
 
 @dataclass(frozen=True)
 class SimulatorSettings(SharedSettings):
-    initial_state: tuple[float, ...] = setting(numbers, None, "Where the run starts. Required.")
+    initial_state: tuple[float, ...] = setting(
+        numbers, None, "Where the run starts. Required, but a robot starts at rest at zero."
+    )
     steps: int = setting(count(0), 100, "Periods in the run. 0 runs until stopped.")
     lockstep: bool = setting(
         flag, True, "Own `/clock` and wait for each command, or else run on the wall clock."
@@ -43,6 +48,10 @@ class SimulatorSettings(SharedSettings):
 
     def for_problem(self, problem: Problem) -> SimulatorSettings:
         """These settings, checked against the problem and with its defaults filled in."""
+        if self.initial_state is None and joints_of(problem):
+            lower, upper = problem.definition.table.limits[:2, : len(problem.states), 0]
+            start = np.clip(0.0, lower, upper)
+            return replace(self, initial_state=tuple(start.tolist())).for_problem(problem)
         if self.initial_state is None:
             raise PcmpcError(
                 f"the simulator needs initial_state ({', '.join(problem.state_names)})"

@@ -17,7 +17,8 @@ def file_with(*lines, node="pcmpc_controller", model="friction"):
 
 @pytest.mark.parametrize("name", SHIPPED)
 def test_each_shipped_scenario_states_its_own_safe_input_and_converges(pcmpc, name):
-    assert "safe_input" in ParameterFile(shipped_file(name)).sections["/**/pcmpc_controller"]
+    given = ParameterFile(shipped_file(name)).sections["/**/pcmpc_controller"]
+    assert ("safe_input" in given) == (name != "arm")  # no constant torque holds an arm
     result = pcmpc.json("simulate", name)
     assert result["statuses"] == {"converged": result["steps"]}
 

@@ -1,0 +1,62 @@
+"""A URDF in MuJoCo on the wall clock, with the topics of a ros2_control robot.
+
+It publishes `joint_states`, and holds the last torques from `effort_controller/commands`.
+Until the first of those, its brakes are on. It knows nothing of pcmpc_ros.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from pathlib import Path
+
+import mujoco
+import rclpy
+from rclpy.executors import ExternalShutdownException
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+SHIPPED = Path(__file__).resolve().parents[2] / "pcmpc_ros" / "models" / "arm.urdf"
+
+
+class ArmDriver(Node):
+    def __init__(self) -> None:
+        super().__init__("mujoco_arm_driver")
+        urdf = self.declare_parameter("urdf", str(SHIPPED)).value
+        self._model = mujoco.MjModel.from_xml_path(urdf)
+        self._model.opt.timestep = 0.0005
+        self._data = mujoco.MjData(self._model)
+        self._data.qpos = self.declare_parameter("start", [0.3, 0.4, 1.2, 0.0, 0.6, 0.0]).value
+        self._joints = [self._model.joint(index).name for index in range(self._model.njnt)]
+        self._released: float | None = None
+        self._states = self.create_publisher(JointState, "joint_states", 10)
+        self.create_subscription(Float64MultiArray, "effort_controller/commands", self._command, 1)
+        self.create_timer(1 / self.declare_parameter("rate", 250.0).value, self._publish)
+
+    def _catch_up(self) -> None:
+        while self._released and self._data.time < time.monotonic() - self._released:
+            mujoco.mj_step(self._model, self._data)
+
+    def _command(self, message: Float64MultiArray) -> None:
+        self._catch_up()
+        if len(message.data) == len(self._joints):
+            self._data.qfrc_applied = message.data
+            self._released = self._released or time.monotonic()
+        else:
+            self.get_logger().error(f"expected {self._joints}", throttle_duration_sec=1.0)
+
+    def _publish(self) -> None:
+        self._catch_up()
+        positions, velocities = self._data.qpos.tolist(), self._data.qvel.tolist()
+        message = JointState(name=self._joints, position=positions, velocity=velocities)
+        message.header.stamp = self.get_clock().now().to_msg()
+        self._states.publish(message)
+
+
+if __name__ == "__main__":
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
+        rclpy.spin(ArmDriver())
+    rclpy.try_shutdown()
