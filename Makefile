@@ -16,7 +16,7 @@ LOCAL := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=77 \
 	$(if $(filter humble,$(ROS_DISTRO)),ROS_LOCALHOST_ONLY=1)
 DEMO := runs/demo_$(shell date +%Y%m%d_%H%M%S)
 
-.PHONY: demo test lint sanitize bench
+.PHONY: demo test lint sanitize bench bench-robots
 
 demo: $(VENV)/.installed
 	$(LOCAL) $(BIN)/python -m pcmpc_ros run friction --bag $(DEMO) > /dev/null
@@ -40,9 +40,12 @@ sanitize: $(VENV)/.installed-test
 
 # With ACADOS_SOURCE_DIR set, the peer is the acados installed there, and not the wheel's.
 ACADOS := .venv-acados$(if $(ACADOS_SOURCE_DIR),-source)
-bench: $(VENV)/.installed .venv-casadi/.installed $(ACADOS)/.installed
+bench: $(VENV)/.installed .venv-casadi/.installed $(ACADOS)/.installed .venv-robots/.installed
 	$(BIN)/python -m benchmarks.solvers --casadi .venv-casadi/bin/python \
-		--acados $(ACADOS)/bin/python $(BENCH_FLAGS)
+		--acados $(ACADOS)/bin/python --crocoddyl .venv-robots/bin/python $(BENCH_FLAGS)
+
+bench-robots: .venv-robots/.installed
+	.venv-robots/bin/python -m benchmarks.robots $(BENCH_FLAGS)
 
 $(VENV)/.installed: setup.py
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
@@ -63,7 +66,8 @@ $(VENV)/.installed-lint: $(VENV)/.installed-test
 .venv-casadi/.installed: PEER := casadi
 .venv-acados/.installed: PEER := comma-deps-acados scipy matplotlib cython setuptools
 .venv-acados-source/.installed: PEER := casadi scipy matplotlib cython setuptools Deprecated
-.venv-casadi/.installed .venv-acados/.installed .venv-acados-source/.installed:
+.venv-robots/.installed: PEER := crocoddyl example-robot-data pin scipy sympy
+$(addsuffix /.installed,.venv-casadi .venv-acados .venv-acados-source .venv-robots):
 	$(PYTHON) -m venv $(@D)
 	touch $(@D)/COLCON_IGNORE
 	$(@D)/bin/python -m pip install --quiet $(PEER)

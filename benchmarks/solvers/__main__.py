@@ -39,6 +39,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--casadi", required=True, help="the Python that has CasADi")
     parser.add_argument("--acados", required=True, help="the Python that has acados")
+    parser.add_argument("--crocoddyl", required=True, help="the Python that has Crocoddyl")
     parser.add_argument("--rounds", type=int, default=15)
     parser.add_argument("--problems", nargs="+", default=list(NOISE), choices=list(NOISE))
     arguments = parser.parse_args()
@@ -48,6 +49,7 @@ def main() -> None:
         "ours": sys.executable,
         "acados_peer": arguments.acados,
         "casadi_peer": arguments.casadi,
+        "crocoddyl_peer": arguments.crocoddyl,
     }
     results, every_variant = {}, {}
     with ExitStack() as stack:
@@ -78,10 +80,11 @@ def main() -> None:
                     v: figures.summarize(each[1:]) for v, each in runs.items() if each
                 }
                 results[loop] = figures.best_variants(every_variant[loop])
+                so_far = json.dumps(every_variant, indent=1, default=float)
+                (output / "results.json").write_text(so_far)
     text = f"{figures.time_tables(results)}\n\n{figures.ratio_table(results)}\n"
     print(text)
     (output / "results.md").write_text(text)
-    (output / "results.json").write_text(json.dumps(every_variant, indent=1, default=float))
     figures.plot(results, output / "speed.png")
 
 

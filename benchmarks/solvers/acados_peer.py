@@ -57,7 +57,7 @@ VARIANTS = {
     for model in ("DISCRETE", "ERK")
     if _QPS[qp][0] in _BUILT
 }
-_LARGEST_DISCRETE = 2000  # characters of the model. Beyond, its discrete Hessian takes gcc hours
+_LARGEST_DISCRETE = 200  # operations of the model. Beyond, its discrete Hessian takes gcc hours
 
 
 def versions() -> str:
@@ -70,29 +70,26 @@ def versions() -> str:
 def takes(case: Case, variant: str) -> bool:
     """Generated discrete dynamics beat its own integrator on small models."""
     method, hessian, model, _, _ = VARIANTS[variant]
-    if len(case.dynamics) <= _LARGEST_DISCRETE and case.is_plain:
+    if case.dynamics.count("\n") <= _LARGEST_DISCRETE and case.is_plain:
         return model == "DISCRETE"
     return method == "SQP" and (model == "ERK" or hessian == "GAUSS_NEWTON")
 
 
-def _finite(values: Any) -> np.ndarray:
-    return np.clip(values, -1e10, 1e10)  # what acados takes for no limit
-
-
-def _add_limits(ocp: Any, case: Case) -> None:
+def _add_limits(ocp: Any, case: Case, qp_solver: str) -> None:
+    far = 1e9 if "QPOASES" in qp_solver else 1e10  # the others take 1e10 for no limit
     limits, model = ocp.constraints, ocp.model
     limits.x0 = np.array(case.start, dtype=float)
     if np.isfinite(case.lower).all():
         limits.idxbu = np.arange(len(case.lower))
         limits.lbu, limits.ubu = np.array(case.lower), np.array(case.upper)
     if case.state_limits:
-        places, lower, upper = _finite(case.state_limits).T
+        places, lower, upper = np.clip(case.state_limits, -far, far).T
         limits.idxbx = limits.idxbx_e = places.astype(int)
         limits.lbx, limits.ubx = limits.lbx_e, limits.ubx_e = lower, upper
     if case.output_limits:
         outputs = casadi.vcat(case.function("h", casadi)(model.x, model.u))
         model.con_h_expr = model.con_h_expr_e = outputs
-        limits.lh, limits.uh = limits.lh_e, limits.uh_e = _finite(case.output_limits).T
+        limits.lh, limits.uh = limits.lh_e, limits.uh_e = np.clip(case.output_limits, -far, far).T
 
 
 def _ocp(case: Case, variant: str, name: str) -> Any:
@@ -109,7 +106,7 @@ def _ocp(case: Case, variant: str, name: str) -> Any:
     cost.W, cost.yref = np.diag(case.weights), np.array(case.target)
     cost.W_e, cost.yref_e = np.diag(case.terminal_weights), np.array(case.target[:nx])
     cost.Vx, cost.Vu, cost.Vx_e = np.eye(nx + nu, nx), np.eye(nx + nu, nu, -nx), np.eye(nx)
-    _add_limits(ocp, case)
+    _add_limits(ocp, case, qp_solver)
     options = ocp.solver_options
     options.tf = float(case.horizon)  # steps of 1, so that the stage cost is not scaled
     options.integrator_type, options.nlp_solver_type = model, method

@@ -13,7 +13,7 @@ from pcmpc_ros.analysis.figures import COLOURS, render
 FIRST_STEPS = 20
 COST_TOLERANCE = 0.005
 OURS = ("pc", "shift", "lookahead")
-PEERS = ("acados SQP", "sqpmethod", "fatrop", "IPOPT")
+PEERS = ("acados SQP", "sqpmethod", "fatrop", "IPOPT", "Crocoddyl")
 _SPREAD = ("mean", "median", "p99", "max")
 Results = dict[str, dict[str, dict[str, Any]]]  # loop, solver, figure
 
