@@ -8,6 +8,8 @@ from urdfs import joint, link, random_urdf, robot_from, words
 from pcmpc_ros import Robot
 from pcmpc_ros.graph.expressions import numeric_function
 
+pytestmark = pytest.mark.usefixtures("workdir")
+
 
 def evaluated(robot, rows, *at):
     symbols = [*robot.positions, *robot.velocities, *robot.efforts]

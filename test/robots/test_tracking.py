@@ -13,6 +13,8 @@ from pcmpc_ros.loop.tick import Stop
 from pcmpc_ros.scenario.scenario import Scenario
 from pcmpc_ros.simulation.closed_loop import simulate_pilot
 
+pytestmark = pytest.mark.usefixtures("workdir")
+
 
 @pytest.mark.parametrize(
     ("mass", "damping", "integrator"), [(0.1, 0, "rk4"), (100, 0, "rk4"), (0.2, 3, "implicit")]

@@ -6,6 +6,8 @@ from urdfs import joint, link, robot_from, two_links, urdf
 
 from pcmpc_ros import PcmpcError, Robot
 
+pytestmark = pytest.mark.usefixtures("workdir")
+
 A, B, C, AB = link("a"), link("b"), link("c"), joint("ab", "a", "b")
 
 
