@@ -64,12 +64,24 @@ def largest_error(robot: Robot, path: Path) -> float:
     return largest
 
 
+def _held_poses(robot: Robot) -> np.ndarray:
+    """Two, a tenth of each joint's range apart, that the motors can hold. Not all can be."""
+    (lower, upper), random = _ranges(robot), np.random.default_rng(0)
+    gravity = numeric_function(list(robot.positions), robot.gravity)
+    most = [robot.bounds.get(each, (0, np.inf))[1] for each in robot.efforts]
+    parts = np.append(
+        np.full((1, len(lower)), 0.45), random.uniform(0.05, 0.85, (999, len(lower))), 0
+    )
+    pairs = (lower + np.array([part, part + 0.1]) * (upper - lower) for part in parts)
+    return next(
+        p for p in pairs if all((np.abs(gravity(q)) < 0.8 * np.array(most)).all() for q in p)
+    )
+
+
 def move(robot: Robot) -> list[str]:
-    """From 45% of each joint's range to 55% of it."""
     began, problem = perf_counter(), robot.tracking_problem()
     controller = Controller(problem)
-    built, (lower, upper) = perf_counter() - began, _ranges(robot)
-    start, goal = (lower + part * (upper - lower) for part in (0.45, 0.55))
+    built, (start, goal) = perf_counter() - began, _held_poses(robot)
     goals = zip(robot.joint_names, goal, strict=True)
     controller.set_parameters({f"{name}.goal": value for name, value in goals})
     run = simulate(controller, [*start, *0 * start], STEPS, plant="accurate")

@@ -57,6 +57,8 @@ def _stage(case: Case, variant: str, state: Any, is_last: bool) -> Any:
         per_second = weight / (1 if is_last else case.sample_time)
         costs.addCost(str(index), c.CostModelResidual(state, activation, residual), per_second)
     dynamics = c.DifferentialActionModelFreeFwdDynamics(state, c.ActuationModelFull(state), costs)
+    # With none set, 3.2.1 on Pinocchio 4.1 gives other accelerations than Pinocchio itself.
+    dynamics.armature = np.zeros(nu)
     if scheme == "RK4" and not is_last:
         return c.IntegratedActionModelRK(dynamics, c.RKType.four, case.sample_time)
     return c.IntegratedActionModelEuler(dynamics, 0.0 if is_last else case.sample_time)
