@@ -13,9 +13,9 @@ from collections.abc import Callable
 import numpy as np
 import sympy as sp
 
-from benchmarks.solvers.export import NOISE
 from pcmpc_ros import Controller, Problem
 from pcmpc_ros.analysis.wording import aligned
+from pcmpc_ros.scenario.model_loader import SHIPPED
 from pcmpc_ros.scenario.scenario import Scenario
 
 
@@ -31,7 +31,7 @@ def operations(name: str) -> list[str]:
     timed = [
         kernel.evaluate,
         lambda: kernel.linearize(1.0),
-        lambda: kernel.factorize(0.0),
+        kernel.solve,
         kernel.predict,
         kernel.correct,
         lambda: controller.step(state),
@@ -70,8 +70,8 @@ def main() -> None:
         print(
             f"quadrotor, from process start: first {start_up():.2f} s, cached {start_up():.2f} s\n"
         )
-        head = ["µs", "evaluate", "linearize", "factorize", "predict", "correct", "prepare + step"]
-        print(aligned([head, *map(operations, NOISE)]), end="\n\n")
+        head = ["µs", "evaluate", "linearize", "solve", "predict", "correct", "prepare + step"]
+        print(aligned([head, *map(operations, SHIPPED)]), end="\n\n")
         head = ["horizon", "prepare + step (µs)", "workspace (kB)", "build (s)"]
         print(aligned([head, *map(with_horizon, (20, 200, 2000))]))
 

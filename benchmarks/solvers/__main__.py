@@ -66,18 +66,22 @@ def main() -> None:
         for name in arguments.problems:
             case = asdict(export(name))
             for loop, seed in ((name, None), (f"{name}, noise", 0)):
-                runs = defaultdict(list)
+                runs, left = defaultdict(list), set(workers)
                 for count in tqdm(
                     range(1 + arguments.rounds), desc=loop, disable=None, leave=False
                 ):
                     for variant, worker in workers.items():
-                        if count <= 3 or _is_quick(runs[variant]):
+                        if variant in left and (count <= 3 or _is_quick(runs[variant])):
                             request = {"case": case, "variant": variant, "seed": seed}
                             if run := _ask(worker, request):
                                 runs[variant].append(run)
-                # The first round builds, counts iterations and warms the caches.
+                    if count == 0:
+                        left = figures.contenders(
+                            {v: figures.summarize(r) for v, r in runs.items() if r}
+                        )
+                # The first round builds, counts iterations, warms the caches and sifts.
                 every_variant[loop] = {
-                    v: figures.summarize(each[1:]) for v, each in runs.items() if each
+                    v: figures.summarize(each[1:] or each) for v, each in runs.items() if each
                 }
                 results[loop] = figures.best_variants(every_variant[loop])
                 so_far = json.dumps(every_variant, indent=1, default=float)

@@ -58,7 +58,9 @@ def best_variants(solvers: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any
         )
 
     usable = {name: found for name, found in solvers.items() if "whole" in found}
-    least = solvers.get("IPOPT", {}).get("cost") or min(found["cost"] for found in usable.values())
+    # One that fails may be cheap because it breaks the constraints.
+    surest = min(usable.values(), key=lambda found: (found["failures"], found["cost"]))
+    least = solvers.get("IPOPT", surest)["cost"]
     for found in usable.values():
         found["sound"] = abs(found["cost"] / least - 1) <= COST_TOLERANCE * (
             1 if "IPOPT" in solvers else 10
@@ -68,6 +70,20 @@ def best_variants(solvers: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any
         family, _, variant = name.partition(": ")
         best[family] = {**found, "variant": variant}
     return best
+
+
+def contenders(solvers: dict[str, dict[str, Any]]) -> set[str]:
+    """The variants that could still turn out to be their family's best."""
+    best = best_variants(solvers)
+
+    def has_a_chance(name: str, found: dict[str, Any]) -> bool:
+        leader, time = best[name.partition(":")[0]], "feedback" if "RTI" in name else "whole"
+        is_as_good = found["sound"] >= leader["sound"] and found["failures"] <= leader["failures"]
+        return bool(is_as_good and found[time]["mean"] <= 2 * leader[time]["mean"])
+
+    return {
+        name for name, found in solvers.items() if "whole" in found and has_a_chance(name, found)
+    }
 
 
 def _table(rows: list[list[str]]) -> str:
