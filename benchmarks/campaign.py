@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.audit import Audit
 from benchmarks.problems import TRIALS
-from pcmpc_ros import Controller, Problem
+from pcmpc_ros import Controller, Estimator, Problem
 from pcmpc_ros.analysis.wording import aligned, counts
 from pcmpc_ros.kernel.motion import Motion
 from pcmpc_ros.references import make_reference
@@ -61,6 +61,7 @@ class Tally:
     converged: int = 0
     corrections: int = 0
     bad_inputs: int = 0  # not finite, or out of bounds
+    bad_estimates: int = 0  # not finite
     false_converged: int = 0
     worst_error: float = 0.0  # of a converged input, as a share of its range
     slowest: float = 0.0
@@ -72,7 +73,7 @@ def _setup(name: str) -> tuple[Problem, Any, Motion, Audit]:
     return source.problem, source, Motion(source.problem), Audit(source.problem)
 
 
-def run_trial(name: str, seed: int, tally: Tally) -> None:
+def run_trial(name: str, seed: int, tally: Tally, filters: bool = False) -> None:
     (problem, source, model, audit), upsets = _setup(name), UPSETS[name]
     random, spread = np.random.default_rng(seed), np.resize(upsets.spread, len(problem.states))
     controller, table = Controller(problem, METHODS[seed % len(METHODS)]), problem.definition.table
@@ -82,6 +83,9 @@ def run_trial(name: str, seed: int, tally: Tally) -> None:
     grip = 1 + upsets.slip * random.uniform(-1, 1, len(problem.inputs))
     start = source.simulator.initial_state if reference else source.start
     state, commands, errors = start + spread * random.uniform(-1, 1, len(spread)), [], []
+    estimator = (
+        Estimator(problem, None, 0.01 * spread, None, upsets.uncertain[:1]) if filters else None
+    )
     for _ in range(STEPS):
         if upsets.target and random.random() < CHANCE:
             jumped = problem.parameters[upsets.target] + upsets.jump * random.uniform(-1, 1)
@@ -89,6 +93,13 @@ def run_trial(name: str, seed: int, tally: Tally) -> None:
         if random.random() < CHANCE:
             state = state + spread * random.uniform(-1, 1, len(spread))
         measured = state + 0.01 * spread * random.standard_normal(len(spread))
+        if estimator:
+            estimate = estimator.update(measured, commands[-1] if commands else None)
+            tally.bad_estimates += not np.isfinite(
+                [*estimate.state, *estimate.covariance.flat]
+            ).all()
+            measured = estimate.state
+            controller.set_parameters(estimate.parameters)
         moved = (
             reference.preview(0, measured, "", table)
             if reference
@@ -112,12 +123,14 @@ def run_trial(name: str, seed: int, tally: Tally) -> None:
     tally.worst_error = max(tally.worst_error, np.nanmax(shares, initial=0.0))
 
 
-def campaign(runs: int, names: Iterable[str] = tuple(UPSETS)) -> dict[str, Tally]:
+def campaign(
+    runs: int, names: Iterable[str] = tuple(UPSETS), filters: bool = False
+) -> dict[str, Tally]:
     """Makes this many runs of each problem."""
     tallies = {name: Tally() for name in names}
     for name, tally in tallies.items():
         for seed in range(runs):
-            run_trial(name, seed, tally)
+            run_trial(name, seed, tally, filters)
     return tallies
 
 
@@ -125,8 +138,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200, help="of each problem")
     parser.add_argument("--problems", nargs="+", default=list(UPSETS), choices=list(UPSETS))
+    parser.add_argument("--filter", action="store_true", help="estimate, and learn a parameter")
     arguments = parser.parse_args()
-    tallies = campaign(arguments.runs, arguments.problems)
+    tallies = campaign(arguments.runs, arguments.problems, arguments.filter)
     rows = [["Model", "Statuses", "Corrections", "Bad inputs", "False", "Worst error", "Slowest"]]
     for name, tally in tallies.items():
         mean = f"{tally.corrections / tally.statuses.total():.2f}"
@@ -138,6 +152,8 @@ def main() -> None:
     print(aligned(rows))
     share = sum(tally.converged for tally in tallies.values()) / steps
     print(f"{share:.3%} of {steps} steps converged")
+    if arguments.filter:
+        print(f"{sum(tally.bad_estimates for tally in tallies.values())} estimates were not finite")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from pcmpc_ros.errors import PcmpcError
 
 if TYPE_CHECKING:
     from pcmpc_ros import models
+    from pcmpc_ros.estimator.estimator import Estimator
     from pcmpc_ros.graph.tables import lookup
     from pcmpc_ros.problem import Problem
     from pcmpc_ros.robots.robot import Robot
@@ -16,10 +17,20 @@ if TYPE_CHECKING:
     from pcmpc_ros.solver.controller import Controller
 
 __version__ = "0.1.0"
-__all__ = ["Controller", "PcmpcError", "Problem", "Robot", "lookup", "models", "simulate"]
+__all__ = [
+    "Controller",
+    "Estimator",
+    "PcmpcError",
+    "Problem",
+    "Robot",
+    "lookup",
+    "models",
+    "simulate",
+]
 
 _HOMES = {
     "Controller": "solver.controller",
+    "Estimator": "estimator.estimator",
     "Problem": "problem",
     "Robot": "robots.robot",
     "lookup": "graph.tables",

@@ -45,6 +45,7 @@ class Definition:
     scales: dict[int, float]  # by index into the names
     discretisation: tuple[float, int, str, int]  # sample time, horizon, integrator, substeps
     tree_fingerprint: Callable[[], str]  # as release 0.1 recorded it
+    outputs: dict[str, Node]
 
     @cached_property
     def fingerprint(self) -> str:

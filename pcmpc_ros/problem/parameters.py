@@ -113,6 +113,16 @@ class ParameterTable:
         limits = self._limits_at(values) if limits_change else self.limits
         return replace(self, values=values, limits=limits)
 
+    def extended(self, names: Sequence[str]) -> ParameterTable:
+        """With more parameters, which are zero."""
+        rows = {name: row for row, name in enumerate([*self.rows, *names])}
+        return replace(self, rows=rows, values=np.pad(self.values, ((0, len(names)), (0, 0))))
+
+    def sign_of(self, name: str) -> int:
+        """1 or -1 if its symbol was declared with a sign, and otherwise 0."""
+        sign = self._signs.get(name)
+        return 0 if sign is None else 1 if sign in ("positive", "nonnegative") else -1
+
     def input_bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The lower and the upper bounds at the first stage."""
         return self.limits[LOWER, self._state_count :, 0], self.limits[

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from types import MappingProxyType
 from typing import Any
@@ -22,6 +21,7 @@ from pcmpc_ros.graph.node import (
     variables,
 )  # fmt: skip
 from pcmpc_ros.graph.translation import Translator, name_of, shown
+from pcmpc_ros.problem.arguments import check_distinct, listed, mapping
 from pcmpc_ros.problem.constraints import Constraint, read_constraints
 from pcmpc_ros.problem.definition import Definition, Symbolic
 from pcmpc_ros.problem.parameters import Limits, ParameterTable
@@ -59,6 +59,7 @@ class Problem:
         angles: states whose measurement may wrap by whole turns.
         nominal_input: input: its value at rest, as a number or in states and parameters.
         scales: state or input: its typical size, where the solver's own estimate will not do.
+        outputs: name: expression, for what a sensor can measure besides a state.
         units: state, input or parameter: text for the axes of reports.
     """
 
@@ -84,6 +85,7 @@ class Problem:
         angles: Any = (),
         nominal_input: Mapping[Any, Any] | None = None,
         scales: Mapping[Any, float] | None = None,
+        outputs: Mapping[str, Any] | None = None,
         units: Mapping[Any, str] | None = None,
     ) -> None:
         self.sample_time = positive_number("sample_time", sample_time)
@@ -95,18 +97,19 @@ class Problem:
             raise PcmpcError("substeps must be 1 for discrete dynamics")
         self.integrator = integrator
 
-        self.states, self.inputs = _listed(states, "states"), _listed(inputs, "inputs")
-        parameters = _mapping(parameters, "parameters")
-        constraints = _listed(constraints, "constraints")
-        at_end = _listed(terminal_constraints, "terminal_constraints")
-        soft = _mapping(soft_constraints, "soft_constraints")
+        self.states, self.inputs = listed(states, "states"), listed(inputs, "inputs")
+        parameters = mapping(parameters, "parameters")
+        constraints = listed(constraints, "constraints")
+        at_end = listed(terminal_constraints, "terminal_constraints")
+        soft = mapping(soft_constraints, "soft_constraints")
         self._check_size(len(parameters), len(constraints) + len(at_end) + len(soft))
         self.state_names = tuple(name_of(state, "states") for state in self.states)
         self.input_names = tuple(name_of(item, "inputs") for item in self.inputs)
         # Each parameter's value and symbol. Numeric limits join them below.
         self._defaults = {name_of(key, "parameters"): value for key, value in parameters.items()}
         self._declared = dict(zip(self._defaults, parameters, strict=False))
-        _check_distinct([*self.state_names, *self.input_names], parameters)
+        outputs = {str(name): value for name, value in mapping(outputs, "outputs").items()}
+        check_distinct([*self.state_names, *self.input_names, *outputs], parameters)
 
         x = variables("x", len(self.states))
         u = variables("u", len(self.inputs))
@@ -114,7 +117,7 @@ class Problem:
         declared = (*self.states, *self.inputs, *parameters)
         translate = Translator(dict(zip(declared, internal, strict=True)))
 
-        wrapping = [self._index(a, "angles", self.state_names) for a in _listed(angles, "angles")]
+        wrapping = [self._index(a, "angles", self.state_names) for a in listed(angles, "angles")]
         nominal = self._nominal(translate, nominal_input, u)
         limits = self._limits(translate, (*x, *u), bounds, rate_limits, rate_weights)
         stage = translate(stage_cost, "stage_cost")
@@ -130,11 +133,12 @@ class Problem:
             limits=limits,
             nominal_input=nominal,
         )
-        if (count := count_operations(symbolic.roots())) > MAX_OPERATIONS:
+        sensed = {name: translate(value, f"the output {name}") for name, value in outputs.items()}
+        if (count := count_operations([*symbolic.roots(), *sensed.values()])) > MAX_OPERATIONS:
             raise PcmpcError(
                 f"the problem has {count} distinct operations; the limit is {MAX_OPERATIONS}"
             )
-        names = (*self.state_names, *self.input_names, *self._defaults)
+        names = (*self.state_names, *self.input_names, *self._defaults, *outputs)
         labels = {names[i]: str(unit) for i, unit in self._indexed(units, "units", names)}
         names = names[: len(x) + len(u)]
         sizes = {
@@ -150,7 +154,7 @@ class Problem:
         as_trees = partial(tree_fingerprint, symbolic, translate, terminal_cost is None, steps)
         #: For the rest of the package. It is not public.
         self.definition = Definition(
-            symbolic, table, names, wrapping, labels, sizes, steps, as_trees
+            symbolic, table, names, wrapping, labels, sizes, steps, as_trees, sensed
         )
 
     def __repr__(self) -> str:
@@ -181,12 +185,12 @@ class Problem:
         return names.index(name)
 
     def _indexed(self, given: Any, where: str, names: tuple[str, ...]) -> list[tuple[int, Any]]:
-        items = _mapping(given, where).items()
+        items = mapping(given, where).items()
         return sorted(((self._index(key, where, names), value) for key, value in items),
                       key=lambda item: item[0])  # fmt: skip
 
     def _dynamics(self, translate: Translator, dynamics: Any) -> tuple[Node, ...]:
-        rows = _listed(dynamics, "dynamics")
+        rows = listed(dynamics, "dynamics")
         if len(rows) != len(self.states):
             raise PcmpcError(
                 f"dynamics has {len(rows)} entries, but there are {len(self.states)} states"
@@ -241,7 +245,7 @@ class Problem:
         names = self.state_names + self.input_names
         limits = Limits({}, {}, {}, {})
         for index, pair in self._indexed(bounds, "bounds", names):
-            sides = _listed(pair, f"bounds of {names[index]}")
+            sides = listed(pair, f"bounds of {names[index]}")
             if len(sides) != 2:
                 raise PcmpcError(f"bounds of {names[index]} must be (lower, upper), not {pair!r}")
             if sides[0] not in (None, -math.inf, -sp.oo):
@@ -256,31 +260,6 @@ class Problem:
                 name = f"{self.input_names[index]}.{suffix}"
                 group[len(self.states) + index] = tunable(name, value)
         return limits
-
-
-def _listed(items: Any, where: str) -> tuple[Any, ...]:
-    if isinstance(items, sp.MatrixExpr):
-        items = items.as_explicit()
-    if items is None:
-        return ()
-    if isinstance(items, (str, bytes, Mapping, set, frozenset)):
-        raise PcmpcError(f"{where} must be a list or a Matrix, not {shown(items)}")
-    if isinstance(items, (Iterable, sp.MatrixBase)):
-        return tuple(items)
-    return (items,)
-
-
-def _mapping(given: Any, where: str) -> Mapping[Any, Any]:
-    if given is not None and not isinstance(given, Mapping):
-        raise PcmpcError(f"{where} must be a dictionary, not {shown(given)}")
-    return given or {}
-
-
-def _check_distinct(names: list[str], parameters: Iterable[Any]) -> None:
-    counts = Counter([*names, *(name_of(key, "parameters") for key in parameters)])
-    for name, count in counts.items():
-        if count > 1:
-            raise PcmpcError(f"the name {name!r} is declared {count} times")
 
 
 def _constraints(

@@ -18,6 +18,7 @@ LAYERS = [
     "codegen",
     "kernel",
     "solver",
+    "estimator",
     "messages",
     "settings",
 ]

@@ -1,0 +1,1 @@
+"""An extended Kalman filter on a Problem's own model."""

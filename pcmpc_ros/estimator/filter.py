@@ -1,0 +1,196 @@
+"""The filter: what it estimates from what, how it starts, and how it tunes itself."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from pcmpc_ros.errors import PcmpcError, numbers_in
+from pcmpc_ros.estimator.core import Core
+from pcmpc_ros.estimator.sizes import first_usable, hidden, input_sizes, least_shown, response
+from pcmpc_ros.graph.node import ZERO, Node, ordered, substituted
+from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.parameters import ParameterTable
+from pcmpc_ros.problem.readings import expressions_of, rows_to_estimate
+
+_NOISE = 1e-3  # of a reading's typical size
+_WINDOWS = 4, 10  # samples over which an error is to show, at least and at most
+
+
+class Filter:
+    """`state`, `input` and `learned` are views of the estimate. `loads` names the learned
+    parameters that act beside the inputs, one for each."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        measured: Sequence[str],
+        noises: tuple[Any, Any],
+        estimated: Sequence[str],
+        backend: str,
+        loads: Sequence[str] = (),
+    ) -> None:
+        self.names, self._problem = (*estimated, *loads), problem
+        self.rows, outputs = (
+            rows_to_estimate(problem, self.names),
+            expressions_of(problem, measured),
+        )
+        self._noise = _deviations("measurement_noise", noises[0], measured)
+        self._drift = _deviations("process_noise", noises[1], problem.state_names, may_be_zero=True)
+        self.core = core = Core(problem, backend, self.rows, outputs)
+        nx, nu, w = len(problem.states), len(problem.inputs), core.motion.w
+        self.state, self.input, self.learned = w[:nx], w[nx : nx + nu], w[nx + nu :]
+        self.unknown = np.r_[:nx, nx + nu : len(w)]  # the parts of w that it estimates
+        self._loads = slice(len(w) - len(loads), None)
+        self._direct = {
+            place: problem.state_names.index(name)
+            for place, name in enumerate(measured)
+            if name in problem.state_names
+        }
+        angles = [problem.definition.symbolic.states[i] for i in problem.definition.angles]
+        core.wraps[:] = [_is_angle(each, angles) for each in outputs]
+        core.sign[nx + nu :], core.most[:] = [_sign_of(problem, n) for n in self.names], math.inf
+        self.window = int(np.clip(problem.horizon // 3, *_WINDOWS))
+        self._known_to = np.zeros(nx)  # the variances at which the states are of use
+        self._at_first, self._drifts = np.zeros((2, len(w)))
+        self._is_tuned = self._is_holding = False
+
+    def start(self, table: ParameterTable, guess: np.ndarray | None = None) -> bool:
+        """From `core.reading` and `input`. Returns whether the model is defined there.
+
+        A later start keeps the tuning, and what was learned.
+        """
+        core = self.core
+        core.finish()
+        core.motion.p[:-1] = table.values[:, 0]
+        if not self._is_tuned or not np.isfinite(self.learned).all():
+            self.learned[:], self._is_tuned = table.values[self.rows, 0], False
+        self.state[:] = self.guess(table, guess)
+        if not self._is_defined():  # as a norm's slope is at zero
+            self.state[:] = self.guess(table, self.state + 1)
+        if not self._is_tuned:
+            with np.errstate(all="ignore"):
+                self._tune(table)
+        for _ in range(1 if len(self._direct) == len(core.reading) else 8):  # outputs may bend
+            core.finish()
+            core.covariance[:], core.level[:], core.streak[:] = np.diag(self._at_first), math.inf, 0
+            self.hold_learned(self._is_holding)
+            self._is_tuned = bool(core.correct())
+        core.level[:] = 1e4  # until the first few readings have shown what is usual
+        return self._is_tuned
+
+    def is_settled(self) -> bool:
+        self.core.finish()
+        return bool((self.core.covariance.diagonal()[: len(self.state)] <= self._known_to).all())
+
+    def hold_learned(self, holds: bool) -> None:
+        """In a safe stop, brakes or hands would teach it wrong."""
+        if holds or self._is_holding:
+            self._is_holding, places = holds, self.unknown[len(self.state) :]
+            self.core.covariance[places] = self.core.covariance[:, places] = 0
+            self.core.drift[places] = 0 if holds else self._drifts[places]
+
+    def limit_loads(self, sizes: np.ndarray) -> None:
+        self.core.most[self._loads] = sizes
+
+    def predict(self, periods: float) -> None:
+        """Moves on by this many sample times under `input`, in steps of at most one."""
+        steps = math.ceil(periods - 1e-6) or 1
+        self.core.motion.p[-1] = periods / steps
+        for _ in range(steps):
+            self.core.predict()
+
+    def guess(self, table: ParameterTable, others: Any = None) -> np.ndarray:
+        """The states in `core.reading`, and for the others, where the cost draws them."""
+        if others is None:
+            targets = map(self._problem.definition.targets.get, self._problem.state_names)
+            others = [table.values[table.rows[name], 0] if name else 0.0 for name in targets]
+        state = np.clip(others, *table.limits[:2, : len(self.state), 0])
+        for place, index in self._direct.items():
+            if math.isfinite(self.core.reading[place]):
+                state[index] = self.core.reading[place]
+        return state
+
+    def _is_defined(self) -> bool:
+        motion = self.core.motion
+        motion.p[-1] = 1.0
+        motion.measure()
+        motion.step()
+        motion.differentiate()
+        return bool(np.isfinite(motion.jacobian).all() & np.isfinite(motion.output_jacobian).all())
+
+    def _tune(self, table: ParameterTable) -> None:
+        """Each unknown may drift, in a sample, by about what the readings would just show."""
+        problem, core, nx = self._problem, self.core, len(self.state)
+        pushes = input_sizes(problem, table, self.state, self.input)
+        reach, sensitivities = response(core.motion, pushes, problem.horizon)
+        lower, upper = table.limits[:2, :nx, 0]
+        reach = np.minimum(reach, (upper - lower) / 2)
+        reach[problem.definition.angles] = np.minimum(reach[problem.definition.angles], math.pi)
+        reach = first_usable([problem.definition.scales.get(i, 0) for i in range(nx)], reach, 0)
+        if self._noise is None:
+            typical = np.abs(sensitivities[0, :, :nx]) @ reach
+            self._noise = _NOISE * first_usable(typical, np.abs(core.reading), 1.0)
+        weighed = sensitivities / self._noise[:, None]
+        early = weighed[: self.window].reshape(-1, len(core.drift))
+        shown = 1 / np.linalg.norm(early, axis=0)
+        self._warn_of_hidden(weighed[:, :, self.unknown])
+
+        sizes = np.concatenate([reach, 0 * pushes, np.abs(self.learned)])
+        pace = np.where(np.arange(len(sizes)) < nx, 1.0, np.where(sizes > 0, 0.3, 1.5))
+        core.least[:] = 1e-6 * sizes
+        sizes[self._loads] = pushes[: len(sizes[self._loads])]
+        sizes = first_usable(sizes, 100 * shown, np.abs(core.motion.w), 1.0)
+        drift = np.zeros(len(sizes))
+        for group in np.split(self.unknown, [nx]):
+            drift[group] = pace[group] * least_shown(early[:, group], 0.03 * sizes[group])
+        spread = sizes * np.where(np.arange(len(sizes)) < nx, 1.0, 0.3)
+        spread[:nx] = np.maximum(spread[:nx], 30 * first_usable(shown[:nx], 0))
+        if self._drift is not None:
+            drift[:nx] = self._drift
+        core.drift[self.unknown], core.variance[:] = drift[self.unknown] ** 2, self._noise**2
+        self._at_first[self.unknown], core.doubt[:nx] = spread[self.unknown] ** 2, spread[:nx] ** 2
+        self._drifts = core.drift.copy()
+        self._known_to = (0.1 * spread[:nx]) ** 2
+
+    def _warn_of_hidden(self, sensitivities: np.ndarray) -> None:
+        names = np.array([*self._problem.state_names, *self.names])[hidden(sensitivities)]
+        if len(names):
+            warnings.warn(
+                f"near this start, the measurements cannot reveal {', '.join(names)}, or tell "
+                "them apart. Measure more, or estimate less",
+                stacklevel=1,
+            )
+
+
+def _deviations(what: str, given: Any, names: Sequence[str], may_be_zero: bool = False) -> Any:
+    if given is None:
+        return None
+    values = numbers_in(what, given).ravel()
+    if len(values) not in (1, len(names)):
+        raise PcmpcError(
+            f"{what} needs one value or {len(names)} ({', '.join(names)}), but got {len(values)}"
+        )
+    if (values < 0).any() or not (may_be_zero or (values**2).all()):
+        raise PcmpcError(f"{what} must be {'zero or more' if may_be_zero else 'above zero'}")
+    return np.broadcast_to(values, len(names))
+
+
+def _is_angle(output: Node, angles: list[Node]) -> bool:
+    """Whether it is an angle or an atan2, give or take a sign and other terms."""
+    if output.func is sp.Add:
+        return any(_is_angle(each, angles) for each in output.args)
+    return any(each in angles or each.func is sp.atan2 for each in (output, -output))
+
+
+def _sign_of(problem: Problem, name: str) -> float:
+    """A parameter keeps its sign if it is declared with one, or the model is undefined at zero."""
+    form, table = problem.definition.symbolic, problem.definition.table
+    at_zero = ordered(substituted(form.dynamics, {form.parameters[table.rows[name]]: ZERO}))
+    is_singular = not all(math.isfinite(each.value) for each in at_zero if each.is_constant)
+    return table.sign_of(name) or is_singular * float(np.sign(table.values[table.rows[name], 0]))
