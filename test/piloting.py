@@ -5,7 +5,7 @@ from bag_making import build, header
 
 from pcmpc_ros.kernel.motion import Motion
 from pcmpc_ros.loop.pilot import Pilot
-from pcmpc_ros.messages.adapters import set_euler_angles
+from pcmpc_ros.messages.rotations import set_euler_angles
 from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.scenario.scenario import Scenario
 from pcmpc_ros.settings.controller import ControllerSettings

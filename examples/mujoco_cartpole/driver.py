@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import random
 import time
 from pathlib import Path
 
@@ -29,6 +30,7 @@ class Driver(Node):
         # A sideways push on the pole, in newtons, this many seconds after the first command.
         self._push_force = self.declare_parameter("push_force", 1.5).value
         self._push_after = self.declare_parameter("push_after", 4.0).value
+        self._noise = self.declare_parameter("noise", 0.0).value  # on the positions
         self._push_time = math.inf
         self._model = mujoco.MjModel.from_xml_path(str(Path(__file__).with_name("cartpole.xml")))
         self._data = mujoco.MjData(self._model)
@@ -57,7 +59,10 @@ class Driver(Node):
         self._catch_up()
         message = JointState(name=["pole", "cart"])
         message.header.stamp = self.get_clock().now().to_msg()
-        message.position = [float(self._data.joint(name).qpos[0]) for name in message.name]
+        message.position = [
+            random.gauss(self._data.joint(name).qpos[0].item(), self._noise)
+            for name in message.name
+        ]
         message.velocity = [float(self._data.joint(name).qvel[0]) for name in message.name]
         self._states.publish(message)
 

@@ -23,6 +23,7 @@ _SMALLEST_RESIDUAL = 1e-16
 _STYLES: dict[str, dict[str, Any]] = {
     "planned": {"color": "#999999", "linewidth": 0.7, "alpha": 0.8, "zorder": 1},
     "reference": {"color": "#222222", "linewidth": 1.0, "linestyle": "--", "zorder": 3},
+    "measured": {"color": "#e69f00", "linewidth": 0.8, "zorder": 1},
     "bound": {"color": "#b00020", "linewidth": 1.0, "linestyle": ":", "zorder": 3},
     "limit": {"color": "#b00020", "linewidth": 1.0, "linestyle": "--", "zorder": 3},
     "stop or failure": {"color": "#b00020", "linewidth": 1.5, "alpha": 0.35, "zorder": 0},
@@ -123,6 +124,24 @@ class _Sheet:
         )
         self.figure.align_ylabels()
         return self.figure
+
+
+def estimates_figure(traces: Sequence[Trace]) -> Figure | None:
+    """Each reading beside its state's estimate, then the learned loads and parameters."""
+    names = [name for trace in traces for name in (*dict(trace.readings), *trace.learned)]
+    if not (names := list(dict.fromkeys(names))[-_MOST_PANELS:]):
+        return None
+    sheet = _Sheet(traces, len(names))
+    for axes, name in zip(sheet.axes, names, strict=True):
+        for trace in traces:
+            axes.set_ylabel(label(name, trace.description["units"].get(name, "")), fontsize=9)
+            for values in (values for its, values in trace.readings if its == name):
+                sheet.series(axes, trace, values, "measured")
+            if name in trace.learned:
+                sheet.series(axes, trace, trace.parameter(name))
+            elif name in trace.signals:
+                sheet.series(axes, trace, trace.signals[name])
+    return sheet.finish()
 
 
 def signals_figure(traces: Sequence[Trace]) -> Figure:

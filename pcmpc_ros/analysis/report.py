@@ -9,7 +9,13 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-from pcmpc_ros.analysis.figures import plane_figure, render, signals_figure, solver_figure
+from pcmpc_ros.analysis.figures import (
+    estimates_figure,
+    plane_figure,
+    render,
+    signals_figure,
+    solver_figure,
+)
 from pcmpc_ros.analysis.trace import Trace
 from pcmpc_ros.analysis.wording import printable, summary_rows
 
@@ -53,6 +59,7 @@ def html_report(traces: Sequence[Trace], summaries: Sequence[dict[str, Any]]) ->
     parts.append(_side_by_side([dict(summary_rows(summary)) for summary in summaries], traces))
     for title, figure in (
         ("States and inputs", signals_figure(traces)),
+        ("Measured and estimated", estimates_figure(traces)),
         ("From above", plane_figure(traces)),
         ("Solver", solver_figure(traces)),
     ):

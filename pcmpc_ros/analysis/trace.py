@@ -32,12 +32,17 @@ class Trace:
         self.period = description["settings"]["period"]
         self._recording = recording
         layout, first = recording.layout, len(HEADER)
-        columns, self._changes = self._read(
-            [*range(first), *range(layout.size)[layout.measured], *range(layout.size)[layout.input]]
-        )
+        places = range(layout.size)
+        parts = (slice(first), layout.measured, layout.input, layout.readings)
+        columns, self._changes = self._read([place for part in parts for place in places[part]])
         self.header = dict(zip(HEADER, columns, strict=False))
         names = description["states"] + description["inputs"]
-        self.signals = dict(zip(names, columns[first:], strict=True))
+        self.signals = dict(zip(names, columns[first:], strict=False))
+        record = columns[first + len(names) :]
+        #: With a filter, the states in `signals` are estimates, and these are what it read.
+        self.readings = list(zip(description.get("readings", ()), record, strict=False))
+        self.learned: list[str] = description.get("learned", [])
+        self._rejected = record[-1] if record else np.zeros(1)
         seconds, nanos = self.header.pop("seconds"), self.header.pop("nanoseconds")
         self._origin = seconds[0], nanos[0]
         self.time = self._since_start(seconds, nanos)
@@ -120,12 +125,13 @@ class Trace:
             "ticks missing", np.flatnonzero(steps > 1), lambda i: f"{steps[i] - 1:.0f} not recorded"
         )
         add("controller restarted", np.flatnonzero(steps < 1), lambda _: "")
+        add("wild reading", np.flatnonzero(np.diff(self._rejected, prepend=0) > 0), lambda _: "")
         settings = self.description["settings"]
         followed = settings.get("reference_type") != "array" and settings.get(
             "reference_parameters"
         )
         for name, (at, _) in self._changes.items():
-            ticks = at[1:].astype(int)
+            ticks = at[1:].astype(int)[: 0 if name in self.learned else None]
             kind = "reference change" if isinstance(followed, list) and name in followed else None
             # A reference that moves at tick after tick is one event, not thousands.
             begins = ticks[np.diff(ticks, prepend=-_QUIET_TICKS) >= _QUIET_TICKS]

@@ -12,8 +12,10 @@ from pcmpc_ros.bags.reader import Bag
 from pcmpc_ros.bags.recording import Recording
 from pcmpc_ros.errors import PcmpcError, unknown
 from pcmpc_ros.loop.description import describe
+from pcmpc_ros.loop.observer import Observer
 from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import MESSAGE_TYPES, NANOSECONDS, make_adapter, nanoseconds
+from pcmpc_ros.problem.loads import with_loads
 from pcmpc_ros.references import make_reference
 from pcmpc_ros.scenario.scenario import Scenario
 
@@ -26,15 +28,23 @@ class DriverRecording(Recording):
 
     def __init__(self, bag: Bag, scenario: Scenario, topics: Mapping[str, str]) -> None:
         problem, settings = scenario.problem, scenario.controller
+        problem = with_loads(problem) if settings.offset_free else problem
         super().__init__(bag, describe(problem, settings, settings.backend))
         typestore()  # says now if its library is missing, which is no fault of a message
+        others = {f"sensors.{each.name}": each for each in settings.state_sensors(problem)[1:]}
+        names = {role: getattr(settings, f"{role}_topic") for role in ROLES}
+        names |= {role: sensor.topic for role, sensor in others.items()}
+        self._types = {role: getattr(settings, f"{role}_type") for role in ROLES}
+        self._types |= {role: sensor.type for role, sensor in others.items()}
         for role in topics:
-            if role not in ROLES:
-                raise unknown("topic role", role, ROLES)
-        self._settings, self._required = settings, {"state", *topics}
-        names = {role: topics.get(role, getattr(settings, f"{role}_topic")) for role in ROLES}
-        self._topics = {role: "/" + name.lstrip("/") for role, name in names.items()}
-        self._tracker = settings.state_tracker()
+            if role not in names:
+                raise unknown("topic role", role, names)
+        self._settings, self._required = settings, {"state", *others, *topics}
+        self._topics = {role: "/" + topics.get(role, n).lstrip("/") for role, n in names.items()}
+        self._tracker = settings.state_tracker(problem)
+        self._others = dict(zip(others, self._tracker.others, strict=True))
+        self._observer = Observer(problem, settings) if settings.estimates(problem) else None
+        self._state_count = len(problem.states)
         self._reference = make_reference(problem, settings)
         self._commands = make_adapter(settings.command_type, settings.command_fields)
         self._table = problem.definition.table.changed(settings.parameters)
@@ -44,7 +54,7 @@ class DriverRecording(Recording):
     def ticks(self) -> Iterator[np.ndarray]:
         tracker, period = self._tracker, self._settings.period_ns
         roles = {topic: role for role, topic in self._topics.items()}
-        counts = dict.fromkeys(ROLES, 0)
+        counts = dict.fromkeys(self._topics, 0)
         last = due = None
         duration, offset = 0, self._first_offset()  # from the bag's clock to the state's
         for topic, time, data in self.bag.messages(lambda topic, _: topic in roles):
@@ -95,17 +105,14 @@ class DriverRecording(Recording):
         return 0
 
     def _require_messages(self, counts: Mapping[str, int]) -> None:
-        for role in ROLES:
+        for role in self._topics:
             if role in self._required and not counts[role]:
                 advice = f"Name another with --topic {role}=NAME. "
                 raise self.bag.missing(f"messages on {self._topics[role]}", advice)
 
     def _decoded(self, role: str, data: bytes) -> Any:
         topic = self._topics[role]
-        kind, expected = (
-            self.bag.topics[topic],
-            MESSAGE_TYPES[getattr(self._settings, f"{role}_type")],
-        )
+        kind, expected = self.bag.topics[topic], MESSAGE_TYPES[self._types[role]]
         if kind != expected and not {kind, expected} <= _TWISTS:
             raise PcmpcError(
                 f"{topic} carries {kind}, but the scenario's {role}_type is {expected}"
@@ -118,17 +125,27 @@ class DriverRecording(Recording):
 
     def _take(self, role: str, message: Any, now: int) -> None:
         try:
-            if role == "command":
+            if role in self._others:
+                self._others[role].receive(message, self._stamp(message) or now)
+            elif role == "command":
                 for index, value in self._commands.read(message).items():
                     self._input[index] = value
+                if self._observer and np.isfinite(self._input).all():
+                    self._observer.sent(now, self._input.copy())
             elif self._reference.names:
                 self._table = self._table.changed(self._reference.receive(message, now))
         except PcmpcError as error:
             self.bag.warn(f"{self._topics[role]}: {error}; skipped")
 
     def _tick(self, now: int, stop: Stop) -> np.ndarray:
-        state, age = np.full(len(self._settings.state_fields), np.nan), np.nan
-        if not stop and (measurement := self._tracker.take(now)):
+        state, age, observer = np.full(self._state_count, np.nan), np.nan, self._observer
+        taken = measurement = None if stop else self._tracker.take(now)
+        if observer and taken:
+            measurement = observer.estimate(taken, self._table)
+            self._table = self._table.changed(observer.learned())
+        elif observer:
+            observer.interrupt()
+        if measurement:
             state, age = measurement.state, (now - measurement.stamp) / NANOSECONDS
             reference, table = self._reference, self._table
             self._table = table.changed(reference.preview(now, state, measurement.frame, table))
@@ -138,5 +155,6 @@ class DriverRecording(Recording):
             reference.notices.clear()
         values = self._table.values
         tick = Tick(self._sequence, now, stop, self._input, values, state, state, state_age=age)
+        tick.readings = observer.record(taken, now) if observer else None
         self._sequence += 1
         return tick.encode()

@@ -12,7 +12,7 @@ import numpy as np
 from pcmpc_ros.bags.cdr import decode_numbers, decode_text
 from pcmpc_ros.bags.reader import Bag
 from pcmpc_ros.errors import PcmpcError, positive_number, unknown, whole_number
-from pcmpc_ros.loop.tick import FORMAT_VERSION, TickLayout
+from pcmpc_ros.loop.tick import ESTIMATED_FORMAT, PLAIN_FORMAT, TickLayout
 from pcmpc_ros.messages.adapters import MESSAGE_TYPES
 from pcmpc_ros.problem.statement import MAX_HORIZON
 
@@ -27,7 +27,13 @@ class Recording:
     def __init__(self, bag: Bag, description: dict[str, Any]) -> None:
         self.bag, self.description = bag, description
         *names, horizon = (description[key] for key in _SHAPE)
-        self.layout = TickLayout(len(names[0]), len(names[1]), len(names[2]), horizon)
+        self.layout = TickLayout(
+            len(names[0]),
+            len(names[1]),
+            len(names[2]),
+            horizon,
+            len(description.get("readings", ())),
+        )
         self.plans: list[np.ndarray] = []  # a sample, spread over the run
         self.facts: dict[str, Any] = {}  # for the summary
 
@@ -58,7 +64,9 @@ class ControllerRecording(Recording):
                         self.plans, stride = self.plans[::2], 2 * stride
                     plans += 1
                 elif later := _description(data):
-                    if any(later[key] != self.description[key] for key in _SHAPE):
+                    if any(
+                        later.get(key) != self.description.get(key) for key in (*_SHAPE, "readings")
+                    ):
                         self.bag.warn(
                             "the controller restarted with another model; read until then"
                         )
@@ -100,10 +108,10 @@ def _description(data: bytes) -> dict[str, Any] | None:
         return None
     if not isinstance(found, dict) or not {"format", "fingerprint"} <= found.keys():
         return None
-    if found["format"] != FORMAT_VERSION:
+    if found["format"] not in (PLAIN_FORMAT, ESTIMATED_FORMAT):
         raise PcmpcError(
-            f"the bag has format {found['format']!r}, but this version reads format "
-            f"{FORMAT_VERSION}. Upgrade pcmpc_ros"
+            f"the bag has format {found['format']!r}, but this version reads formats "
+            f"{PLAIN_FORMAT} and {ESTIMATED_FORMAT}. Upgrade pcmpc_ros"
         )
     try:
         _check(found)
@@ -119,6 +127,7 @@ def _check(description: dict[str, Any]) -> None:
     for name in ("period", "tolerance"):
         positive_number(name, settings[name])
     texts = description["states"] + description["inputs"] + description["angles"] + parameters
+    texts += description.get("readings", []) + description.get("learned", [])
     texts += [
         *description["units"].values(),
         description["backend"],
@@ -130,5 +139,5 @@ def _check(description: dict[str, Any]) -> None:
     for lower, upper in description["bounds"].values():
         if not all(b is None or b in parameters or math.isfinite(b) for b in (lower, upper)):
             raise ValueError("a bound is not finite")
-    if not set(description["targets"].values()) <= set(parameters):
+    if not {*description["targets"].values(), *description.get("learned", ())} <= set(parameters):
         raise ValueError("a target is not a parameter")

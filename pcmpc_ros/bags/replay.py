@@ -17,6 +17,7 @@ from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.loads import with_loads
 from pcmpc_ros.scenario.model_loader import SHIPPED, is_robot_file, model_in
 from pcmpc_ros.scenario.scenario import qualified
 from pcmpc_ros.settings.controller import ControllerSettings
@@ -25,7 +26,7 @@ from pcmpc_ros.settings.declaration import is_setting, parse
 # The rest shaped the recorded states and parameters, and cannot be changed after the fact.
 CHANGEABLE = (
     "method", "backend", "scaling", "tolerance", "max_corrections", "max_failures", "safe_input",
-    "hold_inputs", "actuator_delay", "compensate_delay",
+    "hold_inputs", "actuator_delay", "compensate_delay", "measurement_noise", "process_noise",
 )  # fmt: skip
 NOTE = "The states are the recorded ones, so this is not a new closed loop."
 
@@ -56,7 +57,8 @@ class Replay:
                 raise PcmpcError(
                     f"the bag has {len(description[kind])} {kind}, but the model has {len(names)}"
                 )
-        recorded, model = description["fingerprint"], problem.definition
+        solved = with_loads(problem) if description["settings"].get("offset_free") else problem
+        recorded, model = description["fingerprint"], solved.definition
         if recorded != model.fingerprint and recorded != model.tree_fingerprint():
             recording.bag.warn("the model differs from the recorded one, so the commands may too")
         self._followed = [
@@ -87,6 +89,8 @@ class Replay:
         settings = replace(settings.for_problem(self._problem), reference_parameters=())
         self._pilot = Pilot(self._problem, replace(settings, reference_type="array"))
         self._parameters: np.ndarray | None = None
+        learned = description.get("learned", ())  # the filter finds those again
+        self._imposed = [(row, name) for row, name in self._followed if name not in learned]
 
     def run(self) -> dict[str, Any]:
         bag, statuses = self._recording.bag, Counter[str]()
@@ -103,7 +107,7 @@ class Replay:
             steps += 1
             if (tick := self._again(recorded)) is None:
                 continue
-            statuses[str(tick.status or "stopped")] += 1
+            statuses[str(tick.status or ("stopped" if tick.has_command else "settling"))] += 1
             corrections += tick.corrections
             recorded_corrections += recorded.corrections
             difference = float(np.max(np.abs(tick.input - recorded.input)))
@@ -126,15 +130,14 @@ class Replay:
     def _again(self, recorded: Tick) -> Tick | None:
         pilot, controller = self._pilot, self._pilot.controller
         self._set_parameters(recorded.parameters)
-        if np.isfinite(recorded.measured).all():
+        if measurement := _measurement_in(recorded):
             if not recorded.stop:
                 pilot.stop = Stop.NONE
             controller.prepare()
             limits = controller.tracker.limits
             if pilot.settings.time_budget and recorded.status and not self._changes:
                 controller.tracker.limits = recorded.corrections, recorded.corrections
-            stamp = recorded.time - round(np.nan_to_num(recorded.state_age) * NANOSECONDS)
-            tick = pilot.decide(recorded.time, Measurement(recorded.measured, stamp))
+            tick = pilot.decide(recorded.time, measurement)
             controller.tracker.limits = limits
         else:
             tick = pilot.halt(recorded.time, recorded.stop)
@@ -151,5 +154,15 @@ class Replay:
         if changed.any():
             stages = np.minimum(np.arange(self._problem.horizon + 1), values.shape[1] - 1)
             self._pilot.controller.set_parameters(
-                {name: values[row, stages] for row, name in self._followed if changed[row]}
+                {name: values[row, stages] for row, name in self._imposed if changed[row]}
             )
+
+
+def _measurement_in(tick: Tick) -> Measurement | None:
+    values, ages = tick.measured, np.full(len(tick.measured), tick.state_age)
+    if tick.readings is not None:
+        values, ages = tick.readings[:-1].reshape(2, -1)
+    if not np.isfinite(values).all():
+        return None
+    stamps = [tick.time - round(age * NANOSECONDS) for age in np.nan_to_num(ages).clip(-1e9, 1e9)]
+    return Measurement(values, min(stamps), "", stamps)

@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from pcmpc_ros import __version__
-from pcmpc_ros.loop.tick import FORMAT_VERSION
+from pcmpc_ros.loop.tick import ESTIMATED_FORMAT, PLAIN_FORMAT
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.loads import load_names
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import flatten
 
@@ -20,8 +21,13 @@ def describe(problem: Problem, settings: ControllerSettings, backend: str) -> di
         for index, limit in limits.items():
             at_start = float(table.limits[side, index, 0])
             bounds.setdefault(names[index], [None, None])[side] = parameter_of.get(limit, at_start)
+    kind: dict[str, Any] = {"format": PLAIN_FORMAT}
+    if settings.estimates(problem):
+        learned = [*settings.estimated_parameters, *load_names(problem) * settings.offset_free]
+        readings = list(settings.readings(problem))
+        kind = {"format": ESTIMATED_FORMAT, "readings": readings, "learned": learned}
     return {
-        "format": FORMAT_VERSION,
+        **kind,
         "version": __version__,
         "fingerprint": problem.definition.fingerprint,
         "backend": backend,

@@ -10,10 +10,12 @@ import numpy as np
 
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.loop.delay import DelayCompensator
+from pcmpc_ros.loop.observer import Observer
 from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.loads import with_loads
 from pcmpc_ros.problem.nominal import NominalInput
 from pcmpc_ros.references import make_reference
 from pcmpc_ros.settings.controller import ControllerSettings
@@ -24,7 +26,9 @@ class Pilot:
     """Each Tick that the caller acts on goes back to sent(), once its command is out."""
 
     def __init__(self, problem: Problem, settings: ControllerSettings) -> None:
+        problem = with_loads(problem) if settings.offset_free else problem
         self.problem, self.settings = problem, settings
+        self.observer = Observer(problem, settings) if settings.estimates(problem) else None
         self.reference = make_reference(problem, settings)
         self.controller = Controller(
             problem,
@@ -54,6 +58,8 @@ class Pilot:
         for name in values:
             if self.reference.is_moving and name in self.reference.names:
                 raise PcmpcError(f"{name} follows the reference now")
+            if self.observer and name in self.observer.filter.names:
+                raise PcmpcError(f"{name} is being estimated")
         self._change(values)
         self.reference.tuned(values)
 
@@ -73,7 +79,31 @@ class Pilot:
             return self.halt(now, self.stop)
         if measurement is None:
             return self.halt(now, Stop.STALE_STATE)
-        started, controller = perf_counter(), self.controller
+        if self.observer is None:
+            return self._solve(now, measurement, perf_counter())
+        started, observer = perf_counter(), self.observer
+        estimate = observer.estimate(measurement, self.controller.feed.table)
+        self._change(observer.learned())
+        if observer.is_usable:
+            tick = self._solve(now, estimate, started)
+        else:
+            tick = self._waiting(now, estimate.state)
+        tick.readings = observer.record(measurement, now)
+        return tick
+
+    def _waiting(self, now: int, state: np.ndarray) -> Tick:
+        """While the estimate settles: no command, or the safe input if any has gone out."""
+        command = np.full(len(self.problem.inputs), np.nan)
+        if self._last_state is not None:
+            command, self.stop = self.safe_input(), self.stop or Stop.STALE_STATE
+            self.controller.reset()
+        stop = Stop.NONE if self._last_state is None else self.stop
+        return Tick(
+            self._sequence, now, stop, command, self.controller.feed.table.values, state, state
+        )
+
+    def _solve(self, now: int, measurement: Measurement, started: float) -> Tick:
+        controller = self.controller
         state, acts_at = controller.feed.unwrapped(measurement.state), now
         is_starting = self._last_state is None or self._has_stopped
         if self._delay:
@@ -131,6 +161,8 @@ class Pilot:
 
     def halt(self, now: int, reason: Stop) -> Tick | None:
         """A safe stop. There is nothing to stop before the first command."""
+        if self.observer:
+            self.observer.interrupt()
         if self._last_input is None:
             return None
         self.stop = reason
@@ -139,17 +171,22 @@ class Pilot:
         if self._last_state is None and self._placed.any():
             return None  # the old position would pull a machine back that has been moved since
         values, unknown = self.controller.feed.table.values, self._unknown_state
-        return Tick(self._sequence, now, reason, self.safe_input(), values, unknown, unknown)
+        tick = Tick(self._sequence, now, reason, self.safe_input(), values, unknown, unknown)
+        tick.readings = self.observer.record(None, now) if self.observer else None
+        return tick
 
     def resume(self) -> None:
         """For an activation."""
         self.stop, self._failures, self._last_state = Stop.NONE, 0, None
 
     def sent(self, tick: Tick) -> None:
-        self._last_input, self._has_stopped = tick.input, bool(tick.stop)
         self._sequence += 1
-        if self._delay:
-            self._delay.sent(tick.time, tick.input)
+        if tick.has_command:
+            self._last_input, self._has_stopped = tick.input, bool(tick.stop)
+            if self._delay:
+                self._delay.sent(tick.time, tick.input)
+            if self.observer:
+                self.observer.sent(tick.time, tick.input, is_stop=bool(tick.stop))
 
     def safe_input(self, after: np.ndarray | None = None) -> np.ndarray:
         """What a stop sends now, or once the command `after` has gone out."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.solver.result import Status
 
-FORMAT_VERSION = 1
+PLAIN_FORMAT, ESTIMATED_FORMAT = 1, 2
 # Bags hold these codes and columns, so new ones go at the end.
 STATUSES = (
     Status.CONVERGED,
@@ -62,6 +63,14 @@ class Tick:
     factorizations: int = 0
     solve_time: float = np.nan
     state_age: float = np.nan
+    readings: np.ndarray | None = (
+        None  # with a filter: they, their ages, and the count of wild ones
+    )
+
+    @property
+    def has_command(self) -> bool:
+        """Not while the estimate settles."""
+        return not math.isnan(self.input[0])
 
     def encode(self) -> np.ndarray:
         status = NOT_SOLVED if self.status is None else STATUSES.index(self.status)
@@ -70,6 +79,8 @@ class Tick:
             self.corrections, self.factorizations, self.solve_time, self.state_age,
         )  # fmt: skip
         parts: list[Any] = [header, self.measured, self.state, self.input, self.parameters[:, 0]]
+        if self.readings is not None:
+            parts.append(self.readings)
         for row in np.flatnonzero((self.parameters != self.parameters[:, :1]).any(axis=1)):
             parts += [(row,), self.parameters[row]]
         return np.concatenate(parts)
@@ -78,9 +89,14 @@ class Tick:
 class TickLayout:
     """Where each part lies in an encoded tick."""
 
-    def __init__(self, states: int, inputs: int, parameters: int, horizon: int) -> None:
-        ends = np.cumsum([len(HEADER), states, states, inputs, parameters]).tolist()
-        self.measured, self.state, self.input, self.parameters = map(slice, ends, ends[1:])
+    def __init__(
+        self, states: int, inputs: int, parameters: int, horizon: int, readings: int = 0
+    ) -> None:
+        record = 2 * readings + bool(readings)
+        ends = np.cumsum([len(HEADER), states, states, inputs, parameters, record]).tolist()
+        self.measured, self.state, self.input, self.parameters, self.readings = map(
+            slice, ends, ends[1:]
+        )
         self.size = ends[-1]  # previews follow
         self._stages = horizon + 1
 
@@ -116,7 +132,9 @@ class TickLayout:
             residual,
             int(corrections),
             int(factorizations),
-            *times,
+            times[0],
+            times[1],
+            readings=data[self.readings] if data[self.readings].size else None,
         )
 
 

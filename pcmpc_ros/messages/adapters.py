@@ -12,11 +12,16 @@ from typing import Any
 import numpy as np
 
 from pcmpc_ros.errors import PcmpcError, unknown
+from pcmpc_ros.messages.rotations import Orientation, body_to_world, euler_angles
 
 MESSAGE_TYPES = {
     "array": "std_msgs/msg/Float64MultiArray",
     "joint_state": "sensor_msgs/msg/JointState",
     "odometry": "nav_msgs/msg/Odometry",
+    "pose": "geometry_msgs/msg/PoseStamped",
+    "pose_with_covariance": "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "imu": "sensor_msgs/msg/Imu",
+    "float": "std_msgs/msg/Float64",
     "twist": "geometry_msgs/msg/Twist",
     "twist_stamped": "geometry_msgs/msg/TwistStamped",
     "joint_trajectory": "trajectory_msgs/msg/JointTrajectory",
@@ -36,36 +41,6 @@ def joint_fields(fields: Sequence[str], kinds: Sequence[str]) -> list[tuple[str,
         if not joint or kind not in kinds:
             raise PcmpcError(f"the field {field!r} must be JOINT/KIND, with one of {list(kinds)}")
     return pairs
-
-
-def euler_angles(quaternion: Any) -> tuple[float, float, float]:
-    """Roll, pitch and yaw (ZYX), or NaN for a quaternion that is no rotation."""
-    x, y, z, w = quaternion.x, quaternion.y, quaternion.z, quaternion.w
-    norm = x * x + y * y + z * z + w * w
-    if not 1e-6 < norm < math.inf:
-        return math.nan, math.nan, math.nan
-    return (
-        math.atan2(2 * (w * x + y * z), norm - 2 * (x * x + y * y)),
-        math.asin(max(-1.0, min(1.0, 2 * (w * y - z * x) / norm))),
-        math.atan2(2 * (w * z + x * y), norm - 2 * (y * y + z * z)),
-    )
-
-
-def set_euler_angles(quaternion: Any, roll: float, pitch: float, yaw: float) -> None:
-    (cr, sr), (cp, sp), (cy, sy) = ((math.cos(a / 2), math.sin(a / 2)) for a in (roll, pitch, yaw))
-    quaternion.w, quaternion.x = cr * cp * cy + sr * sp * sy, sr * cp * cy - cr * sp * sy
-    quaternion.y, quaternion.z = cr * sp * cy + sr * cp * sy, cr * cp * sy - sr * sp * cy
-
-
-def _body_to_world(roll: float, pitch: float, yaw: float) -> np.ndarray:
-    (cr, sr), (cp, sp), (cy, sy) = ((math.cos(a), math.sin(a)) for a in (roll, pitch, yaw))
-    return np.array(
-        [
-            [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
-            [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr],
-            [-sp, cp * sr, cp * cr],
-        ]
-    )
 
 
 class Adapter:
@@ -131,42 +106,90 @@ class JointStateAdapter(Adapter):
             setattr(message, kind, [given.get((joint, kind), math.nan) for joint in self._joints])
 
 
-class OdometryAdapter(Adapter):
-    """The pose is in the header's frame and the twist in the body's. vx, vy and vz are turned
-    into the header's frame."""
+class FloatAdapter(Adapter):
+    def __init__(self, fields: Sequence[str]) -> None:
+        super().__init__(fields)
+        self._require_fields_from(["data"])
 
-    FIELDS = (
-        "x", "y", "z", "roll", "pitch", "yaw", "vx", "vy", "vz",
-        "body_vx", "body_vy", "body_vz", "wx", "wy", "wz",
-    )  # fmt: skip
+    def read(self, message: Any) -> dict[int, float]:
+        return {0: message.data}
+
+    def write(self, message: Any, values: list[float]) -> None:
+        (message.data,) = values
+
+
+class _SpatialAdapter(Adapter):
+    """Picks its fields from all that the message has. The orientation's come first."""
+
+    FIELDS: tuple[str, ...]
 
     def __init__(self, fields: Sequence[str]) -> None:
         super().__init__(fields)
         self._require_fields_from(self.FIELDS)
         self._places = [self.FIELDS.index(field) for field in fields]
+        self._orientation = Orientation()
+
+    def _picked(self, *every: float) -> dict[int, float]:
+        return {index: every[place] for index, place in enumerate(self._places)}
+
+    def _oriented(self, quaternion: Any, values: list[float]) -> np.ndarray:
+        """Writes the orientation, and returns the other fields' values, three to a row."""
+        every = np.zeros(len(self.FIELDS))
+        every[self._places] = values
+        self._orientation.write(quaternion, every[:7].tolist())
+        return every[7:].reshape(-1, 3)
+
+
+class PoseAdapter(_SpatialAdapter):
+    FIELDS = (*Orientation.FIELDS, "x", "y", "z")
+
+    def read(self, message: Any) -> dict[int, float]:
+        pose = getattr(message.pose, "pose", message.pose)
+        return self._picked(*self._orientation.read(pose.orientation), *_xyz(pose.position))
+
+    def write(self, message: Any, values: list[float]) -> None:
+        pose = getattr(message.pose, "pose", message.pose)
+        _set_xyz([pose.position], self._oriented(pose.orientation, values))
+        message.header.frame_id = "odom"
+
+
+class ImuAdapter(_SpatialAdapter):
+    FIELDS = (*Orientation.FIELDS, "wx", "wy", "wz", "ax", "ay", "az")
+
+    def read(self, message: Any) -> dict[int, float]:
+        attitude = self._orientation.read(message.orientation)
+        if message.orientation_covariance[0] == -1:  # how an Imu says that it has none
+            attitude = (math.nan,) * len(attitude)
+        rates, force = _xyz(message.angular_velocity), _xyz(message.linear_acceleration)
+        return self._picked(*attitude, *rates, *force)
+
+    def write(self, message: Any, values: list[float]) -> None:
+        vectors = [message.angular_velocity, message.linear_acceleration]
+        _set_xyz(vectors, self._oriented(message.orientation, values))
+        message.header.frame_id = "base_link"
+
+
+class OdometryAdapter(_SpatialAdapter):
+    """The pose is in the header's frame and the twist in the body's. vx, vy and vz are turned
+    into the header's frame."""
+
+    FIELDS = (
+        *PoseAdapter.FIELDS, "vx", "vy", "vz", "body_vx", "body_vy", "body_vz", "wx", "wy", "wz",
+    )  # fmt: skip
 
     def read(self, message: Any) -> dict[int, float]:
         pose, twist = message.pose.pose, message.twist.twist
-        angles, body = euler_angles(pose.orientation), _xyz(twist.linear)
+        attitude, body = self._orientation.read(pose.orientation), _xyz(twist.linear)
         with np.errstate(all="ignore"):
-            world = _body_to_world(*angles) @ body
-        every = (*_xyz(pose.position), *angles, *world, *body, *_xyz(twist.angular))
-        return {index: every[place] for index, place in enumerate(self._places)}
+            world = body_to_world(*attitude[:3]) @ body
+        return self._picked(*attitude, *_xyz(pose.position), *world, *body, *_xyz(twist.angular))
 
     def write(self, message: Any, values: list[float]) -> None:
-        every = np.zeros(len(self.FIELDS))
-        every[self._places] = values
-        position, angles, world, body, rates = every.reshape(5, 3)
-        if world.any():
-            body = _body_to_world(*angles).T @ world
         pose, twist = message.pose.pose, message.twist.twist
-        set_euler_angles(pose.orientation, *angles)
-        for vector, xyz in (
-            (pose.position, position),
-            (twist.linear, body),
-            (twist.angular, rates),
-        ):
-            vector.x, vector.y, vector.z = xyz.tolist()
+        position, world, body, rates = self._oriented(pose.orientation, values)
+        if world.any():
+            body = body_to_world(*euler_angles(pose.orientation)).T @ world
+        _set_xyz([pose.position, twist.linear, twist.angular], [position, body, rates])
         message.header.frame_id, message.child_frame_id = "odom", "base_link"
 
 
@@ -192,10 +215,19 @@ def _xyz(vector: Any) -> tuple[float, float, float]:
     return vector.x, vector.y, vector.z
 
 
+def _set_xyz(vectors: list[Any], rows: Any) -> None:
+    for vector, row in zip(vectors, rows, strict=True):
+        vector.x, vector.y, vector.z = row.tolist()
+
+
 _ADAPTERS: dict[str, type[Adapter]] = {
     "array": ArrayAdapter,
     "joint_state": JointStateAdapter,
     "odometry": OdometryAdapter,
+    "pose": PoseAdapter,
+    "pose_with_covariance": PoseAdapter,
+    "imu": ImuAdapter,
+    "float": FloatAdapter,
     "twist": TwistAdapter,
     "twist_stamped": TwistAdapter,
 }

@@ -16,10 +16,18 @@ class Measurement(NamedTuple):
     state: np.ndarray
     stamp: int  # nanoseconds; of its oldest part
     frame: str = ""
+    stamps: Sequence[int] = ()  # of each part
+
+    def arrived_at(self, now: int, count: int) -> Measurement:
+        """With this stamp on its first parts."""
+        return self._replace(stamp=now, stamps=[now] * count + list(self.stamps[count:]))
 
 
 class StateTracker:
-    """A message with no stamp, or a zero one, counts from its arrival."""
+    """A message with no stamp, or a zero one, counts from its arrival.
+
+    `others` track further topics. Their readings follow its own, and must be fresh too.
+    """
 
     def __init__(
         self, kind: str, fields: Sequence[str], timeout: float, period: float, shares_clock: bool
@@ -31,9 +39,12 @@ class StateTracker:
         self._furthest_ahead = max(self._timeout, round(period * NANOSECONDS))
         self.frame = ""
         self.is_stamped = False
+        self.others: list[StateTracker] = []
         self.forget()
 
     def forget(self) -> None:
+        for other in self.others:
+            other.forget()
         size = len(self._adapter.fields)
         self._values = [math.nan] * size
         self._stamps: list[Any] = [None] * size
@@ -82,14 +93,18 @@ class StateTracker:
 
     def is_fresh(self, now: int) -> bool:
         stamp = self.stamp
-        return stamp is not None and now - stamp <= self._timeout
+        is_own_fresh = stamp is not None and now - stamp <= self._timeout
+        return is_own_fresh and all(other.is_fresh(now) for other in self.others)
 
     def take(self, now: int) -> Measurement | None:
         """The state, unless a part of it is missing or stale."""
         if not self.is_fresh(now):
             return None
         self._renewed.clear()
-        return Measurement(np.array(self._values), min(self._stamps), self.frame)
+        values, stamps = self._values, list(self._stamps)
+        for other in self.others:
+            values, stamps = values + other._values, stamps + other._stamps
+        return Measurement(np.array(values), min(stamps), self.frame, stamps)
 
     def overdue(self, now: int) -> list[str]:
         parts = zip(self._adapter.fields, self._stamps, strict=True)

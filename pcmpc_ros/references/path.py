@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from pcmpc_ros.errors import PcmpcError, numbers_in
-from pcmpc_ros.messages.adapters import NANOSECONDS, euler_angles
+from pcmpc_ros.messages.adapters import NANOSECONDS
+from pcmpc_ros.messages.rotations import euler_angles
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.references.base import Reference, state_for
@@ -32,7 +33,7 @@ class PathToFollow(Reference):
             raise PcmpcError("for a path, reference_parameters must name x, y, [heading, [speed]]")
         if len(settings.path) % 2 or len(problem.states) < 2:
             raise PcmpcError("path needs an x and a y for each point, and the model two states")
-        fields = settings.state_fields
+        fields = settings.fields_of_states(problem)
         x, y, self._yaw = (
             fields.index(field) if field in fields else state_for(problem, name)
             for field, name in zip(("x", "y", "yaw"), (*self.names, ""), strict=False)

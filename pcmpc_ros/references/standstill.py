@@ -22,7 +22,7 @@ class Standstill:
         self._zeros: dict[str, float] = {}
         self._states: dict[str, int] = {}
         self._sought: list[str] = []
-        measured = settings.state_fields
+        measured = settings.fields_of_states(problem)
         for name, field in zip(
             settings.reference_parameters, settings.reference_fields, strict=True
         ):

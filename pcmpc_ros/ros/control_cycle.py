@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from time import monotonic, perf_counter
 from typing import Any
 
@@ -13,6 +14,7 @@ from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
+from pcmpc_ros.messages.state_tracker import StateTracker
 from pcmpc_ros.references.base import Notice
 from pcmpc_ros.ros.commander import Commander
 from pcmpc_ros.ros.diagnostics import Diagnostics
@@ -38,7 +40,7 @@ class ControlCycle:
         self._simulated = bool(node.get_parameter("use_sim_time").value)
         self._on_arrival = settings.trigger == "state"
         self._needs_new_state = self._on_arrival or self._simulated
-        self._tracker = settings.state_tracker()
+        self._tracker = settings.state_tracker(pilot.problem)
         self._active = self._started = self._due = False
         self._latest = 0
         self._created = self._last_good = self._last_report = self._last_state = monotonic()
@@ -53,6 +55,10 @@ class ControlCycle:
         node.create_subscription(
             message_class(settings.state_type), settings.state_topic, self._on_state, qos
         )
+        others = settings.state_sensors(pilot.problem)[1:]
+        for sensor, tracker in zip(others, self._tracker.others, strict=True):
+            on_reading = partial(self._on_reading, tracker)
+            node.create_subscription(message_class(sensor.type), sensor.topic, on_reading, qos)
         self._references = None
         if settings.reference_parameters:
             self._references = ReferenceListener(node, settings, self._on_reference)
@@ -108,6 +114,11 @@ class ControlCycle:
         else:
             self._tick_if_due(now)
 
+    def _on_reading(self, tracker: StateTracker, message: Any) -> None:
+        tracker.receive(message, now := self._now())
+        if not self._started:  # it may be all that the first tick was waiting for
+            self._tick_if_due(now)
+
     def _on_timer(self) -> None:
         now, tracker = self._now(), self._tracker
         # On simulated time, this period's state may still be on its way.
@@ -132,7 +143,7 @@ class ControlCycle:
         if measurement and self._simulated:
             now = max(now, measurement.stamp)
             if not tracker.is_stamped:  # it may have overtaken the clock, so its age is unknown
-                measurement = measurement._replace(stamp=now)
+                measurement = measurement.arrived_at(now, len(self._pilot.settings.state_fields))
         if tick := self._pilot.decide(now, measurement):
             self._started, self._due = True, measurement is None
             if self._heartbeat.is_late():
@@ -161,8 +172,11 @@ class ControlCycle:
         return bool(listeners >= self._simulated)
 
     def _send(self, tick: Tick, started: float) -> None:
-        self._commander.send(tick)
         pilot = self._pilot
+        if not tick.has_command:
+            pilot.sent(tick)
+            return self._telemetry.publish(tick, self._tracker.frame)
+        self._commander.send(tick)
         self._telemetry.publish(tick, self._tracker.frame)
         pilot.controller.prepare()
         self._diagnostics.count(tick, perf_counter() - started)

@@ -24,7 +24,7 @@ class Diagnostics:
     def __init__(self, node: Node, pilot: Pilot, tracker: StateTracker) -> None:
         self._node, self._pilot, self._tracker = node, pilot, tracker
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._wiring = Wiring(node, pilot.settings)
+        self._wiring = Wiring(node, pilot.settings, pilot.settings.state_sensors(pilot.problem))
         self._discovered = time.monotonic() + _FIRST_WARNING
         self._was_watched = False
         self._last: Tick | None = None

@@ -50,7 +50,8 @@ class Session:
             require_new_folder(self.bag)
         controller = replace(scenario.controller, wait_for_recorder=bool(bag))
         nodes: dict[str, dict[str, Any]] = {CONTROLLER: flatten(controller)}
-        topics = [controller.state_topic, controller.command_topic]
+        topics = [sensor.topic for sensor in controller.state_sensors(scenario.problem)]
+        topics += [controller.command_topic]
         topics += [controller.reference_topic] if controller.reference_parameters else []
         topics += [f"{CONTROLLER}/{name}" for name in ("info", "prediction", "tick")]
         topics += ["/diagnostics", "/clock"]

@@ -29,6 +29,7 @@ from pcmpc_ros.simulation.plant import Plant
 
 _POLL = 0.05  # wall seconds
 _STATE_REPEAT = 2.0
+_SETTLING_STEP = 0.25
 _WARNING_REPEAT = 10.0
 
 
@@ -43,9 +44,12 @@ class SimulatorNode(Node):
         self._plant, self._interruption = Plant(problem, settings), interruption
         self._reader = make_adapter(settings.command_type, settings.command_fields)
         self._command: np.ndarray | None = None
-        self._state = VectorPublisher(
-            self, settings.state_topic, settings.state_type, settings.state_fields, depth=1000
-        )
+        self._sensors = [
+            VectorPublisher(self, sensor.topic, sensor.type, sensor.fields, depth=1000)
+            for sensor in settings.state_sensors(problem)
+        ]
+        # A filter may need several readings before the first command.
+        self._may_settle = not set(problem.state_names) <= set(settings.readings(problem))
         kind = message_class(settings.command_type)
         self.create_subscription(kind, settings.command_topic, self._on_command, 10)
         self.spinner = SingleThreadedExecutor()
@@ -60,6 +64,11 @@ class SimulatorNode(Node):
             self._command = command
         except PcmpcError as error:
             self.get_logger().warning(f"refused a command: {error}", throttle_duration_sec=5.0)
+
+    def _publish(self, readings: np.ndarray, stamp: int, time: int) -> None:
+        """The main sensor goes last, since it starts the tick."""
+        for index, part in reversed(self._plant.sensors_due(time)):
+            self._sensors[index].publish(readings[part], stamp)
 
     def _spin(self, deadline: float, done: Callable[[], bool] = lambda: False) -> bool:
         """Handles messages until done() holds or the deadline passes. Returns done()."""
@@ -88,13 +97,13 @@ class SimulatorNode(Node):
         return self._wait(lambda: self._command is not None, what, meanwhile)
 
     def run(self) -> None:
-        settings, state = self._settings, self._state.publisher
+        settings, state = self._settings, self._sensors[0].publisher
         clock = self.create_publisher(Clock, "/clock", 1000) if settings.lockstep else None
         give_up = monotonic() + START_PATIENCE
 
         def is_heard() -> bool:
             recording = settings.wait_for_recorder and monotonic() < give_up
-            return bool(state.get_subscription_count() >= 1 + recording)
+            return all(s.publisher.get_subscription_count() > recording for s in self._sensors)
 
         if self._wait(is_heard, f"a subscriber to {state.topic_name}", lambda: None):
             steps = range(settings.steps) if settings.steps else itertools.count()
@@ -103,27 +112,35 @@ class SimulatorNode(Node):
                 state.wait_for_all_acked(Duration(seconds=1))
 
     def _run_in_lockstep(self, steps: Iterable[int], clock: Any) -> bool:
-        settings, now, due = self._settings, Clock(), 0.0
-        for step in steps:
-            self._spin(due)
-            # Time starts at one period, because to ROS a stamp of zero means no stamp.
-            time, measured, sent = (step + 1) * settings.period_ns, self._plant.measure(), -math.inf
+        # Time starts at one period, because to ROS a stamp of zero means no stamp.
+        settings, now, due, time = self._settings, Clock(), 0.0, 0
+        measured, sent = np.zeros(0), -math.inf
+
+        def next_period() -> None:
+            nonlocal time, measured, sent
+            time, measured, sent = time + settings.period_ns, self._plant.measure(), -math.inf
             set_stamp(now.clock, time)
+
+        def publish() -> None:
+            # Repeated, because /clock is read best-effort and a controller may restart.
+            nonlocal sent
+            if self._may_settle and _SETTLING_STEP < monotonic() - sent < math.inf:
+                next_period()
+            clock.publish(now)
+            if monotonic() - sent > _STATE_REPEAT:
+                sent = monotonic()
+                self._publish(measured, time, time)
+
+        for _ in steps:
+            self._spin(due)
             due = monotonic() + (settings.period / settings.speed if settings.speed else 0.0)
-
-            def publish(time: int = time, measured: np.ndarray = measured) -> None:
-                # Repeated, because /clock is read best-effort and a controller may restart.
-                nonlocal sent
-                clock.publish(now)
-                if monotonic() - sent > _STATE_REPEAT:
-                    sent = monotonic()
-                    self._state.publish(measured, time)
-
             self._command = None
+            next_period()
             publish()
             if not self._await_command(publish):
                 return False
             assert self._command is not None
+            self._may_settle = False
             self._plant.advance(self._command)
         return True
 
@@ -131,8 +148,9 @@ class SimulatorNode(Node):
         """Each period the plant takes the latest command. It stands still until the first."""
         measured, period = self._plant.measure(), self._settings.period
 
-        def publish() -> None:
-            self._state.publish(measured, self.get_clock().now().nanoseconds)
+        def publish(step: int = 0) -> None:
+            time = (step + 1) * self._settings.period_ns
+            self._publish(measured, self.get_clock().now().nanoseconds, time)
 
         if not self._await_command(publish):
             return False
@@ -146,7 +164,7 @@ class SimulatorNode(Node):
             assert self._command is not None
             self._plant.advance(self._command)
             measured = self._plant.measure()
-            publish()
+            publish(step + 1)
         return True
 
 

@@ -14,7 +14,7 @@ from std_msgs.msg import Float64MultiArray, String
 from pcmpc_ros.loop.description import describe
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Tick, encode_plan
-from pcmpc_ros.messages.adapters import set_euler_angles
+from pcmpc_ros.messages.rotations import set_euler_angles
 from pcmpc_ros.ros.messages import LATCHED, set_stamp
 
 _DEPTH = 1000  # lets a recorder fall behind for a while without loss
@@ -27,7 +27,7 @@ class Telemetry:
         self._tick = node.create_publisher(Float64MultiArray, "~/tick", _DEPTH)
         self._prediction = node.create_publisher(Float64MultiArray, "~/prediction", _DEPTH)
         self._recorded = [self._info, self._tick, self._prediction]
-        fields = pilot.settings.state_fields
+        fields = pilot.settings.fields_of_states(pilot.problem)
         self._pose = {name: fields.index(name) for name in ("x", "y", "z", "yaw") if name in fields}
         has_path = pilot.settings.state_type == "odometry" and {"x", "y"} <= set(fields)
         self._path = node.create_publisher(Path, "~/predicted_path", 1) if has_path else None

@@ -11,34 +11,38 @@ from pcmpc_ros.messages.adapters import MESSAGE_TYPES
 from pcmpc_ros.messages.state_tracker import StateTracker
 from pcmpc_ros.scenario.parameter_file import RECORDER
 from pcmpc_ros.settings.controller import ControllerSettings
+from pcmpc_ros.settings.sensors import Sensor
 
 _ONLOOKERS = (RECORDER, "rosbag2_recorder", "_ros2cli")  # they subscribe, but drive nothing
 
 
 class Wiring:
-    def __init__(self, node: Node, settings: ControllerSettings) -> None:
-        self._node, self._settings = node, settings
-        self._state, self._command, self._reference = (
+    def __init__(self, node: Node, settings: ControllerSettings, sensors: list[Sensor]) -> None:
+        self._node, self._settings, self._sensors = node, settings, sensors
+        self._command, self._reference = (
             node.resolve_topic_name(topic)
-            for topic in (settings.state_topic, settings.command_topic, settings.reference_topic)
+            for topic in (settings.command_topic, settings.reference_topic)
         )
 
-    def why_no_state(self, tracker: StateTracker, now: int) -> str:
-        wanted = MESSAGE_TYPES[self._settings.state_type]
-        publishers = self._node.get_publishers_info_by_topic(self._state)
+    def why_no_state(self, main: StateTracker, now: int) -> str:
+        pairs = list(zip(self._sensors, [main, *main.others], strict=True))
+        sensor, tracker = next((pair for pair in pairs if pair[1].overdue(now)), pairs[0])
+        its = "state_" if tracker is main else f"sensors.{sensor.name}."
+        wanted, topic = MESSAGE_TYPES[sensor.type], self._node.resolve_topic_name(sensor.topic)
+        publishers = self._node.get_publishers_info_by_topic(topic)
         types = sorted({publisher.topic_type for publisher in publishers})
         overdue = tracker.overdue(now)
         if not types:
-            cause = "nothing publishes there. Check the driver, state_topic and ROS_DOMAIN_ID"
+            cause = f"nothing publishes there. Check the driver, {its}topic and ROS_DOMAIN_ID"
         elif wanted not in types:
-            cause = f"it carries {', '.join(types)}, but state_type expects {wanted}"
+            cause = f"it carries {', '.join(types)}, but {its}type expects {wanted}"
         elif tracker.complaint:
             cause = tracker.complaint
-        elif len(overdue) < len(self._settings.state_fields):
-            cause = f"its messages lack {', '.join(overdue)}. Check state_fields"
+        elif len(overdue) < len(sensor.fields):
+            cause = f"its messages lack {', '.join(overdue)}. Check {its}fields"
         else:
             cause = "its publisher is silent, repeats one stamp, or does not fit state_reliability"
-        return f"no usable state on {self._state}: {cause}"
+        return f"no usable state on {topic}: {cause}"
 
     def faults(self) -> list[str]:
         return sorted({*self._command_faults(), *self._reference_faults()})

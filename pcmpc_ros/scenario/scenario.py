@@ -21,8 +21,9 @@ _KINDS = (ControllerSettings, SimulatorSettings)
 _NAMES = tuple(dict.fromkeys(name for kind in _KINDS for name in names_of(kind)))
 # Settings newer than the first release, whose names a user's model may have taken already.
 _YIELDING = (
-    "horizon", "locked_joints", "path_orientations", "path_tolerance", "scaling", "state_age_from",
-    "wait_for_watchdog", "watchdog_timeout",
+    "estimated_parameters", "horizon", "locked_joints", "measured", "measurement_noise",
+    "offset_free", "path_orientations", "path_tolerance", "process_noise", "scaling",
+    "state_age_from", "wait_for_watchdog", "watchdog_timeout",
 )  # fmt: skip
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
@@ -147,6 +148,7 @@ class Scenario:
             "model",
             "period",
             "locked_joints",
+            "measured",
             "state_type",
             "state_topic",
             "command_type",

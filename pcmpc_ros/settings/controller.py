@@ -14,10 +14,12 @@ from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.joints import joint_goals
 from pcmpc_ros.problem.nominal import NominalInput
 from pcmpc_ros.problem.parameters import ParameterTable, vector_for
+from pcmpc_ros.problem.readings import require_revealed
 from pcmpc_ros.settings.declaration import (
     OneOf,
     count,
     flag,
+    list_of,
     not_negative,
     numbers,
     setting,
@@ -58,6 +60,14 @@ class ControllerSettings(SharedSettings):
         "stamp",
         "`arrival` is for a driver whose clock is not ours. Commands then carry no stamp.",
     )
+    measurement_noise: tuple[float, ...] = setting(
+        list_of(positive_number), (), "Standard deviations: one, or one for each reading."
+    )
+    process_noise: tuple[float, ...] = setting(
+        list_of(not_negative), (), "The same, of the model's error in a sample, for each state."
+    )
+    estimated_parameters: tuple[str, ...] = setting(texts, (), "Parameters to learn while running.")
+    offset_free: bool = setting(flag, False, "Estimate a load on each input, and cancel it.")
     safe_input: tuple[float, ...] = setting(
         numbers, None, "Sent when control cannot go on. By default, the model's nominal input."
     )
@@ -135,6 +145,8 @@ class ControllerSettings(SharedSettings):
             compensate_delay=delayed if self.compensate_delay is None else self.compensate_delay,
         )
         complete.check_safe_input(problem, table)
+        if complete.estimates(problem):
+            require_revealed(problem, self.readings(problem), self.estimated_parameters)
         return complete
 
     def _reference_for(self, problem: Problem) -> dict[str, Any]:
@@ -159,9 +171,22 @@ class ControllerSettings(SharedSettings):
         constant = nominal.stated(np.zeros(len(problem.states)), table)
         return tuple(np.clip(constant, *table.input_bounds()).tolist())
 
-    def state_tracker(self) -> StateTracker:
-        times = self.state_timeout, self.period, self.state_age_from == "stamp"
-        return StateTracker(self.state_type, self.state_fields, *times)
+    def estimates(self, problem: Problem) -> bool:
+        """Whether a filter stands between the readings and the controller."""
+        tuned = self.measurement_noise or self.process_noise
+        learns = self.estimated_parameters or self.offset_free
+        return bool(
+            tuned or learns or self.sensors or self.readings(problem) != problem.state_names
+        )
+
+    def state_tracker(self, problem: Problem) -> StateTracker:
+        shares_clock = self.state_age_from == "stamp"
+        main, *others = (
+            StateTracker(sensor.type, sensor.fields, sensor.timeout, self.period, shares_clock)
+            for sensor in self.state_sensors(problem)
+        )
+        main.others = others
+        return main
 
     def check_safe_input(self, problem: Problem, table: ParameterTable) -> None:
         if self.safe_input is None:

@@ -9,12 +9,14 @@ from typing import Any
 from pcmpc_ros.errors import PcmpcError, positive_number, unknown
 from pcmpc_ros.messages.adapters import (
     NANOSECONDS,
+    ImuAdapter,
     JointStateAdapter,
     OdometryAdapter,
     make_adapter,
 )
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.joints import joints_of
+from pcmpc_ros.problem.readings import expressions_of
 from pcmpc_ros.settings.declaration import (
     OneOf,
     count,
@@ -25,6 +27,7 @@ from pcmpc_ros.settings.declaration import (
     texts,
     topic,
 )
+from pcmpc_ros.settings.sensors import STATE_TYPES, Sensor, further_sensors
 
 
 @dataclass(frozen=True)
@@ -46,14 +49,16 @@ class SharedSettings:
     horizon: int = setting(count(1), None, "For a URDF, the periods in a plan. By default 20.")
     locked_joints: tuple[str, ...] = setting(texts, (), "For a URDF, the joints held at zero.")
     state_topic: str = setting(topic, "state", "Where the state arrives.")
-    state_type: str = setting(
-        OneOf("joint_state", "odometry", "array"), "joint_state", "The state's message."
-    )
+    state_type: str = setting(STATE_TYPES, "joint_state", "The state's message.")
     state_fields: tuple[str, ...] = setting(
         texts,
         None,
-        "Where each state is in that message. By default `NAME/position`, or a robot's own.",
+        "Where each reading is in that message. By default `NAME/position`, or a robot's own.",
     )
+    measured: tuple[str, ...] = setting(
+        texts, (), "The states and outputs in that message. By default, the states in no other."
+    )
+    sensors: dict[str, Any] = group("A [further topic](estimation.md#several-sensors) to read.")
     command_topic: str = setting(topic, "command", "Where commands go.")
     command_type: str = setting(
         OneOf("array", "joint_state", "twist", "twist_stamped"), "array", "The command's message."
@@ -72,6 +77,24 @@ class SharedSettings:
     def period_ns(self) -> int:
         return round(self.period * NANOSECONDS)
 
+    def state_sensors(self, problem: Problem) -> list[Sensor]:
+        """The one on `state_topic`, then the others."""
+        timeout = getattr(self, "state_timeout", 0.0)
+        others = further_sensors(self.sensors, timeout)
+        elsewhere = {name for sensor in others for name in sensor.measured}
+        own = self.measured or tuple(n for n in problem.state_names if n not in elsewhere)
+        main = Sensor("state", self.state_topic, self.state_type, own, self.state_fields, timeout)
+        return [main, *others]
+
+    def readings(self, problem: Problem) -> tuple[str, ...]:
+        return tuple(name for sensor in self.state_sensors(problem) for name in sensor.measured)
+
+    def fields_of_states(self, problem: Problem) -> tuple[str, ...]:
+        """Each state's field, or "" for one that is not measured."""
+        sensors = reversed(self.state_sensors(problem))
+        fields = {n: f for s in sensors for n, f in zip(s.measured, s.fields, strict=True)}
+        return tuple(fields.get(name, "") for name in problem.state_names)
+
     def _shared_for(self, problem: Problem) -> dict[str, Any]:
         problem.definition.table.changed(self.parameters)
         period = self.period or problem.sample_time
@@ -80,40 +103,48 @@ class SharedSettings:
         for name in self.hold_inputs:
             if name not in problem.input_names:
                 raise unknown("input in hold_inputs:", name, problem.input_names)
-        states = _fields("state", self.state_type, self.state_fields, problem)
-        inputs = _fields("command", self.command_type, self.command_fields, problem)
+        main, *others = sensors = self.state_sensors(problem)
+        expressions_of(problem, self.readings(problem))
+        if not main.measured or len({each.topic for each in sensors}) < len(sensors):
+            raise PcmpcError("state_topic and each sensor need a topic and readings of their own")
+        for sensor in others:
+            _check_fields(
+                f"sensors.{sensor.name}.fields", sensor.type, sensor.fields, sensor.measured
+            )
+        states = self.state_fields or _default_fields("state", main.type, main.measured, problem)
+        inputs = self.command_fields or _default_fields(
+            "command", self.command_type, problem.input_names, problem
+        )
+        _check_fields("state_fields", main.type, states, main.measured)
+        _check_fields("command_fields", self.command_type, inputs, problem.input_names)
         if self.command_type == "joint_state" and JointStateAdapter(inputs).has_gaps:
             raise PcmpcError("command_fields must give every joint the same kinds of value")
         return {"period": period, "state_fields": states, "command_fields": inputs}
 
 
-def _fields(
-    role: str, message: str, given: tuple[str, ...] | None, problem: Problem
-) -> tuple[str, ...]:
-    names = problem.state_names if role == "state" else problem.input_names
-    if given is None and message == "joint_state" and joints_of(problem):
-        given = tuple("/".join(name.rsplit(".", 1)) for name in names)
-    elif given is None:
-        given = _default_fields(role, message, names)
+def _check_fields(where: str, message: str, given: Sequence[str], names: Sequence[str]) -> None:
     if len(given) != len(names):
         raise PcmpcError(
-            f"{role}_fields needs {len(names)} entries ({', '.join(names)}), but has {len(given)}"
+            f"{where} needs {len(names)} entries ({', '.join(names)}), but has {len(given)}"
         )
     if len(set(given)) != len(given):
-        raise PcmpcError(f"{role}_fields names a field twice: {', '.join(given)}")
+        raise PcmpcError(f"{where} names a field twice: {', '.join(given)}")
     try:
         make_adapter(message, given)
     except PcmpcError as error:
-        raise PcmpcError(f"{role}_fields: {error}") from None
-    return given
+        raise PcmpcError(f"{where}: {error}") from None
 
 
-def _default_fields(role: str, message: str, names: Sequence[str]) -> tuple[str, ...]:
+def _default_fields(
+    role: str, message: str, names: Sequence[str], problem: Problem
+) -> tuple[str, ...]:
+    if message == "joint_state" and joints_of(problem):
+        return tuple("/".join(name.rsplit(".", 1)) for name in names)
     if message == "joint_state":
         return tuple(f"{name}/{'position' if role == 'state' else 'effort'}" for name in names)
-    if message == "odometry":
+    if message in ("odometry", "pose", "pose_with_covariance", "imu"):
         fields = tuple("yaw" if name in ("heading", "theta") else name for name in names)
-        return fields if set(fields) <= set(OdometryAdapter.FIELDS) else ()
-    if message == "array":
-        return tuple(names)
+        return fields if set(fields) <= {*OdometryAdapter.FIELDS, *ImuAdapter.FIELDS} else ()
+    if message in ("array", "float"):
+        return tuple(names) if message == "array" else ("data",)
     return ("linear/x", "angular/z") if len(names) == 2 else ()

@@ -41,7 +41,9 @@ class SimulatorSettings(SharedSettings):
     )
     plant_parameters: dict[str, Any] = group("A value in which the plant differs from the model.")
     noise: tuple[float, ...] = setting(
-        list_of(not_negative), (0.0,), "The measurement's standard deviation: one, or one a state."
+        list_of(not_negative),
+        (0.0,),
+        "The measurement's standard deviation: one, or one a reading.",
     )
     seed: int = setting(count(0), 0, "Seeds the noise.")
     command_delay: int = setting(count(0), 0, "Periods that pass before a command acts.")
@@ -58,7 +60,7 @@ class SimulatorSettings(SharedSettings):
             )
         vector_for("initial_state", self.initial_state, problem.state_names)
         if len(self.noise) != 1:
-            vector_for("noise", self.noise, problem.state_names)
+            vector_for("noise", self.noise, self.readings(problem))
         if self.plant == "accurate" and problem.integrator == "discrete":
             raise PcmpcError("plant 'accurate' needs continuous dynamics, but these are discrete")
         problem.definition.table.changed({**self.parameters, **self.plant_parameters})

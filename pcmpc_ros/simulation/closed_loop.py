@@ -19,6 +19,8 @@ from pcmpc_ros.settings.simulator import SimulatorSettings
 from pcmpc_ros.simulation.plant import Plant
 from pcmpc_ros.solver.controller import Controller
 
+_MOST_WAITING = 1000  # periods
+
 
 @dataclass(frozen=True)
 class Run:
@@ -71,7 +73,8 @@ def simulate(
         values[f"plant_parameters.{name}"] = value
     running.reset()
     settings = parse(SimulatorSettings, values).for_problem(problem)
-    return _close_loop(running, settings, lambda _, state: running.step(state))
+    simulated = Plant(problem, settings, running.backend)
+    return _close_loop(running, simulated, settings, lambda: running.step(simulated.measure()))
 
 
 def simulate_pilot(
@@ -81,26 +84,37 @@ def simulate_pilot(
     if settings.steps == 0:
         raise PcmpcError("steps is 0, which runs until stopped. Give a number of steps")
 
-    def decide(step: int, state: np.ndarray) -> Tick:
-        now = (step + 1) * settings.period_ns
-        tick = pilot.decide(now, Measurement(state, now))
-        assert tick is not None
-        pilot.sent(tick)
-        if after_tick:
-            after_tick(tick)
-        return tick
+    plant, now = Plant(pilot.problem, settings, pilot.controller.backend), 0
+    values = np.zeros(len(settings.readings(pilot.problem)))
+    stamps = np.zeros(len(values), dtype=int)
 
-    return _close_loop(pilot.controller, settings, decide)
+    def decide() -> Tick:
+        """The plant stands still until the first command."""
+        nonlocal now
+        for _ in range(_MOST_WAITING):
+            now, measured = now + settings.period_ns, plant.measure()
+            for _, part in plant.sensors_due(now):
+                values[part], stamps[part] = measured[part], now
+            each = stamps.tolist()
+            tick = pilot.decide(now, Measurement(values.copy(), min(each), "", each))
+            assert tick is not None
+            pilot.sent(tick)
+            if after_tick:
+                after_tick(tick)
+            if tick.has_command:
+                return tick
+        raise PcmpcError("the estimate never settled: the model is undefined where it starts")
+
+    return _close_loop(pilot.controller, plant, settings, decide)
 
 
 def _close_loop(
-    controller: Controller, settings: SimulatorSettings, decide: Callable[[int, np.ndarray], Any]
+    controller: Controller, plant: Plant, settings: SimulatorSettings, decide: Callable[[], Any]
 ) -> Run:
-    plant = Plant(controller.problem, settings, controller.backend)
     states, results, cost = [], [], 0.0
-    for step in range(settings.steps):
+    for _ in range(settings.steps):
         states.append(plant.state)
-        results.append(decide(step, plant.measure()))
+        results.append(decide())
         controller.prepare()
         acted = plant.advance(results[-1].input)
         cost += plant.model.stage_cost(states[-1], acted, controller.feed.table.values[:, 0])

@@ -7,10 +7,13 @@ from collections import deque
 import numpy as np
 
 from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.graph.python_source import python_function
 from pcmpc_ros.kernel.motion import Motion
+from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.evaluation import PointModel
 from pcmpc_ros.problem.nominal import NominalInput
+from pcmpc_ros.problem.readings import expressions_of
 from pcmpc_ros.settings.simulator import SimulatorSettings
 
 
@@ -26,10 +29,29 @@ class Plant:
         self._first_input = NominalInput(problem, settings.hold_inputs).at(self.state, table)
         self._random = np.random.default_rng(settings.seed)
         self._on_the_way: deque[np.ndarray] = deque()
-        self._steps = 0
+        self._steps, self._acting = 0, self._first_input
+        form, sensors = problem.definition.symbolic, settings.state_sensors(problem)
+        readings = expressions_of(problem, settings.readings(problem))
+        self._read = python_function((form.states, form.inputs, form.parameters), readings)
+        ends = np.cumsum([0, *(len(sensor.measured) for sensor in sensors)]).tolist()
+        self._sensors = list(
+            zip((s.rate for s in sensors), map(slice, ends, ends[1:]), strict=False)
+        )
 
     def measure(self) -> np.ndarray:
-        return self.state + self._random.standard_normal(len(self.state)) * self._settings.noise
+        """Every sensor's readings."""
+        with np.errstate(all="ignore"):
+            exact = np.array(self._read(self.state, self._acting, self._values), dtype=float)
+        return exact + self._random.standard_normal(len(exact)) * self._settings.noise
+
+    def sensors_due(self, time: int) -> list[tuple[int, slice]]:
+        """Each sensor that sends in the period up to this time, and its part of the readings."""
+        last = time - self._settings.period_ns
+        return [
+            (index, part)
+            for index, (rate, part) in enumerate(self._sensors)
+            if not (rate and last) or time * rate // NANOSECONDS > last * rate // NANOSECONDS
+        ]
 
     def advance(self, command: np.ndarray) -> np.ndarray:
         """Moves one period on. Returns the input that acted, which a delay makes an older one."""
@@ -47,7 +69,7 @@ class Plant:
                 f"the simulated plant diverged, or its model is undefined, at step {self._steps}: "
                 f"from the state {self.state.tolist()} with the input {acting.tolist()}"
             )
-        self.state = state
+        self.state, self._acting = state, acting
         return acting
 
     def _integrate(self, command: np.ndarray) -> np.ndarray:

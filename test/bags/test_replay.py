@@ -131,3 +131,22 @@ def test_a_turtlebots_bag(pcmpc):
     replayed = pcmpc.json("replay", *arguments)
     assert replayed["steps"] == summary["steps"] == 186
     assert 0 < replayed["max_input_difference"] < 3
+
+
+def test_a_drivers_bag_with_several_sensors_goes_through_the_filter(pcmpc):
+    sensors = "{speed: {type: float, measured: velocity}}"
+    Path("two.yaml").write_text(
+        f"/**:\n  ros__parameters: {{model: friction, sensors: {sensors}}}\n"
+    )
+    messages = []
+    for step in range(1, 21):
+        joints = {"header": header(step / 10), "name": ["position"], "position": np.array([0.7])}
+        for topic, message in (
+            ("/speed", build("std_msgs/msg/Float64")),
+            ("/state", build("sensor_msgs/msg/JointState", **joints)),
+        ):
+            messages.append((topic, message.__msgtype__, serialized(message)))
+    arguments = [write_bag(Path("bag"), messages), "--scenario", "two.yaml"]
+    last = pcmpc.json("analyze", *arguments)["last_state"]
+    assert last == pytest.approx({"position": 0.7, "velocity": 0})
+    assert pcmpc.json("replay", *arguments)["statuses"]["converged"] >= 8

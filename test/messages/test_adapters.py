@@ -6,14 +6,28 @@ from bag_making import build, header
 from helpers import shipped
 from scipy.spatial.transform import Rotation
 
-from pcmpc_ros.messages.adapters import OdometryAdapter, make_adapter
+from pcmpc_ros.messages.adapters import MESSAGE_TYPES, make_adapter
 from pcmpc_ros.settings.controller import ControllerSettings
 
 SECOND = 10**9
 
 
 def test_odometry_turns_the_bodys_twist_into_the_headers_frame():
-    random, adapter = np.random.default_rng(0), make_adapter("odometry", OdometryAdapter.FIELDS)
+    fields = [
+        "x",
+        "y",
+        "z",
+        "roll",
+        "pitch",
+        "yaw",
+        "vx",
+        "vy",
+        "vz",
+        "body_vx",
+        "body_vy",
+        "body_vz",
+    ]
+    random, adapter = np.random.default_rng(0), make_adapter("odometry", fields)
     for angles, body in random.uniform(-1.5, 1.5, (20, 2, 3)):
         message, rotation = build("nav_msgs/msg/Odometry"), Rotation.from_euler("xyz", angles)
         q, linear = message.pose.pose.orientation, message.twist.twist.linear
@@ -24,8 +38,17 @@ def test_odometry_turns_the_bodys_twist_into_the_headers_frame():
             values[3:12], [*angles, *rotation.apply(body), *body], atol=1e-12
         )
         again = build("nav_msgs/msg/Odometry")
-        make_adapter("odometry", OdometryAdapter.FIELDS[:9]).write(again, values[:9])
+        make_adapter("odometry", fields[:9]).write(again, values[:9])
         np.testing.assert_allclose(list(adapter.read(again).values()), values, atol=1e-12)
+
+
+@pytest.mark.parametrize("kind", ["pose", "pose_with_covariance", "imu", "odometry"])
+def test_a_quaternion_that_changes_its_sign_is_no_jump(kind):
+    writer, reader = (make_adapter(kind, ["qx", "qy", "qz", "qw"]) for _ in range(2))
+    for step in range(12):
+        message, turned = build(MESSAGE_TYPES[kind]), [0, 0, math.sin(step / 2), math.cos(step / 2)]
+        writer.write(message, [(-1) ** step * part for part in turned])
+        assert list(reader.read(message).values()) == pytest.approx(turned)
 
 
 def test_a_zero_quaternion_gives_no_heading():
@@ -35,7 +58,7 @@ def test_a_zero_quaternion_gives_no_heading():
 @pytest.fixture
 def tracker():
     settings = ControllerSettings(state_fields=("a/position", "b/position"), state_timeout=1.0)
-    return settings.for_problem(shipped("friction")).state_tracker()
+    return settings.for_problem(shipped("friction")).state_tracker(shipped("friction"))
 
 
 def joint(name, position, time):
@@ -48,7 +71,7 @@ def test_a_state_is_as_old_as_its_oldest_part(tracker):
     tracker.receive(joint("a", 1.0, 10.0), 10 * SECOND)
     assert tracker.take(10 * SECOND) is None
     tracker.receive(joint("b", 2.0, 10.5), 11 * SECOND)
-    state, stamp, _ = tracker.take(11 * SECOND)
+    state, stamp, *_ = tracker.take(11 * SECOND)
     assert (state.tolist(), stamp) == ([1, 2], 10 * SECOND)
     tracker.receive(joint("b", 2.0, 11.1), 11 * SECOND)
     assert tracker.take(11 * SECOND + 1) is None
