@@ -17,6 +17,7 @@ from pcmpc_ros.codegen.transcription import Transcription
 from pcmpc_ros.errors import PcmpcError
 
 _SOURCES = Path(__file__).parent.parent / "kernel" / "csrc"
+_COMPANIONS = {"kernel.c": ["factorize.c"]}
 # No -ffast-math: the solver relies on seeing NaN.
 FLAGS = ("-std=gnu11", "-O2", "-fno-math-errno", "-ffp-contract=fast", "-fPIC")
 _NATIVE = {"x86_64": ["-march=native"], "aarch64": ["-mcpu=native"]}
@@ -79,9 +80,10 @@ def _compile(stage: Transcription, source: str, command: list[str], scratch: Pat
     with Progress("differentiating") as progress:
         header, pieces = model_source(stage)
         (scratch / "model.h").write_text(header)
-        files = [_SOURCES / source, *(scratch / f"piece_{i}.c" for i in range(len(pieces)))]
-        for file, piece in zip(files[1:], pieces, strict=True):
-            file.write_text(piece)
+        files = [_SOURCES / name for name in (source, *_COMPANIONS.get(source, ()))]
+        for index, piece in enumerate(pieces):
+            files.append(scratch / f"piece_{index}.c")
+            files[-1].write_text(piece)
         command = [*command, "-I", str(scratch), "-I", str(_SOURCES)]
         progress.activity = f"compiled 0 of {len(files)} parts"
         with ThreadPoolExecutor(os.cpu_count()) as pool:

@@ -3,7 +3,7 @@
 #define NU (NW - NX)
 #define EVALUATIONS (SUBSTEPS * SLOPES)
 
-const double *pcmpc_tables[NTABLES + 1];
+__attribute__((weak)) const double *pcmpc_tables[NTABLES + 1];
 
 /* What a sweep is for. One for VALUES may leave no Jacobians on the tape. */
 enum { VALUES, JACOBIANS, TANGENT };
