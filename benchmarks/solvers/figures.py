@@ -137,10 +137,11 @@ def time_tables(results: Results) -> str:
 
 
 def plot(results: Results, path: Path) -> None:
-    figure = Figure(figsize=(14, 5.6), constrained_layout=True)
-    panels = figure.subplots(2, len(results) // 2, sharex=True, sharey=True, squeeze=False)
+    figure = Figure(figsize=(14, 10), constrained_layout=True)
+    columns = -(-len(results) // 4)
+    panels = figure.subplots(4, columns, sharex=True, sharey=True, squeeze=False)
     names = [*OURS, "acados RTI", *PEERS]
-    for axes, (loop, solvers) in zip(panels.T.flat, results.items(), strict=True):
+    for axes, (loop, solvers) in zip(panels.T.flat, results.items(), strict=False):
         for row, name in enumerate(names):
             if name in solvers:
                 time = solvers[name]["whole"]
