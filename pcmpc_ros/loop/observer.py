@@ -37,7 +37,7 @@ class Observer:
         sought = problem.input_names if settings.offset_free else settings.hold_inputs
         self._nominal = NominalInput(problem, sought)
         self._most_asked, self._at_rest = np.zeros((2, len(problem.inputs)))
-        self._has_sent = False
+        self._has_sent, self._table = False, problem.definition.table
         self.interrupt()
 
     def interrupt(self) -> None:
@@ -59,7 +59,8 @@ class Observer:
     def estimate(self, measurement: Measurement, table: ParameterTable) -> Measurement:
         """At the newest stamp. Its state is of use only if `is_usable`."""
         found, stamps = self.filter, list(measurement.stamps)
-        found.core.motion.p[:-1] = table.values[:, 0]
+        if table is not self._table:
+            self._table, found.core.motion.p[:-1] = table, table.values[:, 0]
         if self._loads:
             lower, upper = table.input_bounds()
             is_open = np.isinf(upper - lower)
@@ -71,7 +72,7 @@ class Observer:
         return Measurement(found.state.copy(), self._time, measurement.frame)
 
     def learned(self) -> dict[str, float]:
-        values = self.filter.learned.tolist() if self._stamps else ()
+        values = self.filter.learned.tolist() if self._stamps and self.filter.names else ()
         return dict(zip(self.filter.names, values, strict=False))
 
     def record(self, measurement: Measurement | None, now: int) -> np.ndarray:
@@ -80,7 +81,7 @@ class Observer:
         if measurement is None:
             return np.append(np.full(2 * len(core.reading), np.nan), core.rejected)
         ages = [(now - stamp) / NANOSECONDS for stamp in measurement.stamps]
-        return np.concatenate([measurement.state, ages, core.rejected])
+        return np.array([*measurement.state.tolist(), *ages, core.rejected[0]])
 
     def _start(self, values: np.ndarray, stamps: list[int], table: ParameterTable) -> None:
         found = self.filter
@@ -96,27 +97,30 @@ class Observer:
 
     def _take_new(self, values: np.ndarray, stamps: list[int]) -> bool:
         """A reading that is older than one already taken is put in its place, and those redone."""
-        new = {stamp for stamp, last in zip(stamps, self._stamps, strict=True) if stamp > last}
-        is_whole = min(stamps) == max(stamps)
-        due = [
-            _Arrival(at, values if is_whole else np.where(np.equal(stamps, at), values, np.nan))
-            for at in new
-        ]
-        core, done, self._stamps = self.filter.core, self._arrivals, stamps
+        core, done, known, self._stamps = self.filter.core, self._arrivals, self._stamps, stamps
+        if stamps.count(stamps[0]) == len(stamps) and stamps[0] > self._time:
+            done.clear()
+            self._count += 1
+            return self._take(stamps[0], values)
+        new = {stamp for stamp, last in zip(stamps, known, strict=True) if stamp > last}
+        due = [_Arrival(at, np.where(np.equal(stamps, at), values, np.nan)) for at in new]
         while new and done and done[-1].stamp > min(new):
             due.append(done.pop())
             self._time, saved = due[-1].before
             core.restore(saved)
         for arrival in sorted(due, key=lambda each: each.stamp):
-            if not is_whole:
-                done.append(arrival._replace(before=(self._time, core.saved())))
-            for command, duration in self.commands.spans(self._time, arrival.stamp):
-                self.filter.input[:] = command
-                self.filter.predict(duration / self._sample_time)
-            self._time, core.reading[:] = max(self._time, arrival.stamp), arrival.reading
-            if not core.correct():
+            done.append(arrival._replace(before=(self._time, core.saved())))
+            if not self._take(arrival.stamp, arrival.reading):
                 return False
         while done and done[0].stamp <= min(stamps):  # nothing can still come from before that
             del done[0]
         self._count += bool(new)
         return True
+
+    def _take(self, stamp: int, reading: np.ndarray) -> bool:
+        found = self.filter
+        for command, duration in self.commands.spans(self._time, stamp):
+            found.input[...] = command
+            found.predict(duration / self._sample_time)
+        self._time, found.core.reading[...] = max(self._time, stamp), reading
+        return bool(found.core.correct())

@@ -40,6 +40,8 @@ class Pilot:
             settings.scaling,
         )
         self.controller.set_parameters(settings.parameters)
+        if settings.offset_free:
+            self.controller.feed.sized = slice(-len(problem.inputs))
         self._delay = DelayCompensator(problem, settings) if settings.compensate_delay else None
         self._held = np.isin(problem.input_names, settings.hold_inputs)
         self._nominal = self.controller.feed.nominal = NominalInput(problem, settings.hold_inputs)

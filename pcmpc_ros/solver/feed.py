@@ -20,6 +20,8 @@ class Feed:
         self._problem, self._tracker, self._kernel = problem, tracker, tracker.kernel
         self.table = problem.definition.table  # from the next step on
         self.nominal = NominalInput(problem)
+        #: The parameters whose sizes bear on the scales. A load near zero would upset them.
+        self.sized = slice(None)
         self._state_count, self._angles = len(problem.states), problem.definition.angles
         self.remembered = list(self._kernel.stage.remembered)
         for index, size in problem.definition.scales.items():
@@ -79,7 +81,7 @@ class Feed:
         if not self._loaded or table.limits is not self._loaded.limits:
             kernel.lower[:], kernel.upper[:] = limits[LOWER], limits[UPPER]
             kernel.max_change[:] = limits[RATE] * self._problem.sample_time
-        sizes = np.concatenate([np.abs(table.values[:, 0]), kernel.upper - kernel.lower])
+        sizes = np.concatenate([np.abs(table.values[self.sized, 0]), kernel.upper - kernel.lower])
         by_much = bool(((sizes > _MUCH * self._sizes) | (self._sizes > _MUCH * sizes)).any())
         if by_much:
             self._sizes = sizes
