@@ -39,7 +39,8 @@ def test_a_lookup_is_the_natural_spline_and_a_line_beyond_it():
     evaluate = numeric_function([x], [table.diff(x, order) for order in range(3)])
     for at in (-1, -0.5, 0.1, 1.9):
         assert evaluate([at]) == pytest.approx([float(spline(at, order)) for order in range(3)])
-    assert evaluate([5]) == pytest.approx([spline(2) + 3 * spline(2, 1), spline(2, 1), 0])
+    slope = float(spline(2, 1))
+    assert evaluate([5]) == pytest.approx([spline(2) + 3 * slope, slope, 0])
 
 
 def test_both_back_ends_plan_alike_with_tables_in_one_and_two_dimensions():
