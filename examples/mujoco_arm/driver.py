@@ -7,6 +7,7 @@ Until the first of those, its brakes are on. It knows nothing of pcmpc_ros.
 from __future__ import annotations
 
 import contextlib
+import signal
 import time
 from pathlib import Path
 
@@ -56,6 +57,7 @@ class ArmDriver(Node):
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
         rclpy.spin(ArmDriver())

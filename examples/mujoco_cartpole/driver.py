@@ -9,6 +9,7 @@ from __future__ import annotations
 import contextlib
 import math
 import random
+import signal
 import time
 from pathlib import Path
 
@@ -68,6 +69,7 @@ class Driver(Node):
 
 
 def main() -> None:
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
         rclpy.spin(Driver())

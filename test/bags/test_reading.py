@@ -113,7 +113,7 @@ def test_a_damaged_tick_is_skipped_with_a_warning(pcmpc):
 def test_what_is_no_usable_bag_gets_one_clear_line(pcmpc, command):
     Path("folder").mkdir()
     Path("notes.txt").write_text("hello")
-    newer = run_messages("friction", lambda description: description.update(format=2), steps=1)
+    newer = run_messages("friction", lambda description: description.update(format=3), steps=1)
     broken = run_messages("friction", lambda description: description.pop("states"), steps=1)
     for path, message in [
         ("nowhere", "No such file"),
@@ -123,7 +123,7 @@ def test_what_is_no_usable_bag_gets_one_clear_line(pcmpc, command):
         (write_bag(Path("empty3"), [], "SQLITE3"), "is empty"),
         (write_bag(Path("other"), friction()[:2]), "Its topics: /camera/info, /odd"),
         (write_bag(Path("idle"), friction()[:3]), "no messages on /pcmpc_controller/tick"),
-        (write_bag(Path("newer"), newer), "has format 2"),
+        (write_bag(Path("newer"), newer), "has format 3"),
         (write_bag(Path("broken"), broken), "description in the bag is damaged"),
     ]:
         assert message in pcmpc.error(command, path)
