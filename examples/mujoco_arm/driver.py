@@ -6,14 +6,13 @@ Until the first of those, its brakes are on. It knows nothing of pcmpc_ros.
 
 from __future__ import annotations
 
-import contextlib
 import signal
 import time
 from pathlib import Path
 
 import mujoco
 import rclpy
-from rclpy.executors import ExternalShutdownException
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
@@ -56,9 +55,18 @@ class ArmDriver(Node):
         self._states.publish(message)
 
 
-if __name__ == "__main__":
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
+def main() -> None:
+    # Raised inside rclpy's C code, a KeyboardInterrupt would come out as another error.
+    interrupts: list[int] = []
+    signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(ArmDriver())
+    executor = SingleThreadedExecutor()
+    executor.add_node(driver := ArmDriver())
+    while not interrupts:
+        executor.spin_once(timeout_sec=0.1)
+    driver.destroy_node()
     rclpy.try_shutdown()
+
+
+if __name__ == "__main__":
+    main()

@@ -6,7 +6,6 @@ holds the last command from `effort_controller/commands`. It knows nothing of pc
 
 from __future__ import annotations
 
-import contextlib
 import math
 import random
 import signal
@@ -15,7 +14,7 @@ from pathlib import Path
 
 import mujoco
 import rclpy
-from rclpy.executors import ExternalShutdownException
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
@@ -69,10 +68,15 @@ class Driver(Node):
 
 
 def main() -> None:
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
+    # Raised inside rclpy's C code, a KeyboardInterrupt would come out as another error.
+    interrupts: list[int] = []
+    signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(Driver())
+    executor = SingleThreadedExecutor()
+    executor.add_node(driver := Driver())
+    while not interrupts:
+        executor.spin_once(timeout_sec=0.1)
+    driver.destroy_node()
     rclpy.try_shutdown()
 
 
