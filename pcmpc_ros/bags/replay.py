@@ -19,7 +19,7 @@ from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.loads import with_loads
 from pcmpc_ros.scenario.model_loader import SHIPPED, is_robot_file, model_in
-from pcmpc_ros.scenario.scenario import qualified
+from pcmpc_ros.scenario.sections import qualified
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import is_setting, parse
 

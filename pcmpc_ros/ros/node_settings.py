@@ -12,7 +12,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from pcmpc_ros.scenario.parameter_file import ParameterFile, read_value
-from pcmpc_ros.scenario.scenario import is_ros_own, values_for
+from pcmpc_ros.scenario.sections import is_ros_own, values_for
 from pcmpc_ros.settings.declaration import fields_of, flag, flatten
 
 

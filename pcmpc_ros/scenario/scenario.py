@@ -2,30 +2,20 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from pcmpc_ros.errors import PcmpcError, closest, unknown
+from pcmpc_ros.errors import PcmpcError, unknown
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.scenario.model_loader import SHIPPED, anchored, model_in
 from pcmpc_ros.scenario.parameter_file import CONTROLLER, SIMULATOR, ParameterFile, read_value
+from pcmpc_ros.scenario.sections import NAMES, is_any_setting, qualified, values_for
 from pcmpc_ros.settings.controller import ControllerSettings
-from pcmpc_ros.settings.declaration import flag, is_setting, names_of, parse
+from pcmpc_ros.settings.declaration import flag, is_setting, parse
 from pcmpc_ros.settings.shared import SharedSettings
 from pcmpc_ros.settings.simulator import SimulatorSettings
-
-_KINDS = (ControllerSettings, SimulatorSettings)
-_NAMES = tuple(dict.fromkeys(name for kind in _KINDS for name in names_of(kind)))
-# Settings newer than the first release, whose names a user's model may have taken already.
-_YIELDING = (
-    "estimated_parameters", "horizon", "locked_joints", "measured", "measurement_noise",
-    "offset_free", "path_orientations", "path_tolerance", "process_noise", "scaling",
-    "state_age_from", "wait_for_watchdog", "watchdog_timeout",
-)  # fmt: skip
-_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
 
 def shipped_file(name: str) -> Path:
@@ -38,14 +28,6 @@ def shipped_file(name: str) -> Path:
     raise PcmpcError(f"the shipped file {name}.yaml is missing. Install pcmpc_ros again")
 
 
-def is_ros_own(name: str) -> bool:
-    return name.partition(".")[0] in _ROS_OWN
-
-
-def _is_any_setting(name: str) -> bool:
-    return any(is_setting(kind, name) for kind in _KINDS)
-
-
 def read_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     values = {}
     for assignment in assignments:
@@ -54,54 +36,6 @@ def read_assignments(assignments: Iterable[str]) -> dict[str, Any]:
             raise PcmpcError(f"expected NAME=VALUE, not {assignment!r}")
         values[name.removesuffix(":")] = read_value(name, text)
     return values
-
-
-def qualified(values: Mapping[str, Any], parameters: Iterable[str]) -> dict[str, Any]:
-    """Lets a model's parameter go by its bare name, where no first setting has that name."""
-    bare = {name for name in parameters if name in _YIELDING or not _is_any_setting(name)}
-    return {f"parameters.{n}" if n in bare else n: value for n, value in values.items()}
-
-
-def values_for(file: ParameterFile, node: str, kind: type) -> dict[str, Any]:
-    """What the file gives the node, less what a wildcard section holds for other nodes."""
-    _warn_of_stray_sections(file, node, kind)
-    values = {}
-    for pattern in file.patterns_for(node):
-        for name, value in file.sections[pattern].items():
-            if is_ros_own(name):
-                continue
-            if is_setting(kind, name):
-                value = file.checked(value)
-                values[name] = anchored(value, file.path.parent) if name == "model" else value
-            elif not pattern.endswith("*"):
-                raise PcmpcError(f"{file.path}: {unknown('parameter', name, names_of(kind))}")
-            elif not _is_any_setting(name):
-                if closest(name.partition(".")[0], [each.partition(".")[0] for each in _NAMES]):
-                    raise PcmpcError(f"{file.path}: {unknown('parameter', name, _NAMES)}")
-                warnings.warn(
-                    f"{file.path}: no pcmpc node uses the parameter {name!r}", stacklevel=1
-                )
-    return values
-
-
-def _warn_of_stray_sections(file: ParameterFile, node: str, kind: type) -> None:
-    """ROS ignores our settings under a name that is not ours, even a safe input."""
-    name, own = node.rpartition("/")[2], file.patterns_for(node)
-    for pattern, section in file.sections.items():
-        theirs = pattern.rpartition("/")[2]
-        if pattern in own or (theirs != name and theirs in (CONTROLLER, SIMULATOR)):
-            continue
-        if theirs == name and any(each.endswith(name) for each in own):
-            continue  # the same node in another namespace has a section of its own
-        found = [each for each in section if is_setting(kind, each)]
-        if kind is SimulatorSettings:  # the controller speaks for the shared ones
-            found = [each for each in found if not is_setting(SharedSettings, each)]
-        if found:
-            warnings.warn(
-                f"{file.path}: the section {pattern} has {', '.join(found)}, but does not apply "
-                f"to {node}. If it is meant to, name it /**/{name}",
-                stacklevel=1,
-            )
 
 
 def with_shipped_start(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -131,8 +65,8 @@ class Scenario:
         self.problem: Problem = model_in({**self._controller_values, **self._overrides})
         self._overrides = qualified(self._overrides, self.problem.parameters)
         for name in self._overrides:
-            if not _is_any_setting(name):
-                raise unknown("parameter", name, dict.fromkeys([*_NAMES, *self.problem.parameters]))
+            if not is_any_setting(name):
+                raise unknown("parameter", name, dict.fromkeys([*NAMES, *self.problem.parameters]))
         self.controller: ControllerSettings = self._settings(
             ControllerSettings, self._controller_values
         )

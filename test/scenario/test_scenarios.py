@@ -142,3 +142,35 @@ def test_our_settings_under_another_name_get_a_warning_and_others_mistakes_none(
     file.write_text(file.read_text() + "mpc_node:\n  ros__parameters:\n    safe_input: [1.0]\n")
     with pytest.warns(UserWarning, match="/mpc_node has safe_input.*name it /../pcmpc_controller"):
         assert Scenario(str(file)).controller.safe_input == (0.0,)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "sensors: {lidar: {frame: laser, type: imu}}",
+        "horizon: 1.5",
+        "scaling: linear",
+        "watchdog_timeout: 0",
+        "measured_speed: 2.0",
+        "sensor: camera",
+    ],
+)
+def test_another_nodes_use_of_a_newer_name_is_left_to_it(workdir, line):
+    plain = Scenario(file_with(node="/**")).controller
+    with pytest.warns(UserWarning, match=line.partition(":")[0]):
+        assert Scenario(file_with(line, node="/**")).controller == plain
+
+
+@pytest.mark.parametrize(
+    ("node", "lines", "message"),
+    [
+        ("pcmpc_controller", ["watchdog_timeout: 0"], "must be above zero"),
+        ("/**", ["state_timeout: 0"], "must be above zero"),
+        ("/**", ["watchdog_timeout: 0", "offset_free: true"], "must be above zero"),
+        ("/**", ["ofset_free: true", "measurement_noise: 0.1"], "Did you mean 'offset_free'"),
+        ("/**", ["scaling: non"], "Did you mean 'none'"),
+        ("/**", ["measurement_noise: -0.1"], "must be above zero"),
+    ],
+)
+def test_a_bad_value_that_is_surely_ours_stays_an_error(pcmpc, node, lines, message):
+    assert message in pcmpc.error("simulate", file_with(*lines, node=node))

@@ -1,0 +1,127 @@
+"""Which of a file's values are a node's own, and which may be another node's."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pcmpc_ros.errors import PcmpcError, closest, unknown
+from pcmpc_ros.scenario.model_loader import anchored, is_robot_file
+from pcmpc_ros.scenario.parameter_file import CONTROLLER, SIMULATOR, ParameterFile
+from pcmpc_ros.settings.controller import ControllerSettings
+from pcmpc_ros.settings.declaration import fields_of, is_setting, names_of, parse
+from pcmpc_ros.settings.shared import SharedSettings
+from pcmpc_ros.settings.simulator import SimulatorSettings
+
+_KINDS = (ControllerSettings, SimulatorSettings)
+NAMES = tuple(dict.fromkeys(name for kind in _KINDS for name in names_of(kind)))
+# A model or a `/**` section written for release 0.1 may use these names for something else.
+_NEWER = (
+    "estimated_parameters", "horizon", "locked_joints", "measured", "measurement_noise",
+    "offset_free", "path_orientations", "path_tolerance", "process_noise", "scaling", "sensors",
+    "state_age_from", "wait_for_watchdog", "watchdog_timeout",
+)  # fmt: skip
+_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
+
+
+def _head(name: str) -> str:
+    return name.partition(".")[0]
+
+
+def is_ros_own(name: str) -> bool:
+    return _head(name) in _ROS_OWN
+
+
+def is_any_setting(name: str) -> bool:
+    return any(is_setting(kind, name) for kind in _KINDS)
+
+
+def qualified(values: Mapping[str, Any], parameters: Iterable[str]) -> dict[str, Any]:
+    """Lets a model's parameter go by its bare name, where no first setting has that name."""
+    bare = {name for name in parameters if _head(name) in _NEWER or not is_any_setting(name)}
+    return {f"parameters.{n}" if n in bare else n: value for n, value in values.items()}
+
+
+def values_for(file: ParameterFile, node: str, kind: type) -> dict[str, Any]:
+    """What the file gives the node, less what a wildcard section holds for other nodes."""
+    _warn_of_stray_sections(file, node, kind)
+    values = {}
+    for pattern in file.patterns_for(node):
+        section = file.sections[pattern]
+        foreign = _foreign(file, section) if pattern.endswith("*") else {}
+        for name, value in section.items():
+            if name in foreign:
+                warnings.warn(f"{file.path}: {foreign[name]}", stacklevel=1)
+            elif is_setting(kind, name):
+                value = file.checked(value)
+                values[name] = anchored(value, file.path.parent) if name == "model" else value
+            elif not (pattern.endswith("*") or is_ros_own(name)):
+                raise PcmpcError(f"{file.path}: {unknown('parameter', name, names_of(kind))}")
+    return values
+
+
+def _foreign(file: ParameterFile, section: Mapping[str, Any]) -> dict[str, str]:
+    """A wildcard section's names that are not ours, each with its warning.
+
+    A newer setting's misspelt name or bad value is an error only if the section is surely new.
+    """
+    faults = {
+        name: _fault(file, section, name)
+        for name in section
+        if _head(name) in _NEWER and is_any_setting(name)
+    }
+    is_new = is_robot_file(str(section.get("model"))) or any(
+        not fault and name not in ("horizon", "locked_joints") for name, fault in faults.items()
+    )
+    foreign = {
+        name: f"{name} is taken for another node's parameter. As ours it is wrong: {fault}"
+        for name, fault in faults.items()
+        if fault and not (is_new or _is_slip(name, section[name]))
+    }
+    for name in (name for name in section if not (is_any_setting(name) or is_ros_own(name))):
+        if closest(_head(name), {*map(_head, NAMES)} - (set() if is_new else {*_NEWER})):
+            raise PcmpcError(f"{file.path}: {unknown('parameter', name, NAMES)}")
+        hint = f". Did you mean {match!r}?" if (match := closest(_head(name), _NEWER)) else ""
+        foreign[name] = f"no pcmpc node uses the parameter {name!r}{hint}"
+    return foreign
+
+
+def _fault(file: ParameterFile, section: Mapping[str, Any], name: str) -> str:
+    if _head(name) == "sensors":
+        key = f"{name.rpartition('.')[0]}.measured"
+        return "" if key in section else f"the parameter {key} is required"
+    try:
+        parse(ControllerSettings, {name: file.checked(section[name])})
+    except PcmpcError as error:
+        return str(error)
+    return ""
+
+
+def _is_slip(name: str, value: Any) -> bool:
+    """Whether a wrong value makes no sense for anybody else either."""
+    if name.endswith("_noise"):
+        values = value if isinstance(value, list) else [value]
+        return any(isinstance(each, (int, float)) and each < 0 for each in values)
+    choices = getattr(fields_of(ControllerSettings)[_head(name)].metadata["check"], "choices", ())
+    return bool(closest(str(value), choices))
+
+
+def _warn_of_stray_sections(file: ParameterFile, node: str, kind: type) -> None:
+    """ROS ignores our settings under a name that is not ours, even a safe input."""
+    name, own = node.rpartition("/")[2], file.patterns_for(node)
+    for pattern, section in file.sections.items():
+        theirs = pattern.rpartition("/")[2]
+        if pattern in own or (theirs != name and theirs in (CONTROLLER, SIMULATOR)):
+            continue
+        if theirs == name and any(each.endswith(name) for each in own):
+            continue  # the same node in another namespace has a section of its own
+        found = [each for each in section if is_setting(kind, each)]
+        if kind is SimulatorSettings:  # the controller speaks for the shared ones
+            found = [each for each in found if not is_setting(SharedSettings, each)]
+        if found:
+            warnings.warn(
+                f"{file.path}: the section {pattern} has {', '.join(found)}, but does not apply "
+                f"to {node}. If it is meant to, name it /**/{name}",
+                stacklevel=1,
+            )
