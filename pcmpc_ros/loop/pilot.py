@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from time import perf_counter
 from typing import Any
 
@@ -40,8 +41,6 @@ class Pilot:
             settings.scaling,
         )
         self.controller.set_parameters(settings.parameters)
-        if settings.offset_free:
-            self.controller.feed.sized = slice(-len(problem.inputs))
         self._delay = DelayCompensator(problem, settings) if settings.compensate_delay else None
         self._held = np.isin(problem.input_names, settings.hold_inputs)
         self._nominal = self.controller.feed.nominal = NominalInput(problem, settings.hold_inputs)
@@ -85,7 +84,8 @@ class Pilot:
             return self._solve(now, measurement, perf_counter())
         started, observer = perf_counter(), self.observer
         estimate = observer.estimate(measurement, self.controller.feed.table)
-        self._change(observer.learned())
+        with suppress(PcmpcError):  # values that would make a limit impossible are not passed on
+            self._change(observer.learned())
         if observer.is_usable:
             tick = self._solve(now, estimate, started)
         else:

@@ -20,8 +20,6 @@ class Feed:
         self._problem, self._tracker, self._kernel = problem, tracker, tracker.kernel
         self.table = problem.definition.table  # from the next step on
         self.nominal = NominalInput(problem)
-        #: The parameters whose sizes bear on the scales. A load near zero would upset them.
-        self.sized = slice(None)
         self._state_count, self._angles = len(problem.states), problem.definition.angles
         self.remembered = list(self._kernel.stage.remembered)
         for index, size in problem.definition.scales.items():
@@ -35,7 +33,7 @@ class Feed:
         self.plain_table: ParameterTable | None = None
         self._loaded: ParameterTable | None = None
         self._last_state: np.ndarray | None = None
-        self._sizes = self.last_input = np.zeros(())
+        self._sizes = self._last_sizes = self._was_changed = self.last_input = np.zeros(())
 
     def unwrapped(self, state: np.ndarray) -> np.ndarray:
         """The state, with each angle moved by whole turns to lie nearest its last value."""
@@ -81,8 +79,17 @@ class Feed:
         if not self._loaded or table.limits is not self._loaded.limits:
             kernel.lower[:], kernel.upper[:] = limits[LOWER], limits[UPPER]
             kernel.max_change[:] = limits[RATE] * self._problem.sample_time
-        sizes = np.concatenate([np.abs(table.values[self.sized, 0]), kernel.upper - kernel.lower])
-        by_much = bool(((sizes > _MUCH * self._sizes) | (self._sizes > _MUCH * sizes)).any())
-        if by_much:
-            self._sizes = sizes
-        self._tracker.parameters_changed(by_much)
+        sizes = np.concatenate([np.abs(table.values[:, 0]), kernel.upper - kernel.lower])
+        self._tracker.parameters_changed(self._is_resized(sizes))
+
+    def _is_resized(self, sizes: np.ndarray) -> bool:
+        """One that moves at every step, as a goal or a load does, may pass near zero at will."""
+        is_changed, self._last_sizes = sizes != self._last_sizes, sizes
+        is_moving, self._was_changed = (
+            is_changed * self._was_changed,
+            is_changed * bool(self._loaded),
+        )
+        has_shrunk = (self._sizes > _MUCH * sizes) & (is_changed > is_moving)
+        if is_resized := bool((has_shrunk | (sizes > _MUCH * self._sizes)).any()):
+            self._sizes = np.where(is_moving, np.maximum(sizes, self._sizes), sizes)
+        return is_resized

@@ -20,6 +20,7 @@ def make(**limits):
     return Problem(states=[z, v], inputs=[f], dynamics=[v, f / m - 9.81], stage_cost=cost,
                    parameters={m: 1}, sample_time=0.05, horizon=20, **limits)
 free = make()
+tied = make(bounds={f: (10 * m - 10, 15)})
 limited = make(bounds={f: (0, 13)}, rate_limits={f: 40}, nominal_input={f: 9.81})
 """
 PERIOD = 50_000_000
@@ -109,3 +110,9 @@ def test_a_late_reading_counts_as_of_its_stamp():
 
 def observer_table(scenario):
     return scenario.problem.definition.table.extended(["f.load"])
+
+
+def test_a_learned_value_that_would_break_a_limit_is_not_passed_on():
+    run, parameters = run_of(lift("tied", offset_free=False, estimated_parameters=["m"]))
+    assert len(run.steps) == 200
+    assert parameters["m"] <= 1  # above that, the safe input of 0 would be out of bounds

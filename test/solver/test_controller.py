@@ -142,3 +142,17 @@ def test_each_step_solves_for_the_preview_that_it_was_given(method, kick):
             each.set_parameters({goal: np.sin(0.3 * (k + np.arange(16)) ** 1.1)})
         assert controller.step(state).input == pytest.approx(fresh.step(state).input, abs=0.01)
         state = controller.plan()[0][1] + [0, kick * (k == 2)]
+
+
+def test_a_goal_that_passes_through_zero_does_not_keep_renewing_the_scales():
+    controller, scalings = Controller(mass()), []
+    controller.step([1.0, 0.0])
+    controller.tracker.after_scaling = lambda: scalings.append(None)
+    for step in range(100):
+        controller.set_parameters({"goal": np.cos(step)})
+        assert controller.step([1.0, 0.0]).converged
+    assert len(scalings) == 1
+    for value in (1.0, 1.0, 1e-3):
+        controller.set_parameters({"goal": value})
+        controller.step([1.0, 0.0])
+    assert len(scalings) == 2
