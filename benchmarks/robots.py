@@ -13,8 +13,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from benchmarks.arms import robot_data
+from benchmarks.numeric import numeric_function
 from pcmpc_ros import Controller, PcmpcError, Robot, simulate
-from pcmpc_ros.graph.expressions import numeric_function
 
 pinocchio = importlib.import_module("pinocchio")
 MOST_JOINTS, STEPS = 8, 300

@@ -15,6 +15,7 @@ from pcmpc_ros.estimator.core import Core
 from pcmpc_ros.estimator.sizes import first_usable, hidden, input_sizes, least_shown, response
 from pcmpc_ros.graph.node import ZERO, Node, ordered, substituted
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.evaluation import PointModel
 from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.problem.readings import expressions_of, rows_to_estimate
 
@@ -35,7 +36,7 @@ class Filter:
         backend: str,
         loads: Sequence[str] = (),
     ) -> None:
-        self.names, self._problem = (*estimated, *loads), problem
+        self.names, self._problem, self._model = (*estimated, *loads), problem, PointModel(problem)
         self.rows, outputs = (
             rows_to_estimate(problem, self.names),
             expressions_of(problem, measured),
@@ -100,9 +101,7 @@ class Filter:
 
     def predict(self, periods: float) -> None:
         """Moves on by this many sample times under `input`, in steps of at most one."""
-        steps = math.ceil(periods - 1e-6) or 1
-        self.core.motion.p[-1] = periods / steps
-        for _ in range(steps):
+        for _ in range(self.core.motion.divide(periods)):
             self.core.predict()
 
     def guess(self, table: ParameterTable, others: Any = None) -> np.ndarray:
@@ -127,7 +126,7 @@ class Filter:
     def _tune(self, table: ParameterTable) -> None:
         """Each unknown may drift, in a sample, by about what the readings would just show."""
         problem, core, nx = self._problem, self.core, len(self.state)
-        pushes = input_sizes(problem, table, self.state, self.input)
+        pushes = input_sizes(problem, self._model, table, self.state, self.input)
         reach, sensitivities = response(core.motion, pushes, problem.horizon)
         lower, upper = table.limits[:2, :nx, 0]
         reach = np.minimum(reach, (upper - lower) / 2)

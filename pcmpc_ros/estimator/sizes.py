@@ -16,10 +16,14 @@ _STIR = 0.1  # of each input's size
 
 
 def input_sizes(
-    problem: Problem, table: ParameterTable, state: np.ndarray, command: np.ndarray
+    problem: Problem,
+    model: PointModel,
+    table: ParameterTable,
+    state: np.ndarray,
+    command: np.ndarray,
 ) -> np.ndarray:
     """As stated, or half the range, or the nominal value, or what costs as much as the state."""
-    (lower, upper), model = table.input_bounds(), PointModel(problem)
+    lower, upper = table.input_bounds()
 
     def cost(change: np.ndarray | float) -> float:
         return model.stage_cost(state, command + change, table.values[:, 0])

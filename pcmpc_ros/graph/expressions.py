@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import sympy as sp
 
-from pcmpc_ros.graph.node import Node, ordered, variables
-from pcmpc_ros.graph.python_source import python_function
-from pcmpc_ros.graph.translation import Translator
+from pcmpc_ros.graph.node import Node, ordered
 
 # SymPy compares equal expressions term by term unless they are the same object.
 _MADE: dict[tuple[Any, ...], sp.Expr] = {}
@@ -27,10 +25,3 @@ def expressions(roots: Iterable[Node], symbols: Mapping[Node, sp.Expr]) -> list[
                 _MADE[key] = node.func(*key[1:], evaluate=False)
             done[node] = _MADE[key]
     return [done[root] for root in roots]
-
-
-def numeric_function(symbols: Sequence[sp.Expr], rows: Iterable[sp.Expr]) -> Callable:
-    """A function of one vector. Unlike lambdify's, its size follows the distinct operations."""
-    inner = variables("x", len(symbols))
-    translate = Translator(dict(zip(symbols, inner, strict=True)))
-    return python_function([inner], [translate(row, "an expression") for row in rows])

@@ -50,13 +50,17 @@ class Motion:
         self, state: np.ndarray, command: np.ndarray, values: np.ndarray, periods: float = 1.0
     ) -> np.ndarray:
         """The state after this many sample times, in steps of at most one. NaN if undefined."""
-        steps = math.ceil(periods - 1e-6)
         self._state[:], self._input[:], self.p[:-1] = state, command, values
-        self.p[-1] = periods / max(steps, 1)
-        for _ in range(steps):
+        for _ in range(self.divide(periods)):
             self.step()
             self._state[:] = self.next
         return self._state.copy()
+
+    def divide(self, periods: float) -> int:
+        """Sets the length of a step, and returns how many make up this many sample times."""
+        steps = math.ceil(periods - 1e-6)
+        self.p[-1] = periods / max(steps, 1)
+        return steps
 
     def _step(self) -> None:
         with np.errstate(all="ignore"):

@@ -4,8 +4,8 @@ import sympy as sp
 from helpers import goal, mass, u, v, x
 from scipy.interpolate import CubicSpline
 
+from benchmarks.numeric import numeric_function
 from pcmpc_ros import Controller, PcmpcError, Problem, lookup, simulate
-from pcmpc_ros.graph.expressions import numeric_function
 
 GRID = np.array([-1, -0.2, 0.1, 0.5, 1.5, 2.0])
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from urdfs import joint, link, random_urdf, robot_from, words
 
+from benchmarks.numeric import numeric_function
 from pcmpc_ros import Robot
-from pcmpc_ros.graph.expressions import numeric_function
 
 pytestmark = pytest.mark.usefixtures("workdir")
 
