@@ -18,7 +18,7 @@ setup(
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={
         NAME: ["py.typed"],
-        f"{NAME}.analysis": ["report.html"],
+        f"{NAME}.reports": ["report.html"],
         f"{NAME}.cli": ["template/*"],
         f"{NAME}.kernel": ["csrc/*"],
         f"{NAME}.models": ["*.urdf"],

@@ -15,9 +15,9 @@ import numpy as np
 from benchmarks.audit import Audit
 from benchmarks.problems import TRIALS
 from pcmpc_ros import Controller, Estimator, Problem
-from pcmpc_ros.analysis.wording import aligned, counts
 from pcmpc_ros.kernel.motion import Motion
 from pcmpc_ros.references import make_reference
+from pcmpc_ros.reports.wording import aligned, counts
 from pcmpc_ros.scenario.scenario import Scenario
 from pcmpc_ros.solver.controller import METHODS
 

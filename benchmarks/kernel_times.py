@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 
 from pcmpc_ros import Controller, Problem
-from pcmpc_ros.analysis.wording import aligned
+from pcmpc_ros.reports.wording import aligned
 from pcmpc_ros.scenario.model_loader import SHIPPED
 from pcmpc_ros.scenario.scenario import Scenario
 

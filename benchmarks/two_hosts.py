@@ -9,9 +9,9 @@ from pathlib import Path
 
 from benchmarks.hosts import ip, on, two_hosts
 from benchmarks.nodes import running
-from pcmpc_ros.analysis.trace import Trace
 from pcmpc_ros.bags.reader import Bag
 from pcmpc_ros.bags.recording import find_recording
+from pcmpc_ros.reports.trace import Trace
 
 EXAMPLE = Path("examples/mujoco_cartpole")
 

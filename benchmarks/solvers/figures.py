@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from pcmpc_ros.analysis.figures import COLOURS, render
+from pcmpc_ros.reports.figures import COLOURS, render
 
 FIRST_STEPS = 20
 COST_TOLERANCE = 0.005

@@ -6,15 +6,15 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from pcmpc_ros.analysis.tables import write_traces
-from pcmpc_ros.analysis.trace import Trace
-from pcmpc_ros.analysis.wording import aligned, counts, summary_rows
 from pcmpc_ros.bags.driver_recording import DriverRecording
 from pcmpc_ros.bags.reader import Bag
 from pcmpc_ros.bags.recording import Recording, find_recording
 from pcmpc_ros.bags.replay import Replay, recorded_model
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.reports.tables import write_traces
+from pcmpc_ros.reports.trace import Trace
+from pcmpc_ros.reports.wording import aligned, counts, summary_rows
 from pcmpc_ros.scenario.scenario import Scenario, read_assignments
 
 
@@ -39,8 +39,8 @@ def analyze(arguments: Namespace) -> tuple[dict[str, Any], str]:
             raise PcmpcError(f"{output} is part of the bag, which is never changed")
     traces = [Trace(recording) for recording in recordings]
     # Matplotlib is slow to import, so errors in the bags come first.
-    from pcmpc_ros.analysis.figures import render, signals_figure
-    from pcmpc_ros.analysis.report import html_report
+    from pcmpc_ros.reports.figures import render, signals_figure
+    from pcmpc_ros.reports.report import html_report
 
     summaries = [trace.summary() for trace in traces]
     html.write_text(html_report(traces, summaries), encoding="utf-8")

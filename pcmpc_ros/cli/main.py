@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import Any
 
 from pcmpc_ros import __version__
-from pcmpc_ros.analysis.wording import printable
 from pcmpc_ros.errors import PcmpcError, one_line_warning
+from pcmpc_ros.reports.wording import printable
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -7,10 +7,10 @@ from argparse import Namespace
 from collections import Counter
 from typing import Any
 
-from pcmpc_ros.analysis.tables import write_run
-from pcmpc_ros.analysis.wording import aligned, counts, duration, state_text
 from pcmpc_ros.codegen.cache import cache_folder
 from pcmpc_ros.loop.pilot import Pilot
+from pcmpc_ros.reports.tables import write_run
+from pcmpc_ros.reports.wording import aligned, counts, duration, state_text
 from pcmpc_ros.scenario.scenario import Scenario, read_assignments
 from pcmpc_ros.simulation.closed_loop import simulate_pilot
 

@@ -7,11 +7,11 @@ from argparse import Namespace
 from contextlib import closing
 from typing import Any
 
-from pcmpc_ros.analysis.trace import Trace
-from pcmpc_ros.analysis.wording import aligned, summary_rows
 from pcmpc_ros.bags.reader import Bag
 from pcmpc_ros.bags.recording import find_recording
 from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.reports.trace import Trace
+from pcmpc_ros.reports.wording import aligned, summary_rows
 from pcmpc_ros.ros.executables import require_ros
 from pcmpc_ros.ros.processes import run_nodes
 from pcmpc_ros.ros.session import Session, new_bag_name

@@ -5,13 +5,13 @@ from __future__ import annotations
 from argparse import Namespace
 from typing import Any
 
-from pcmpc_ros.analysis import certificate
-from pcmpc_ros.analysis.figures import render
-from pcmpc_ros.analysis.paper import run_experiments, summarize, table_rows
-from pcmpc_ros.analysis.paper_figures import paper_figures
-from pcmpc_ros.analysis.wording import aligned
 from pcmpc_ros.errors import whole_number
+from pcmpc_ros.reports.figures import render
+from pcmpc_ros.reports.wording import aligned
 from pcmpc_ros.scenario.scenario import Scenario, read_assignments
+from pcmpc_ros.theory import certificate
+from pcmpc_ros.theory.paper import run_experiments, summarize, table_rows
+from pcmpc_ros.theory.paper_figures import paper_figures
 
 
 def paper(arguments: Namespace) -> tuple[dict[str, Any], str]:

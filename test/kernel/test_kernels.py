@@ -8,7 +8,6 @@ import pytest
 import sympy as sp
 
 from pcmpc_ros import Problem
-from pcmpc_ros.analysis.kkt import DenseKkt
 from pcmpc_ros.graph.python_source import python_function
 from pcmpc_ros.kernel import make_kernel
 from pcmpc_ros.kernel.base import BAD_STATE, NOT_SETTLED, SETTLED
@@ -16,6 +15,7 @@ from pcmpc_ros.problem.evaluation import PointModel
 from pcmpc_ros.problem.integration import scheme_of
 from pcmpc_ros.solver.newton import settled_step
 from pcmpc_ros.solver.subproblem import settle
+from pcmpc_ros.theory.kkt import DenseKkt
 
 # Integrator, substeps, states, inputs, horizon. The sizes straddle the vector widths.
 SHAPES = [

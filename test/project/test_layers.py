@@ -22,8 +22,8 @@ LAYERS = [
     "messages",
     "settings",
 ]
-LAYERS += ["references", "loop", "simulation", "scenario", "bags", "analysis", "ros", "launching"]
-LAYERS += ["cli", "__main__"]
+LAYERS += ["references", "loop", "simulation", "scenario", "bags", "reports", "theory"]
+LAYERS += ["ros", "launching", "cli", "__main__"]
 
 
 def imports():

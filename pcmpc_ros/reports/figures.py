@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from pcmpc_ros.analysis.trace import Trace
-from pcmpc_ros.analysis.wording import printable
+from pcmpc_ros.reports.trace import Trace
+from pcmpc_ros.reports.wording import printable
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # colour-blind safe
 _BUCKETS = 800

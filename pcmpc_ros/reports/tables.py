@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from pcmpc_ros.analysis.trace import Trace
-from pcmpc_ros.analysis.wording import printable
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.loop.tick import STATUSES, Stop
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.reports.trace import Trace
+from pcmpc_ros.reports.wording import printable
 from pcmpc_ros.simulation.closed_loop import Run
 
 _SOLVER_COLUMNS = ("residual", "corrections", "factorizations", "solve_time", "state_age")

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pcmpc_ros import models
-from pcmpc_ros.analysis.figures import COLOURS, label
-from pcmpc_ros.analysis.paper import NAMES, TITLES, Experiments, Outcome
 from pcmpc_ros.models._friction import friction_coefficient
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.reports.figures import COLOURS, label
+from pcmpc_ros.theory.paper import NAMES, TITLES, Experiments, Outcome
 
 _COMPARED = {"shift": (COLOURS[0], "-"), "pc": (COLOURS[1], "--")}
 

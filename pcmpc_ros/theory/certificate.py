@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import eigsh
 
-from pcmpc_ros.analysis.kkt import DenseKkt
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.graph import functions
 from pcmpc_ros.graph.node import ordered
@@ -22,6 +21,7 @@ from pcmpc_ros.scenario.scenario import Scenario
 from pcmpc_ros.simulation.closed_loop import simulate_pilot
 from pcmpc_ros.solver.controller import Controller
 from pcmpc_ros.solver.newton import correct, settled_step
+from pcmpc_ros.theory.kkt import DenseKkt
 
 CAVEAT = "These constants are estimates from samples round one closed loop, not a proof."
 LARGEST_CHANGE = 1e3  # the search for the measured state changes ends here

@@ -9,15 +9,15 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-from pcmpc_ros.analysis.figures import (
+from pcmpc_ros.reports.figures import (
     estimates_figure,
     plane_figure,
     render,
     signals_figure,
     solver_figure,
 )
-from pcmpc_ros.analysis.trace import Trace
-from pcmpc_ros.analysis.wording import printable, summary_rows
+from pcmpc_ros.reports.trace import Trace
+from pcmpc_ros.reports.wording import printable, summary_rows
 
 
 def _text(value: object) -> str:

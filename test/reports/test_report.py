@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 from bag_making import run_messages, write_bag
 
-from pcmpc_ros.analysis.figures import extremes
+from pcmpc_ros.reports.figures import extremes
 
 
 def texts_of_plots(report):

@@ -1,1 +1,0 @@
-"""Reports on runs, the paper's experiments, and its bounds for a problem."""
