@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pcmpc_ros.bags.cdr import decode, typestore
+from pcmpc_ros.bags.log import Log
 from pcmpc_ros.bags.reader import Bag
 from pcmpc_ros.bags.recording import Recording
 from pcmpc_ros.errors import PcmpcError, unknown
@@ -50,6 +51,7 @@ class DriverRecording(Recording):
         self._table = problem.definition.table.changed(settings.parameters)
         self._input = np.full(len(problem.inputs), np.nan)
         self._sequence = 0
+        self.readings, self.commands, self._has_stopped = Log(), Log(), False
 
     def ticks(self) -> Iterator[np.ndarray]:
         tracker, period = self._tracker, self._settings.period_ns
@@ -76,7 +78,7 @@ class DriverRecording(Recording):
                 yield self._tick(due, Stop.NONE if fresh else Stop.STALE_STATE)
                 due = due + period if fresh else None  # one tick stands for a whole gap
             tracker.receive(message, now)
-            if tracker.is_fresh(now):
+            if self._log_readings(now):
                 if last is not None:
                     duration += max(now - last, 0)
                 last, due = now if last is None else max(now, last), now if due is None else due
@@ -127,17 +129,36 @@ class DriverRecording(Recording):
         try:
             if role in self._others:
                 self._others[role].receive(message, self._stamp(message) or now)
+                self._log_readings(now)
             elif role == "command":
                 for index, value in self._commands.read(message).items():
                     self._input[index] = value
                 if self._observer and np.isfinite(self._input).all():
                     self._observer.sent(now, self._input.copy())
+                stamp = self._stamp(message)
+                is_sound = stamp and abs(stamp - now) < self._settings.state_timeout * NANOSECONDS
+                self._log_command(stamp if is_sound else now)
             elif self._reference.names:
                 self._table = self._table.changed(self._reference.receive(message, now))
         except PcmpcError as error:
             self.bag.warn(f"{self._topics[role]}: {error}; skipped")
 
+    def _log_command(self, now: int) -> None:
+        if np.isfinite(self._input).all():
+            self.commands.add(self._sequence, [now], self._input)
+
+    def _log_readings(self, now: int) -> bool:
+        """Returns whether they are whole and fresh."""
+        if not (taken := self._tracker.take(now)):
+            return False
+        self.readings.add(self._sequence, taken.stamps, taken.state)
+        if self._has_stopped:  # the last command still holds
+            self._has_stopped = False
+            self._log_command(now)
+        return True
+
     def _tick(self, now: int, stop: Stop) -> np.ndarray:
+        self._has_stopped = bool(stop)
         state, age, observer = np.full(self._state_count, np.nan), np.nan, self._observer
         taken = measurement = None if stop else self._tracker.take(now)
         if observer and taken:

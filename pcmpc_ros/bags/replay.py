@@ -5,20 +5,18 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pcmpc_ros.bags.recorded_model import is_recorded_model, require_same_shape
 from pcmpc_ros.bags.recording import Recording
-from pcmpc_ros.errors import PcmpcError, unknown
+from pcmpc_ros.errors import unknown
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.loads import with_loads
-from pcmpc_ros.scenario.model_loader import SHIPPED, is_robot_file, model_in
 from pcmpc_ros.scenario.sections import qualified
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import is_setting, parse
@@ -31,19 +29,6 @@ CHANGEABLE = (
 NOTE = "The states are the recorded ones, so this is not a new closed loop."
 
 
-def recorded_model(recording: Recording, model: str | None = None) -> Problem:
-    """A bag is data: it can name a shipped model or a plain URDF, but never make us run code."""
-    settings = recording.description["settings"]
-    recorded = str(settings["model"])
-    is_urdf = is_robot_file(recorded) and recorded.endswith(".urdf") and Path(recorded).is_file()
-    if not (model or recorded in SHIPPED or is_urdf):
-        raise PcmpcError(
-            f"the bag was recorded with the model {recorded!r}, which is not a shipped one or a "
-            "URDF that is here. Loading a model runs its code, so name it yourself with --model"
-        )
-    return model_in({**settings, "model": model or recorded})
-
-
 class Replay:
     def __init__(self, recording: Recording, problem: Problem, changes: Mapping[str, Any]) -> None:
         self._recording, self._problem = recording, problem
@@ -52,14 +37,8 @@ class Replay:
             if name not in CHANGEABLE and not name.startswith("parameters."):
                 raise unknown("setting for a replay:", name, [*CHANGEABLE, *problem.parameters])
         description = recording.description
-        for kind, names in (("states", problem.state_names), ("inputs", problem.input_names)):
-            if len(names) != len(description[kind]):
-                raise PcmpcError(
-                    f"the bag has {len(description[kind])} {kind}, but the model has {len(names)}"
-                )
-        solved = with_loads(problem) if description["settings"].get("offset_free") else problem
-        recorded, model = description["fingerprint"], solved.definition
-        if recorded != model.fingerprint and recorded != model.tree_fingerprint():
+        require_same_shape(recording, problem)
+        if not is_recorded_model(recording, problem):
             recording.bag.warn("the model differs from the recorded one, so the commands may too")
         self._followed = [
             (row, name)

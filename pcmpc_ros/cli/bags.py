@@ -8,8 +8,9 @@ from typing import Any
 
 from pcmpc_ros.bags.driver_recording import DriverRecording
 from pcmpc_ros.bags.reader import Bag
+from pcmpc_ros.bags.recorded_model import recorded_model
 from pcmpc_ros.bags.recording import Recording, find_recording
-from pcmpc_ros.bags.replay import Replay, recorded_model
+from pcmpc_ros.bags.replay import Replay
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.reports.tables import write_traces
@@ -18,7 +19,7 @@ from pcmpc_ros.reports.wording import aligned, counts, summary_rows
 from pcmpc_ros.scenario.scenario import Scenario, read_assignments
 
 
-def _open(path: Path, scenario: Scenario | None, arguments: Namespace) -> Recording:
+def open_recording(path: Path, scenario: Scenario | None, arguments: Namespace) -> Recording:
     bag, topics = Bag(path), read_assignments(arguments.topic)
     if topics and scenario is None:
         raise PcmpcError("--topic needs --scenario, which says how to read the messages")
@@ -30,13 +31,17 @@ def _open(path: Path, scenario: Scenario | None, arguments: Namespace) -> Record
     return DriverRecording(bag, scenario, {role: str(name) for role, name in topics.items()})
 
 
-def analyze(arguments: Namespace) -> tuple[dict[str, Any], str]:
-    scenario = Scenario(arguments.scenario) if arguments.scenario else None
-    recordings = [_open(path, scenario, arguments) for path in arguments.bag]
-    html = arguments.html or Path(f"{recordings[0].bag.path.resolve().name}_report.html")
-    for output in filter(None, (html, arguments.png, arguments.csv)):
+def require_outside(recordings: list[Recording], *outputs: Path | None) -> None:
+    for output in filter(None, outputs):
         if any(recording.bag.holds(output) for recording in recordings):
             raise PcmpcError(f"{output} is part of the bag, which is never changed")
+
+
+def analyze(arguments: Namespace) -> tuple[dict[str, Any], str]:
+    scenario = Scenario(arguments.scenario) if arguments.scenario else None
+    recordings = [open_recording(path, scenario, arguments) for path in arguments.bag]
+    html = arguments.html or Path(f"{recordings[0].bag.path.resolve().name}_report.html")
+    require_outside(recordings, html, arguments.png, arguments.csv)
     traces = [Trace(recording) for recording in recordings]
     # Matplotlib is slow to import, so errors in the bags come first.
     from pcmpc_ros.reports.figures import render, signals_figure
@@ -58,7 +63,7 @@ def analyze(arguments: Namespace) -> tuple[dict[str, Any], str]:
     return {**data, "report": str(html)}, "\n\n".join(map(aligned, blocks))
 
 
-def _model_for(recording: Recording, scenario: Scenario | None, model: str | None) -> Problem:
+def model_for(recording: Recording, scenario: Scenario | None, model: str | None) -> Problem:
     if scenario and not model:
         return scenario.problem
     return recorded_model(recording, model)
@@ -66,8 +71,8 @@ def _model_for(recording: Recording, scenario: Scenario | None, model: str | Non
 
 def replay(arguments: Namespace) -> tuple[dict[str, Any], str]:
     scenario = Scenario(arguments.scenario) if arguments.scenario else None
-    recording = _open(arguments.bag, scenario, arguments)
-    problem = _model_for(recording, scenario, arguments.model)
+    recording = open_recording(arguments.bag, scenario, arguments)
+    problem = model_for(recording, scenario, arguments.model)
     data = Replay(recording, problem, read_assignments(arguments.set)).run()
     largest = data["max_input_difference"]
     rows = [

@@ -44,13 +44,14 @@ def _parser() -> argparse.ArgumentParser:
         add("scenario", metavar="SCENARIO", help="a shipped name or a parameter file")
         return add
 
-    def on_bags(name: str, about: str, count: str | None) -> Any:
-        add = command(name, "bags", about)
+    def on_bags(name: str, module: str, about: str, count: str | None) -> Any:
+        add = command(name, module, about)
         add("bag", type=Path, nargs=count, metavar="BAG", help="a folder, or an .mcap or .db3 file")
         add("--scenario", help="the model and adapters, for a bag with only a driver's topics")
         add("--topic", action="append", default=[], metavar="ROLE=TOPIC",
             help="where such a bag has the state, the command or the reference")  # fmt: skip
         add("--controller", metavar="NODE", help="which one, if the bag holds several")
+        add("--model", help="the model to use; one that is not shipped is loaded only if named")
         return add
 
     add = on_scenario("run", "run", "Run the nodes as separate processes, without ros2 launch.")
@@ -65,12 +66,17 @@ def _parser() -> argparse.ArgumentParser:
     add = command("new", "new", "Write a model, a parameter file and a launch file to start from.")
     add("name", metavar="NAME", help="the new folder, and the model's name")
     add("--urdf", type=Path, metavar="FILE", help="control this arm: a .urdf or .xacro file")
-    add = on_bags("analyze", "Summarise bags, and write a report.", "+")
+    add = on_bags("analyze", "bags", "Summarise bags, and write a report.", "+")
     add("--html", type=Path, metavar="FILE", help="the report (default: BAG_report.html, here)")
     add("--png", type=Path, metavar="FILE", help="also write the plot of states and inputs")
     add("--csv", type=Path, metavar="FILE", help="also write one row for each tick")
-    add = with_changes(on_bags("replay", "Run the controller again on a bag's states.", None))
-    add("--model", help="the model to use; needed for one that is not shipped")
+    with_changes(on_bags("replay", "bags", "Run the controller again on a bag's states.", None))
+    add = with_changes(on_bags("fit", "fit", "Find a model's parameters from bags.", "+"))
+    add("--parameters", nargs="+", action="extend", required=True, metavar="NAME",
+        help="those to find: the model's own, or actuator_delay")  # fmt: skip
+    add("--png", type=Path, metavar="FILE", help="the plot (default: BAG_fit.png, here)")
+    add("--output", type=Path, metavar="FILE", help="write the values as a parameter file")
+
     add = command("paper", "theory", "Run the paper's experiments, and draw its figures.")
     add(
         "--output",

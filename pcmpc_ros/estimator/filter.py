@@ -8,16 +8,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from pcmpc_ros.errors import PcmpcError, numbers_in
 from pcmpc_ros.estimator.core import Core
 from pcmpc_ros.estimator.sizes import first_usable, hidden, input_sizes, least_shown, response
-from pcmpc_ros.graph.node import ZERO, Node, ordered, substituted
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.evaluation import PointModel
 from pcmpc_ros.problem.parameters import ParameterTable
-from pcmpc_ros.problem.readings import expressions_of, rows_to_estimate
+from pcmpc_ros.problem.readings import expressions_of, is_angle, kept_sign, rows_to_estimate
 
 _NOISE = 1e-3  # of a reading's typical size
 _WINDOWS = 4, 10  # samples over which an error is to show, at least and at most
@@ -53,9 +51,8 @@ class Filter:
             for place, name in enumerate(measured)
             if name in problem.state_names
         }
-        angles = [problem.definition.symbolic.states[i] for i in problem.definition.angles]
-        core.wraps[:] = [_is_angle(each, angles) for each in outputs]
-        core.sign[nx + nu :], core.most[:] = [_sign_of(problem, n) for n in self.names], math.inf
+        core.wraps[:] = [is_angle(problem, each) for each in outputs]
+        core.sign[nx + nu :], core.most[:] = [kept_sign(problem, n) for n in self.names], math.inf
         self.window = int(np.clip(problem.horizon // 3, *_WINDOWS))
         self._known_to = np.zeros(nx)  # the variances at which the states are of use
         self._at_first, self._drifts = np.zeros((2, len(w)))
@@ -178,18 +175,3 @@ def _deviations(what: str, given: Any, names: Sequence[str], may_be_zero: bool =
     if (values < 0).any() or not (may_be_zero or (values**2).all()):
         raise PcmpcError(f"{what} must be {'zero or more' if may_be_zero else 'above zero'}")
     return np.broadcast_to(values, len(names))
-
-
-def _is_angle(output: Node, angles: list[Node]) -> bool:
-    """Whether it is an angle or an atan2, give or take a sign and other terms."""
-    if output.func is sp.Add:
-        return any(_is_angle(each, angles) for each in output.args)
-    return any(each in angles or each.func is sp.atan2 for each in (output, -output))
-
-
-def _sign_of(problem: Problem, name: str) -> float:
-    """A parameter keeps its sign if it is declared with one, or the model is undefined at zero."""
-    form, table = problem.definition.symbolic, problem.definition.table
-    at_zero = ordered(substituted(form.dynamics, {form.parameters[table.rows[name]]: ZERO}))
-    is_singular = not all(math.isfinite(each.value) for each in at_zero if each.is_constant)
-    return table.sign_of(name) or is_singular * float(np.sign(table.values[table.rows[name], 0]))

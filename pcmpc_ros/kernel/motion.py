@@ -1,4 +1,4 @@
-"""The model's own generated code at one point: for delay, the simulator, the filter and the fit."""
+"""The model's own generated code at one point: for delay, the simulator and the filter."""
 
 from __future__ import annotations
 

@@ -17,14 +17,14 @@ class Stages:
     """Vectors are [component, stage], and matrices [stage, row, column]."""
 
     def __init__(self, stage: Transcription, parameters: np.ndarray) -> None:
-        self._stage, self._parameters = stage, parameters
+        self._stage, self.parameters = stage, parameters
         self._functions = stage_functions(stage)
         self._size = len(stage.variables)
         remembered = [stage.state_count + i for i in stage.remembered]
         self._rows = [*range(len(stage.dynamics)), *remembered]  # of w, that make the next state
 
     def _vectors(self, name: str, w: np.ndarray, *weights: np.ndarray) -> np.ndarray:
-        values = getattr(self._functions, name)(w, self._parameters[:, : w.shape[1]], *weights)
+        values = getattr(self._functions, name)(w, self.parameters[:, : w.shape[1]], *weights)
         stacked = np.empty((len(values), w.shape[1]))
         for row, value in enumerate(values):
             stacked[row] = value
@@ -33,7 +33,7 @@ class Stages:
     def _matrices(self, name: str, rows: int, w: np.ndarray, *weights: np.ndarray) -> np.ndarray:
         matrices = np.zeros((w.shape[1], rows, self._size))
         written, swept, seeds = getattr(self._functions, f"{name}_at")
-        parameters, all_seeds = self._parameters[:, : w.shape[1]], np.eye(seeds)[:, :, None]
+        parameters, all_seeds = self.parameters[:, : w.shape[1]], np.eye(seeds)[:, :, None]
         values = getattr(self._functions, name)(w, parameters, *weights, all_seeds)
         for (i, j), value in zip(written, values, strict=False):
             matrices[:, i, j] = value
@@ -59,20 +59,20 @@ class Stages:
         if self._stage.hard:
             nx = self._stage.state_count
             at_zero = np.concatenate([w[:nx], np.zeros(len(w) - nx)])
-            values = self._functions.constraints(at_zero, self._parameters[:, k])
+            values = self._functions.constraints(at_zero, self.parameters[:, k])
             for (i, side, _), g in zip(self._stage.hard, values, strict=False):
                 w[nx + i] = side * min(side * w[nx + i], -g)
 
     def advance(self, k: int, w: np.ndarray) -> np.ndarray:
         """The next state after stage k."""
-        scheme, plant, every = self._stage.scheme, len(self._stage.dynamics), self._parameters
-        x, self._parameters = w[:, None].copy(), every[:, k : k + 1]
+        scheme, plant, every = self._stage.scheme, len(self._stage.dynamics), self.parameters
+        x, self.parameters = w[:, None].copy(), every[:, k : k + 1]
         for _ in range(scheme.substeps):
             slopes: list[np.ndarray] = []
             for row in scheme.earlier:
                 slopes.append(self._slope(x, row, slopes)[1])
             x[:plant] = scheme.carry * x[:plant] + _sum(scheme.weights, slopes)
-        self._parameters = every
+        self.parameters = every
         return x[self._rows, 0]
 
     def _slope(

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
+import sympy as sp
+
 from pcmpc_ros.errors import PcmpcError, unknown
-from pcmpc_ros.graph.node import Node
+from pcmpc_ros.graph.node import ZERO, Node, ordered, substituted
 from pcmpc_ros.problem.statement import Problem
 
 
@@ -45,3 +48,20 @@ def require_revealed(problem: Problem, measured: Sequence[str], estimated: Seque
             f"the measurements ({', '.join(measured) or 'none'}) cannot reveal "
             f"{', '.join(hidden)}, on which they do not depend. Measure more, or estimate less"
         )
+
+
+def is_angle(problem: Problem, output: Node) -> bool:
+    """Whether it is an angle or an atan2, give or take a sign and other terms."""
+    if output.func is sp.Add:
+        return any(is_angle(problem, each) for each in output.args)
+    angles = [problem.definition.symbolic.states[i] for i in problem.definition.angles]
+    return any(each in angles or each.func is sp.atan2 for each in (output, -output))
+
+
+def kept_sign(problem: Problem, name: str) -> float:
+    """A parameter keeps its sign if it is declared with one, or the model is undefined at zero."""
+    form, table = problem.definition.symbolic, problem.definition.table
+    at_zero = ordered(substituted(form.dynamics, {form.parameters[table.rows[name]]: ZERO}))
+    is_singular = not all(math.isfinite(each.value) for each in at_zero if each.is_constant)
+    value = float(table.values[table.rows[name], 0])
+    return table.sign_of(name) or is_singular * ((value > 0) - (value < 0))

@@ -18,7 +18,7 @@ from pcmpc_ros.reports.wording import printable
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # colour-blind safe
 _BUCKETS = 800
-_MOST_PANELS = 40
+MOST_PANELS = 40
 _SMALLEST_RESIDUAL = 1e-16
 _STYLES: dict[str, dict[str, Any]] = {
     "planned": {"color": "#999999", "linewidth": 0.7, "alpha": 0.8, "zorder": 1},
@@ -62,24 +62,26 @@ def render(figure: Figure, kind: str) -> bytes:
     return buffer.getvalue()
 
 
+def panels_over_time(count: int) -> tuple[Figure, list[Any]]:
+    columns = 1 if count <= 5 else 2
+    rows = -(-count // columns)
+    figure, panels = Figure(figsize=(10, 0.9 + 1.7 * rows), constrained_layout=True), list[Any]()
+    for index in range(count):
+        axes = figure.add_subplot(rows, columns, index + 1, sharex=next(iter(panels), None))
+        axes.grid(alpha=0.25)
+        axes.margins(x=0.01)
+        if index >= count - columns:
+            axes.set_xlabel("time (s)")
+        panels.append(axes)
+    return figure, panels
+
+
 class _Sheet:
     """A figure of panels over time, with one legend for all."""
 
     def __init__(self, traces: Sequence[Trace], panels: int) -> None:
         self._traces, self._legend = traces, dict[str, dict[str, Any]]()
-        columns = 1 if panels <= 5 else 2
-        rows = -(-panels // columns)
-        self.figure = Figure(figsize=(10, 0.9 + 1.7 * rows), constrained_layout=True)
-        self.axes: list[Any] = []
-        for index in range(panels):
-            axes = self.figure.add_subplot(
-                rows, columns, index + 1, sharex=next(iter(self.axes), None)
-            )
-            axes.grid(alpha=0.25)
-            axes.margins(x=0.01)
-            if index >= panels - columns:
-                axes.set_xlabel("time (s)")
-            self.axes.append(axes)
+        self.figure, self.axes = panels_over_time(panels)
 
     def series(
         self, axes: Any, trace: Trace, values: np.ndarray, style: str = "", **more: Any
@@ -129,7 +131,7 @@ class _Sheet:
 def estimates_figure(traces: Sequence[Trace]) -> Figure | None:
     """Each reading beside its state's estimate, then the learned loads and parameters."""
     names = [name for trace in traces for name in (*dict(trace.readings), *trace.learned)]
-    if not (names := list(dict.fromkeys(names))[-_MOST_PANELS:]):
+    if not (names := list(dict.fromkeys(names))[-MOST_PANELS:]):
         return None
     sheet = _Sheet(traces, len(names))
     for axes, name in zip(sheet.axes, names, strict=True):
@@ -146,7 +148,7 @@ def estimates_figure(traces: Sequence[Trace]) -> Figure | None:
 
 def signals_figure(traces: Sequence[Trace]) -> Figure:
     """States and inputs, with their references, bounds and plans."""
-    names = list(dict.fromkeys(name for trace in traces for name in trace.signals))[-_MOST_PANELS:]
+    names = list(dict.fromkeys(name for trace in traces for name in trace.signals))[-MOST_PANELS:]
     sheet = _Sheet(traces, len(names))
     for axes, name in zip(sheet.axes, names, strict=True):
         for trace in (trace for trace in traces if name in trace.signals):

@@ -1,18 +1,17 @@
-"""A recording as columns over time, with its events and its summary."""
+"""A recording's plans, its events and its summary."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from pcmpc_ros.bags.columns import Columns
 from pcmpc_ros.bags.recording import Recording
-from pcmpc_ros.loop.tick import HEADER, STATUSES, Stop
+from pcmpc_ros.loop.tick import STATUSES, Stop
 
-_BATCH = 20_000
 _EVENTS_KEPT = 100  # of each kind
 _QUIET_TICKS = 6
 _FIRST_FAILURE = 2  # the statuses from this code on are not converged
@@ -25,68 +24,21 @@ class Event:
     detail: str
 
 
-class Trace:
+class Trace(Columns):
     def __init__(self, recording: Recording) -> None:
-        self.name = recording.bag.path.resolve().name
-        self.description = description = recording.description
-        self.period = description["settings"]["period"]
-        self._recording = recording
-        layout, first = recording.layout, len(HEADER)
-        places = range(layout.size)
-        parts = (slice(first), layout.measured, layout.input, layout.readings)
-        columns, self._changes = self._read([place for part in parts for place in places[part]])
-        self.header = dict(zip(HEADER, columns, strict=False))
-        names = description["states"] + description["inputs"]
-        self.signals = dict(zip(names, columns[first:], strict=False))
-        record = columns[first + len(names) :]
-        #: With a filter, the states in `signals` are estimates, and these are what it read.
-        self.readings = list(zip(description.get("readings", ()), record, strict=False))
-        self.learned: list[str] = description.get("learned", [])
-        self._rejected = record[-1] if record else np.zeros(1)
-        seconds, nanos = self.header.pop("seconds"), self.header.pop("nanoseconds")
-        self._origin = seconds[0], nanos[0]
-        self.time = self._since_start(seconds, nanos)
+        super().__init__(recording)
         self.event_counts: dict[str, int] = {}
         self.events = sorted(self._find_events(), key=lambda event: event.time)
-
-    def _read(self, kept: list[int]) -> tuple[list[np.ndarray], dict[str, list[np.ndarray]]]:
-        """Keeps these columns whole, and of the parameters only their changes."""
-        layout, ticks = self._recording.layout, self._recording.ticks()
-        columns: list[list[np.ndarray]] = [[] for _ in kept]
-        changes: dict[str, list[np.ndarray]] = {name: [] for name in self.description["parameters"]}
-        count, before = 0, np.full(len(changes), np.nan)
-        while rows := [tick[: layout.size].tobytes() for tick in islice(ticks, _BATCH)]:
-            batch = np.frombuffer(b"".join(rows)).reshape(len(rows), -1)
-            for column, index in zip(columns, kept, strict=True):
-                column.append(batch[:, index].copy())
-            for name, values, last in zip(
-                changes, batch[:, layout.parameters].T, before, strict=True
-            ):
-                at = np.flatnonzero(values != np.append(last, values[:-1]))
-                changes[name].append(np.array([count + at, values[at]]))
-            count, before = count + len(rows), batch[-1, layout.parameters]
-        whole = [np.concatenate(columns.pop(0)) for _ in kept]  # one at a time, to bound memory
-        return whole, {name: list(np.hstack(parts)) for name, parts in changes.items()}
-
-    def _since_start(self, seconds: Any, nanos: Any) -> Any:
-        return (seconds - self._origin[0]) + (nanos - self._origin[1]) / 1e9
-
-    def parameter(self, source: str | float) -> np.ndarray:
-        """A parameter's value at each tick, or a constant's."""
-        if not isinstance(source, str):
-            return np.full(len(self.time), source)
-        at, values = self._changes[source]
-        return np.repeat(values, np.diff(np.append(at, len(self.time))).astype(int))
 
     def plans(self, name: str) -> list[tuple[np.ndarray, np.ndarray]]:
         """The times and values of a state or an input in a sample of the plans."""
         states, inputs, horizon = (self.description[key] for key in ("states", "inputs", "horizon"))
         split, found = 3 + (horizon + 1) * len(states), []
-        for plan in self._recording.plans:
+        for plan in self.recording.plans:
             if len(plan) == split + horizon * len(inputs):
                 names, part = (states, plan[3:split]) if name in states else (inputs, plan[split:])
                 values = part[names.index(name) :: len(names)]
-                start = self._since_start(plan[1], plan[2]) + self._plan_lead()
+                start = self.since_start(plan[1], plan[2]) + self._plan_lead()
                 found.append(
                     (start + np.arange(len(values)) * self.description["sample_time"], values)
                 )
@@ -115,7 +67,7 @@ class Trace:
 
         add("solver failure", onsets(status, status >= _FIRST_FAILURE), advice)
         add("constraints relaxed", onsets(status, status == 1), advice)
-        if "state_messages" in self._recording.facts:
+        if "state_messages" in self.recording.facts:
             add("gap in the states", onsets(stop, stop > 0), lambda i: Stop(int(stop[i])).label)
         else:
             add("safe stop", onsets(stop, stop > 0), lambda i: Stop(int(stop[i])).label)
@@ -125,12 +77,12 @@ class Trace:
             "ticks missing", np.flatnonzero(steps > 1), lambda i: f"{steps[i] - 1:.0f} not recorded"
         )
         add("controller restarted", np.flatnonzero(steps < 1), lambda _: "")
-        add("wild reading", np.flatnonzero(np.diff(self._rejected, prepend=0) > 0), lambda _: "")
+        add("wild reading", np.flatnonzero(np.diff(self.rejected, prepend=0) > 0), lambda _: "")
         settings = self.description["settings"]
         followed = settings.get("reference_type") != "array" and settings.get(
             "reference_parameters"
         )
-        for name, (at, _) in self._changes.items():
+        for name, (at, _) in self.changes.items():
             ticks = at[1:].astype(int)[: 0 if name in self.learned else None]
             kind = "reference change" if isinstance(followed, list) and name in followed else None
             # A reference that moves at tick after tick is one event, not thousands.
@@ -139,7 +91,7 @@ class Trace:
         return events
 
     def _describe_change(self, name: str, tick: int) -> str:
-        at, values = self._changes[name]
+        at, values = self.changes[name]
         index = int(np.searchsorted(at, tick))
         if index + 1 < len(at) and at[index + 1] - tick < _QUIET_TICKS:
             return f"{name} starts to move from {values[index - 1]:g}"
@@ -163,7 +115,7 @@ class Trace:
             return dict(zip(("median", "p99", "max"), figures, strict=True))
 
         return {
-            "bag": str(self._recording.bag.path),
+            "bag": str(self.recording.bag.path),
             "model": description["settings"]["model"],
             "method": description["settings"]["method"] if solved.any() else None,
             "backend": description["backend"] if solved.any() else None,
@@ -184,6 +136,6 @@ class Trace:
             "last_state": state_at(known[::-1]),
             "event_counts": self.event_counts,
             "events": [vars(event) for event in self.events],
-            **self._recording.facts,
-            "warnings": self._recording.bag.warnings,
+            **self.recording.facts,
+            "warnings": self.recording.bag.warnings,
         }

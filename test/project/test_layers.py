@@ -22,7 +22,7 @@ LAYERS = [
     "messages",
     "settings",
 ]
-LAYERS += ["references", "loop", "simulation", "scenario", "bags", "reports", "theory"]
+LAYERS += ["references", "loop", "simulation", "scenario", "bags", "fitting", "reports", "theory"]
 LAYERS += ["ros", "launching", "cli", "__main__"]
 
 

@@ -1,0 +1,37 @@
+"""The model that a bag was recorded with."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from pcmpc_ros.bags.recording import Recording
+from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.loads import with_loads
+from pcmpc_ros.scenario.model_loader import SHIPPED, is_robot_file, model_in
+
+
+def recorded_model(recording: Recording, model: str | None = None) -> Problem:
+    """A bag is data: it can name a shipped model or a plain URDF, but never make us run code."""
+    settings = recording.description["settings"]
+    recorded = str(settings["model"])
+    is_urdf = is_robot_file(recorded) and recorded.endswith(".urdf") and Path(recorded).is_file()
+    if not (model or recorded in SHIPPED or is_urdf):
+        raise PcmpcError(
+            f"the bag was recorded with the model {recorded!r}, which is not a shipped one or a "
+            "URDF that is here. Loading a model runs its code, so name it yourself with --model"
+        )
+    return model_in({**settings, "model": model or recorded})
+
+
+def require_same_shape(recording: Recording, problem: Problem) -> None:
+    for kind, names in (("states", problem.state_names), ("inputs", problem.input_names)):
+        if len(names) != (count := len(recording.description[kind])):
+            raise PcmpcError(f"the bag has {count} {kind}, but the model has {len(names)}")
+
+
+def is_recorded_model(recording: Recording, problem: Problem) -> bool:
+    description = recording.description
+    solved = with_loads(problem) if description["settings"].get("offset_free") else problem
+    recorded, model = description["fingerprint"], solved.definition
+    return bool(recorded == model.fingerprint or recorded == model.tree_fingerprint())

@@ -1,0 +1,222 @@
+"""The fit from end to end: which stretches, how long, which delay, and what can be claimed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pcmpc_ros.bags.history import History
+from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.fitting.flow import DELAY, Flow, Stated
+from pcmpc_ros.fitting.samples import Samples, divided, reading_names
+from pcmpc_ros.fitting.search import Search
+from pcmpc_ros.fitting.stretches import Stretches
+from pcmpc_ros.fitting.uncertainty import evidence, judge
+from pcmpc_ros.fitting.validation import FOLDS, Errors, cross_validate
+from pcmpc_ros.fitting.weights import misfit
+from pcmpc_ros.messages.adapters import NANOSECONDS
+from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.readings import expressions_of, kept_sign
+
+_EXCERPT = 2000  # samples of a long bag, on which the values are first brought near
+_LONGEST = 8  # horizons
+_MOST_SAMPLES = 2000  # in a stretch
+_MOST_GROWTH = 1e4  # of an unstable mode over a stretch, for the sake of rounding
+_DELAYS_TRIED = 24
+
+
+class Estimate(NamedTuple):
+    before: float
+    value: float | None  # None where the run does not tell it
+    standard_error: float | None
+    reason: str
+
+
+class Result(NamedTuple):
+    estimates: dict[str, Estimate]
+    errors: list[Errors]
+    facts: dict[str, Any]
+    warnings: list[str]
+
+
+class Fit:
+    """`names` are parameters, and perhaps the delay. `changes` go over the bags' values."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        histories: Sequence[History],
+        names: Sequence[str],
+        changes: Mapping[str, Any],
+        backend: str = "auto",
+        progress: Callable[[int], object] = lambda _: None,
+    ) -> None:
+        self._problem, self._names = problem, sorted(names, key=lambda name: name == DELAY)
+        self._bags, stated = [], [Stated(problem, each, changes) for each in histories]
+        for history, its in zip(histories, stated, strict=True):
+            outputs = expressions_of(problem, reading_names(problem, history))
+            flow = Flow(problem, history, its, self._names, outputs, backend)
+            self._bags.append(Stretches(Samples(problem, history), flow, progress))
+        self._start = np.array([stated[0].at_start(name) for name in self._names])
+        signs = [1 if name == DELAY else kept_sign(problem, name) for name in self._names]
+        self._search = Search(self._bags, self._start, np.array(signs))
+        self._period = histories[0].columns.period
+        self._horizon = problem.horizon * problem.sample_time
+
+    def run(self) -> Result:
+        search, seconds = self._search, self._first_length()
+        self._size_those_at_zero()
+        for attempt in range(2):
+            if DELAY in self._names and not self._scan_delays() and attempt:
+                break
+            self._cut(seconds)
+            search.settle()
+            if DELAY not in self._names:
+                break
+        longer = self._lengthened(seconds)
+        self._cut(longer, is_whole=True)
+        offered = sum(len(bag.runs) for bag in self._bags)
+        is_settled = search.settle()
+        found = evidence(self._bags, search.values)
+        deviations, reasons = judge(self._names, found, search.scales)
+        warnings = []
+        is_known = np.array([not reason for reason in reasons])
+        if not is_settled and is_known.any():
+            warnings.append("the fit did not come to rest. Run it again from its result, by --set")
+        if found.persistence.max() > 0.6 and is_known.any():
+            warnings.append(
+                "what the model still misses is not noise, so the values make up for something "
+                "that it lacks, and may be further off than their errors say. Fit more parameters"
+                + f", such as {DELAY}"
+                * (DELAY not in self._names)
+            )
+        facts = self._facts(longer, offered)
+        estimates = {}
+        for i, (name, reason) in enumerate(zip(self._names, reasons, strict=True)):
+            value, deviation = float(search.values[i]), float(deviations[i])
+            told = (None, None) if reason else (value, deviation)
+            estimates[name] = Estimate(float(self._start[i]), *told, reason)
+        lengths = [self._lengths(bag, seconds) for bag in self._bags]
+        errors = cross_validate(search, self._start, is_known, lengths)
+        return Result(estimates, errors, facts | {"validation_seconds": seconds}, warnings)
+
+    def _lengths(self, bag: Stretches, seconds: float) -> tuple[int, int]:
+        """The most and the fewest samples in a stretch. It must do more than fix its start."""
+        samples = bag.samples
+        fewest = math.ceil(samples.guess.shape[1] / np.isfinite(samples.readings).sum(1).mean()) + 2
+        most = min(round(seconds * NANOSECONDS / samples.interval), _MOST_SAMPLES)
+        return max(most, 2 * fewest), fewest
+
+    def _cut(self, seconds: float, is_whole: bool = False) -> None:
+        for bag in self._bags:
+            samples, delay = bag.samples, bag.flow.delay(self._search.values)
+            runs = samples.runs(delay)
+            if runs and not is_whole:
+                blocks = divided(runs, *self._lengths(bag, _LONGEST * self._horizon))
+                runs = blocks and samples.liveliest(blocks, _EXCERPT)
+            bag.cut(divided(runs, *self._lengths(bag, seconds)))
+            bag.weights = samples.is_good / samples.noise
+
+    def _count(self) -> int:
+        return sum(len(bag.runs) for bag in self._bags)
+
+    def _first_length(self) -> float:
+        """A horizon, or less where the run is short or the plant very unstable."""
+        seconds = self._horizon
+        for _ in range(12):
+            self._cut(seconds)
+            is_shortest = all(self._lengths(b, seconds) == self._lengths(b, 0) for b in self._bags)
+            if is_shortest or (self._count() >= FOLDS and self._growth() < _MOST_GROWTH):
+                break
+            seconds /= 1.5
+        if self._count() < 2:
+            needed = 3 * self._lengths(self._bags[0], 0)[1]
+            raise PcmpcError(
+                f"too little to fit: it takes {needed} or more readings in a row under known "
+                "commands, with no gap and no safe stop"
+            )
+        self._search.reweigh()
+        return seconds
+
+    @np.errstate(all="ignore")
+    def _growth(self) -> float:
+        """Of the fastest mode over a stretch, in all but the worst tenth of them."""
+        growths: list[float] = []
+        for bag in self._bags:
+            for nodes in (bag.nodes[at] for at in bag.batches()):
+                ends = bag.linearize(nodes, bag.states[nodes], self._search.values).states[:, -1]
+                ends = ends[np.isfinite(ends).all(axis=(1, 2)), :, : ends.shape[1]]
+                growths += np.abs(np.linalg.eigvals(ends)).max(axis=1).tolist()
+        return float(np.percentile(growths, 90)) if growths else math.inf
+
+    def _size_those_at_zero(self) -> None:
+        """By the change that would move the readings across their range."""
+        sizes, effects = self._search.sizes, []
+        for bag in self._bags:
+            for nodes in (bag.nodes[at] for at in bag.batches()):
+                errors = bag.linearize(nodes, bag.states[nodes], self._search.values).errors
+                by_values = errors[..., -1 - len(sizes) : -1] / bag.samples.ranges[:, None]
+                effects.append(np.square(by_values).mean(axis=(0, 1, 2)))
+        with np.errstate(divide="ignore"):
+            sizes[sizes == 0] = 1 / np.sqrt(np.mean(effects, axis=0))[sizes == 0]
+        if DELAY in self._names:
+            sizes[-1] = max(self._period, self._start[-1])
+
+    def _scan_delays(self) -> bool:
+        """The error has many minima over the delay. Returns whether another one is better."""
+        search, costs = self._search, {}
+        longest = max(10 * self._period, self._horizon / 2)
+        spacing = self._period * math.ceil(longest / self._period / _DELAYS_TRIED)
+        present, kept = search.values[-1], [bag.states.copy() for bag in self._bags]
+        for delay in (present, *np.arange(0, longest + spacing / 2, spacing)):
+            for bag, states in zip(self._bags, kept, strict=True):
+                bag.solve(np.append(search.values[:-1], delay))
+                bag.states[:] = states
+            if np.isfinite(gram := search.gram()).all():
+                gram[-2] = gram[:, -2] = 0  # the others may adapt, but not the delay
+                step = np.append(search.step(gram), 1)
+                costs[delay] = step @ gram @ step
+        best = min(costs, key=costs.__getitem__, default=present)
+        search.values = np.append(search.values[:-1], best)
+        return bool(abs(best - present) > spacing / 2)
+
+    def _lengthened(self, seconds: float) -> float:
+        """Longer stretches tell more, and are biased less by feedback, while the model holds."""
+
+        def mean_misfit() -> float:
+            total, count = np.sum([misfit(bag) for bag in self._bags], axis=0)
+            return float(total / count)
+
+        while 1.5 * seconds < _LONGEST * self._horizon:
+            before, noises = mean_misfit(), [bag.samples.noise for bag in self._bags]
+            values, states = self._search.values, [bag.states.copy() for bag in self._bags]
+            self._cut(2 * seconds)
+            if (count := self._count()) < FOLDS or self._growth() > _MOST_GROWTH:
+                break
+            for bag in self._bags:
+                bag.solve_or_drop(values)
+            if self._count() == count:
+                self._search.settle()
+            if self._count() < count or mean_misfit() > before + 0.05:
+                self._search.values = values
+                for bag, noise, kept in zip(self._bags, noises, states, strict=True):
+                    bag.samples.noise, bag.states = noise, kept
+                break
+            seconds *= 2
+        return seconds
+
+    def _facts(self, seconds: float, offered: int) -> dict[str, Any]:
+        used = [(bag.samples, np.unique(bag.nodes)) for bag in self._bags]
+        return {
+            "samples": sum(len(nodes) for _, nodes in used),
+            "stretches": self._count(),
+            "stretches_left_out": offered - self._count(),
+            "stretch_seconds": seconds,
+            "wild_readings": sum(
+                int((np.isfinite(each.readings) & ~each.is_good)[nodes].sum())
+                for each, nodes in used
+            ),
+        }

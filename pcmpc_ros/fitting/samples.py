@@ -1,0 +1,100 @@
+"""A bag's readings, with a first guess of the states, of the noise and of the wild ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pcmpc_ros.bags.history import History
+from pcmpc_ros.estimator.sizes import first_usable
+from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.readings import expressions_of, is_angle
+
+Run = tuple[int, int]  # a range of samples
+_NEIGHBOURS = 3  # on each side
+_SPIKE = 12.0  # times their median distance from their median
+_FINEST = 1e-7  # of a reading's range: exact readings must not get an endless weight
+
+
+def wrapped(differences: np.ndarray, wraps: np.ndarray) -> np.ndarray:
+    if not wraps.any():
+        return differences
+    return differences - wraps * math.tau * np.round(differences / math.tau)
+
+
+def reading_names(problem: Problem, history: History) -> Sequence[str]:
+    return [name for name, _ in history.columns.readings] or problem.state_names
+
+
+def smoothed(values: np.ndarray, wraps: bool) -> tuple[np.ndarray, np.ndarray]:
+    """A series with no wraps, and with its neighbours' median for each spike; and the spikes."""
+    around = sliding_window_view(np.pad(values, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1)
+    if wraps:
+        middle = np.angle(np.exp(1j * around).sum(axis=1))[:, None]
+        around = middle + wrapped(around - middle, np.ones(1))
+    median = np.median(around, axis=1)
+    spread = np.median(np.abs(around - median[:, None]), axis=1)
+    is_spike = np.abs(around[:, _NEIGHBOURS] - median) > _SPIKE * np.fmax(spread, np.median(spread))
+    mended = np.where(is_spike, median, values)
+    return np.unwrap(mended) if wraps else mended, is_spike
+
+
+class Samples:
+    """Its arrays have a row for each moment at which something was read."""
+
+    def __init__(self, problem: Problem, history: History) -> None:
+        self.history, self.names = history, reading_names(problem, history)
+        self.times, self.ticks, self.readings = history.readings()
+        self.wraps = np.array([is_angle(problem, e) for e in expressions_of(problem, self.names)])
+        self.turns = np.isin(np.arange(len(problem.states)), problem.definition.angles)
+        #: Whether a reading is there, and not wild.
+        self.is_good = np.isfinite(self.readings)
+        times, _, states = history.states()
+        guesses = {
+            name: (times, smoothed(values, turns)[0])
+            for name, values, turns in zip(problem.state_names, states.T, self.turns, strict=True)
+        }
+        ranges, roughness = np.zeros((2, len(self.names)))
+        for place, name in enumerate(self.names):
+            if len(rows := np.flatnonzero(self.is_good[:, place])) > 3:
+                values, is_spike = smoothed(self.readings[rows, place], self.wraps[place])
+                self.is_good[rows[is_spike], place] = False
+                guesses[name], ranges[place] = (self.times[rows], values), np.ptp(values)
+                roughness[place] = np.std(np.diff(values, 2)) / math.sqrt(6)
+        self.guess = np.column_stack(
+            [np.interp(self.times, *guesses[n]) for n in problem.state_names]
+        )
+        self.sizes = first_usable(np.ptp(self.guess, axis=0), np.abs(self.guess[0]), 1.0)
+        self.ranges = first_usable(ranges, np.abs(self.readings[0]), 1.0)
+        self.least_noise = _FINEST * self.ranges
+        self.noise = np.maximum(first_usable(roughness, 1e-3 * self.ranges), self.least_noise)
+        self.interval = float(np.median(np.diff(self.times)))
+
+    def runs(self, delay: float) -> list[Run]:
+        """Of the samples with no gap between them, and with known commands."""
+        history = self.history
+        is_driven = history.is_driven(self.times, self.ticks, delay)
+        is_near = np.diff(self.times) <= 5 * max(self.interval, history.period)
+        edges = np.diff((is_driven[:-1] & is_driven[1:] & is_near).astype(int), prepend=0, append=0)
+        return list(zip(np.flatnonzero(edges > 0), np.flatnonzero(edges < 0) + 1, strict=True))
+
+    def liveliest(self, runs: list[Run], count: int) -> list[Run]:
+        """About this many samples: the runs that move most, and some from all over."""
+        wanted = max(count * len(runs) // sum(end - start for start, end in runs), 4)
+        motion = [(np.std(self.guess[a:b], axis=0) / self.sizes).sum() for a, b in runs]
+        spread = np.linspace(0, len(runs) - 1, wanted // 2).astype(int)
+        chosen = np.union1d(np.argsort(motion)[-wanted // 2 :], spread)
+        return runs if 2 * wanted > len(runs) else [runs[index] for index in chosen]
+
+
+def divided(runs: list[Run], longest: int, shortest: int) -> list[Run]:
+    """Each run in equal parts."""
+    parts: list[Run] = []
+    for start, end in runs:
+        edges = np.linspace(start, end, math.ceil((end - start) / longest) + 1).round().astype(int)
+        parts += pairwise(edges)
+    return [(start, end) for start, end in parts if end - start >= shortest]

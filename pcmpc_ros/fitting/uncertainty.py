@@ -1,0 +1,107 @@
+"""How well a run tells each value, and why it does not tell some."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pcmpc_ros.fitting.stretches import Stretches, gram, moved_by
+
+_CONFIDENT = 0.2  # the largest standard error, in a value's scale
+_SINGULAR = 1e-11
+_MOSTLY_NOISE = 0.5
+
+
+class Evidence(NamedTuple):
+    information: np.ndarray
+    spurious: np.ndarray  # the part of it that comes of motion which is only fitted noise
+    persistence: np.ndarray  # for each value, the correlation from one error to the next
+
+
+class Verdict(NamedTuple):
+    standard_errors: np.ndarray
+    reasons: list[str]  # why a value is not known, or ""
+
+
+@np.errstate(all="ignore")
+def evidence(bags: Sequence[Stretches], values: np.ndarray) -> Evidence:
+    count, random = len(values), np.random.default_rng(0)
+    information, spurious = np.zeros((2, count, count))
+    persistence, total = np.zeros((2, count))
+    for bag in bags:
+        for nodes in (bag.nodes[at] for at in bag.batches()):
+            states = bag.states[nodes]
+            linear = bag.linearize(nodes, states, values)
+            best = bag.project(nodes, linear)
+            # The first guess of a start is no evidence.
+            information += gram(bag.project(nodes, linear, trust=1e-4).rows[..., :-1]).sum(axis=0)
+            other = states + moved_by(linear, _draw(best.covariance, random))
+            change = bag.project(nodes, bag.linearize(nodes, other, values)).rows - best.rows
+            spurious += gram(np.nan_to_num(change[..., :-1], posinf=0, neginf=0)).sum(axis=0)
+
+            rows = best.rows[:, : -states.shape[2]].reshape(*linear.errors.shape[:3], -1)
+            errors, shares = rows[..., -1], np.square(rows[..., :-1]).sum(axis=1)
+            # Errors far under the least noise are rounding, whose pattern means nothing.
+            power = np.maximum(np.square(errors).sum(axis=1), 0.25 * nodes.shape[1])
+            alike = (errors[:, 1:] * errors[:, :-1]).sum(axis=1) / power
+            persistence += np.einsum("sc,scp->p", alike, shares)
+            total += shares.sum(axis=(0, 1))
+    return Evidence(information, spurious, np.nan_to_num(persistence / total))
+
+
+def _draw(covariances: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    sizes = np.sqrt(np.abs(np.einsum("sii->si", covariances)))
+    variances, axes = np.linalg.eigh(np.nan_to_num(covariances / sizes[:, None] / sizes[..., None]))
+    steps = np.sqrt(np.abs(variances)) * random.choice([-1.0, 1.0], variances.shape)
+    return sizes * np.einsum("sij,sj->si", axes, steps)
+
+
+def judge(names: Sequence[str], found: Evidence, scales: np.ndarray) -> Verdict:
+    """`scales` are the values' own sizes."""
+    information, spurious = (each * np.outer(scales, scales) for each in found[:2])
+    covariance = _covariance(information, spurious)
+    deviations = np.sqrt(covariance.diagonal())
+    # Errors that resemble their neighbours are fewer than they seem.
+    alike = np.where(found.persistence > 0.3, np.minimum(found.persistence, 0.98), 0)
+    widening = np.sqrt((1 + alike) / (1 - alike))
+    is_known, reasons = deviations * widening < _CONFIDENT, []
+    for i, name in enumerate(names):
+        alone = np.sqrt(
+            _covariance(information[i, None, i, None], spurious[i, None, i, None])[0, 0]
+        )
+        is_tied = np.abs(covariance[i]) > 0.5 * deviations[i] * deviations
+        is_tied &= ~is_known if (is_tied & ~is_known).sum() > 1 else True
+        others = [
+            other for other, tied in zip(names, is_tied, strict=True) if tied and other != name
+        ]
+        if is_known[i]:
+            reasons.append("")
+        elif deviations[i] < _CONFIDENT:
+            reasons.append("the model misses the readings by too much, whatever its value")
+        elif alone < _CONFIDENT and others:
+            reasons.append(
+                f"this run cannot tell it apart from {', '.join(others)}, as they have the same "
+                "effect. Fix one and fit the rest, or record other motions"
+            )
+        else:
+            reasons.append(
+                "this run does not show it: the machine is at rest, or the motion that it "
+                "affects is lost in the noise. Record a run that moves more"
+            )
+    return Verdict(deviations * widening * scales, reasons)
+
+
+def _covariance(information: np.ndarray, spurious: np.ndarray) -> np.ndarray:
+    """A direction that is singular, or known mostly from noise, is in doubt by a whole scale."""
+    norms = np.maximum(np.sqrt(information.diagonal()), 1e-3)
+    sizes, axes = np.linalg.eigh(information / np.outer(norms, norms))
+    roots = axes / norms[:, None] / np.sqrt(np.maximum(sizes, _SINGULAR))
+    singular, regular = roots[:, sizes <= _SINGULAR], roots[:, sizes > _SINGULAR]
+    shares, axes = np.linalg.eigh(regular.T @ spurious @ regular)
+    regular = regular @ axes / (1 - np.minimum(shares, _MOSTLY_NOISE))
+    unknown = np.hstack([singular, regular[:, shares >= _MOSTLY_NOISE]])
+    unknown /= np.minimum(np.abs(unknown).max(axis=0), 1)
+    roots = np.hstack([unknown, regular[:, shares < _MOSTLY_NOISE]])
+    return roots @ roots.T

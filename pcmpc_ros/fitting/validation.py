@@ -1,0 +1,75 @@
+"""The errors before and after, each stretch under values that were found without it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pcmpc_ros.fitting.samples import Run, divided, wrapped
+from pcmpc_ros.fitting.search import Search
+from pcmpc_ros.fitting.stretches import Stretches, is_own
+
+FOLDS = 5
+
+
+class Errors(NamedTuple):
+    """Of one bag: reading minus simulation, by sample. NaN where either is missing."""
+
+    bag: str
+    names: list[str]
+    seconds: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+
+
+def cross_validate(
+    search: Search, start: np.ndarray, is_known: np.ndarray, lengths: list[tuple[int, int]]
+) -> list[Errors]:
+    """A fold's values are one Gauss-Newton step from the whole fit's, on the other folds' sums."""
+    ends = np.cumsum([len(bag.runs) for bag in search.bags])
+    folds = np.split(np.arange(ends[-1]) % FOLDS, ends[:-1])
+    grams = np.concatenate([bag.grams for bag in search.bags if bag.runs])
+    others = (grams[np.concatenate(folds) != fold].sum(axis=0) for fold in range(FOLDS))
+    values = [np.where(is_known, search.values + search.step(each), start) for each in others]
+    found = []
+    for bag, its_folds, length in zip(search.bags, folds, lengths, strict=True):
+        samples, runs = bag.samples, bag.runs
+        bag.weights = samples.is_good / samples.noise
+        before, after = np.full((2, *samples.readings.shape), np.nan)
+        for fold, without in enumerate(values):
+            held_out = divided([runs[i] for i in np.flatnonzero(its_folds == fold)], *length)
+            _simulate(bag, held_out, without, after)
+            _simulate(bag, held_out, start, before)
+        before[~samples.is_good] = after[~samples.is_good] = np.nan
+        seconds = samples.history.seconds(samples.times, samples.ticks)
+        found.append(
+            Errors(samples.history.columns.name, list(samples.names), seconds, before, after)
+        )
+    return found
+
+
+def _simulate(bag: Stretches, runs: list[Run], values: np.ndarray, errors: np.ndarray) -> None:
+    bag.cut(runs)
+    bag.solve_or_drop(values)
+    samples = bag.samples
+    for nodes in (bag.nodes[at] for at in bag.batches()):
+        at = nodes[is_own(nodes)]
+        outputs, _ = bag.flow.measure(bag.states[at], samples.times[at], samples.ticks[at], values)
+        errors[at] = wrapped(samples.readings[at] - outputs, samples.wraps)
+
+
+def root_mean_squares(errors: list[Errors]) -> dict[str, dict[str, float]]:
+    """For each reading, over the samples that both models could simulate."""
+    pairs: dict[str, list[np.ndarray]] = {}
+    for each in errors:
+        for name, *pair in zip(each.names, each.before.T, each.after.T, strict=True):
+            pairs.setdefault(name, []).append(np.array(pair)[:, np.isfinite(sum(pair))])
+    joined = {name: np.hstack(parts) for name, parts in pairs.items()}
+    return {
+        name: dict(
+            zip(("before", "after"), np.sqrt(np.square(pair).mean(axis=1)).tolist(), strict=True)
+        )
+        for name, pair in joined.items()
+        if pair.size
+    }

@@ -1,0 +1,58 @@
+"""A fit's result, for people and for a parameter file."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from pcmpc_ros.fitting.flow import DELAY
+from pcmpc_ros.reports.wording import aligned, duration
+from pcmpc_ros.scenario.parameter_file import CONTROLLER
+
+FILE_HEAD = "# Written by pcmpc fit, which may overwrite it."
+
+
+def parameter_block(values: Mapping[str, float]) -> str:
+    def line(name: str) -> str:
+        is_plain = re.fullmatch(r"[A-Za-z_][\w.]*", name, re.ASCII)
+        key = name if is_plain else json.dumps(name, ensure_ascii=not name.isprintable())
+        number = re.sub(r"^(-?\d+)e", r"\1.0e", repr(float(f"{values[name]:.7g}")))
+        return f"{key}: {number}"
+
+    lines = [f"/**/{CONTROLLER}:", "  ros__parameters:"]
+    lines += [f"    {line(DELAY)}"] if DELAY in values else []
+    if own := [f"      {line(name)}" for name in values if name != DELAY]:
+        lines += ["    parameters:", *own]
+    return "\n".join(lines)
+
+
+def fit_text(data: Mapping[str, Any], known: Mapping[str, float], units: Mapping[str, str]) -> str:
+    def with_unit(name: str) -> str:
+        return f"{name} ({units[name]})" if units.get(name) else name
+
+    values = [("Parameter", "Before", "Fitted", "Standard error")]
+    for name, each in data["parameters"].items():
+        found = ("unknown", "")
+        if name in known:
+            found = f"{each['value']:.6g}", f"{each['standard_error']:.2g}"
+        values.append((with_unit(name), f"{each['before']:.6g}", *found))
+    errors = [("Prediction error", "Before", "After")]
+    errors += [
+        (with_unit(name), f"{each['before']:.3g}", f"{each['after']:.3g}")
+        for name, each in data["prediction_error"].items()
+    ]
+    method = (
+        f"These are root mean squares over stretches of {duration(data['validation_seconds'])}, "
+        "each held out of the fit that predicts it."
+    )
+    used = f"{data['samples']} samples, in {data['stretches']} stretches"
+    facts = [("Used", f"{used} of up to {duration(data['stretch_seconds'])}")]
+    if data["wild_readings"] or data["stretches_left_out"]:
+        wild = f"{data['wild_readings']} wild readings"
+        lost = f"{data['stretches_left_out']} stretches that the model could not follow"
+        facts.append(("Left out", f"{wild}, {lost}" if data["stretches_left_out"] else wild))
+    facts += [(name.title(), data[name]) for name in ("plot", "output") if data[name]]
+    parts = [aligned(values), f"{aligned(errors)}\n{method}", aligned(facts)]
+    return "\n\n".join(parts + [parameter_block(known)] * bool(known))
