@@ -52,7 +52,7 @@ def run_messages(source, edit=None, between_ticks=None, **overrides):
     """(topic, type, data) of a simulated run. edit() may change the description."""
     scenario = Scenario(source, overrides)
     pilot = Pilot(scenario.problem, scenario.controller)
-    description = describe(scenario.problem, scenario.controller, pilot.controller.backend)
+    description = describe(pilot.problem, scenario.controller, pilot.controller.backend)
     if edit:
         edit(description)
     messages = [

@@ -10,13 +10,13 @@ import numpy as np
 
 from pcmpc_ros.bags.history import History
 from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.fitting.approach import approach
 from pcmpc_ros.fitting.flow import DELAY, Flow, Stated
 from pcmpc_ros.fitting.samples import Samples, divided, reading_names
 from pcmpc_ros.fitting.search import Search
 from pcmpc_ros.fitting.stretches import Stretches
 from pcmpc_ros.fitting.uncertainty import evidence, judge
 from pcmpc_ros.fitting.validation import FOLDS, Errors, cross_validate
-from pcmpc_ros.fitting.weights import misfit
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.readings import expressions_of, kept_sign
@@ -25,6 +25,8 @@ _EXCERPT = 2000  # samples of a long bag, on which the values are first brought 
 _LONGEST = 8  # horizons
 _MOST_SAMPLES = 2000  # in a stretch
 _MOST_GROWTH = 1e4  # of an unstable mode over a stretch, for the sake of rounding
+_MOST_RISE = 1.1  # of what is taken for noise, when the stretches double
+_ENOUGH = 0.85  # the share of longer stretches that the model must follow
 _DELAYS_TRIED = 24
 
 
@@ -59,7 +61,7 @@ class Fit:
         for history, its in zip(histories, stated, strict=True):
             outputs = expressions_of(problem, reading_names(problem, history))
             flow = Flow(problem, history, its, self._names, outputs, backend)
-            self._bags.append(Stretches(Samples(problem, history), flow, progress))
+            self._bags.append(Stretches(Samples(problem, history, backend), flow, progress))
         self._start = np.array([stated[0].at_start(name) for name in self._names])
         signs = [1 if name == DELAY else kept_sign(problem, name) for name in self._names]
         self._search = Search(self._bags, self._start, np.array(signs))
@@ -69,6 +71,8 @@ class Fit:
     def run(self) -> Result:
         search, seconds = self._search, self._first_length()
         self._size_those_at_zero()
+        approach(search)
+        search.reweigh()
         for attempt in range(2):
             if DELAY in self._names and not self._scan_delays() and attempt:
                 break
@@ -80,8 +84,8 @@ class Fit:
         self._cut(longer, is_whole=True)
         offered = sum(len(bag.runs) for bag in self._bags)
         is_settled = search.settle()
-        found = evidence(self._bags, search.values)
-        deviations, reasons = judge(self._names, found, search.scales)
+        found = evidence(search, [self._lengths(bag, 0)[1] for bag in self._bags])
+        deviations, reasons = judge(self._names, found, search.scales, is_settled)
         warnings = []
         is_known = np.array([not reason for reason in reasons])
         if not is_settled and is_known.any():
@@ -93,12 +97,18 @@ class Fit:
                 + f", such as {DELAY}"
                 * (DELAY not in self._names)
             )
+        if all(bag.samples.is_at_rest() for bag in self._bags) and is_known.any():
+            warnings.append(
+                "the machine is at rest but for noise, so these values may not hold when it moves"
+            )
         facts = self._facts(longer, offered)
         estimates = {}
         for i, (name, reason) in enumerate(zip(self._names, reasons, strict=True)):
             value, deviation = float(search.values[i]), float(deviations[i])
-            told = (None, None) if reason else (value, deviation)
-            estimates[name] = Estimate(float(self._start[i]), *told, reason)
+            estimate = Estimate(float(self._start[i]), value, deviation, reason)
+            estimates[name] = (
+                estimate._replace(value=None, standard_error=None) if reason else estimate
+            )
         lengths = [self._lengths(bag, seconds) for bag in self._bags]
         errors = cross_validate(search, self._start, is_known, lengths)
         return Result(estimates, errors, facts | {"validation_seconds": seconds}, warnings)
@@ -138,7 +148,6 @@ class Fit:
                 f"too little to fit: it takes {needed} or more readings in a row under known "
                 "commands, with no gap and no safe stop"
             )
-        self._search.reweigh()
         return seconds
 
     @np.errstate(all="ignore")
@@ -170,14 +179,14 @@ class Fit:
         search, costs = self._search, {}
         longest = max(10 * self._period, self._horizon / 2)
         spacing = self._period * math.ceil(longest / self._period / _DELAYS_TRIED)
-        present, kept = search.values[-1], [bag.states.copy() for bag in self._bags]
+        present, kept = search.values[-1], self._search.states()
         for delay in (present, *np.arange(0, longest + spacing / 2, spacing)):
-            for bag, states in zip(self._bags, kept, strict=True):
+            for bag in self._bags:
                 bag.solve(np.append(search.values[:-1], delay))
-                bag.states[:] = states
+            search.restore(kept)
             if np.isfinite(gram := search.gram()).all():
                 gram[-2] = gram[:, -2] = 0  # the others may adapt, but not the delay
-                step = np.append(search.step(gram), 1)
+                step = np.append(search.step(gram, 0 * search.values), 1)
                 costs[delay] = step @ gram @ step
         best = min(costs, key=costs.__getitem__, default=present)
         search.values = np.append(search.values[:-1], best)
@@ -186,24 +195,22 @@ class Fit:
     def _lengthened(self, seconds: float) -> float:
         """Longer stretches tell more, and are biased less by feedback, while the model holds."""
 
-        def mean_misfit() -> float:
-            total, count = np.sum([misfit(bag) for bag in self._bags], axis=0)
-            return float(total / count)
-
         while 1.5 * seconds < _LONGEST * self._horizon:
-            before, noises = mean_misfit(), [bag.samples.noise for bag in self._bags]
-            values, states = self._search.values, [bag.states.copy() for bag in self._bags]
+            noises = [bag.samples.noise for bag in self._bags]
+            values, states = self._search.values, self._search.states()
             self._cut(2 * seconds)
             if (count := self._count()) < FOLDS or self._growth() > _MOST_GROWTH:
                 break
             for bag in self._bags:
                 bag.solve_or_drop(values)
-            if self._count() == count:
+            if self._count() > _ENOUGH * count:
                 self._search.settle()
-            if self._count() < count or mean_misfit() > before + 0.05:
+            rises = [(b.samples.noise / n).max() for b, n in zip(self._bags, noises, strict=True)]
+            if self._count() <= _ENOUGH * count or max(rises) > _MOST_RISE:
                 self._search.values = values
-                for bag, noise, kept in zip(self._bags, noises, states, strict=True):
-                    bag.samples.noise, bag.states = noise, kept
+                self._search.restore(states)
+                for bag, noise in zip(self._bags, noises, strict=True):
+                    bag.samples.noise = noise
                 break
             seconds *= 2
         return seconds

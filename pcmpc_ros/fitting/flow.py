@@ -63,12 +63,12 @@ class Flow:
         backend: str = "auto",
     ) -> None:
         rows = [problem.definition.table.rows[name] for name in varied if name != DELAY]
-        self._batch, self._count = Batch(problem, backend, rows, outputs), len(rows)
+        self._batch, self.parameter_count = Batch(problem, backend, rows, outputs), len(rows)
         self._commands, self._stated, self._period = history.commands, stated, history.period
         self._sample_time = problem.sample_time * NANOSECONDS
         self._finds_delay = DELAY in varied
         nx, nu = len(problem.states), len(problem.inputs)
-        self._unknown = np.r_[:nx, nx + nu : nx + nu + len(rows)]
+        self._unknown = slice(nx), slice(nx + nu, None)
 
     def delay(self, values: np.ndarray) -> float:
         return float(values[-1]) if self._finds_delay else self._stated.delay
@@ -98,7 +98,7 @@ class Flow:
         sent = times - round(self.delay(values) * NANOSECONDS)
         points = self._points(states, np.searchsorted(self._commands.times, sent), values)
         outputs, jacobian = self._batch.measure(points, self._parameters(ticks))
-        jacobian = jacobian.take(self._unknown, axis=2)
+        jacobian = np.dstack([jacobian[:, :, part] for part in self._unknown])
         return outputs, np.dstack([jacobian, 0 * outputs]) if self._finds_delay else jacobian
 
     def _parameters(self, ticks: np.ndarray) -> np.ndarray:
@@ -106,7 +106,9 @@ class Flow:
 
     def _points(self, states: np.ndarray, coming: np.ndarray, values: np.ndarray) -> np.ndarray:
         inputs = self._commands.values[np.maximum(coming - 1, 0)]
-        return np.hstack([states, inputs, np.tile(values[: self._count], (len(states), 1))])
+        return np.hstack(
+            [states, inputs, np.tile(values[: self.parameter_count], (len(states), 1))]
+        )
 
     def _integrate(
         self,
@@ -130,7 +132,7 @@ class Flow:
             points = self._points(states[going], coming, values)
             states[going], jacobian = self._batch.step(points, parameters[going], differentiate)
             if differentiate:
-                jacobian = jacobian.take(self._unknown, axis=2)
+                jacobian = np.dstack([jacobian[:, :, part] for part in self._unknown])
                 if total is None:
                     total = jacobian
                 else:

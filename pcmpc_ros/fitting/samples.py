@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pcmpc_ros.bags.history import History
+from pcmpc_ros.estimator.filter import Filter
 from pcmpc_ros.estimator.sizes import first_usable
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.readings import expressions_of, is_angle
@@ -17,6 +19,8 @@ from pcmpc_ros.problem.readings import expressions_of, is_angle
 Run = tuple[int, int]  # a range of samples
 _NEIGHBOURS = 3  # on each side
 _SPIKE = 12.0  # times their median distance from their median
+_JITTER = 15.0  # times a reading's roughness
+_LOST = 100.0  # times as far as the inputs can move a state within a horizon
 _FINEST = 1e-7  # of a reading's range: exact readings must not get an endless weight
 
 
@@ -46,7 +50,7 @@ def smoothed(values: np.ndarray, wraps: bool) -> tuple[np.ndarray, np.ndarray]:
 class Samples:
     """Its arrays have a row for each moment at which something was read."""
 
-    def __init__(self, problem: Problem, history: History) -> None:
+    def __init__(self, problem: Problem, history: History, backend: str) -> None:
         self.history, self.names = history, reading_names(problem, history)
         self.times, self.ticks, self.readings = history.readings()
         self.wraps = np.array([is_angle(problem, e) for e in expressions_of(problem, self.names)])
@@ -73,6 +77,33 @@ class Samples:
         self.least_noise = _FINEST * self.ranges
         self.noise = np.maximum(first_usable(roughness, 1e-3 * self.ranges), self.least_noise)
         self.interval = float(np.median(np.diff(self.times)))
+        self.is_hidden = ~np.isin(problem.state_names, self.names)
+        if self.is_hidden.any():
+            self._check_estimates(problem, backend)
+
+    def _check_estimates(self, problem: Problem, backend: str) -> None:
+        """On a wrong model the filter can get lost. What is not read then starts from rest."""
+        table = problem.definition.table
+        found = Filter(problem, self.names, (None, None), (), backend)
+        found.core.reading[:], found.input[:] = self.readings[0], self.history.commands.values[0]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the fit itself says what it cannot tell
+            is_defined = found.start(table)
+        hidden = self.is_hidden
+        reach = np.sqrt(found.core.doubt[: len(hidden)])
+        if is_defined and (np.ptp(self.guess, axis=0) > _LOST * reach)[hidden].any():
+            self.guess[:, hidden], self.sizes[hidden] = (
+                found.guess(table)[hidden],
+                reach[hidden] / 10,
+            )
+
+    def is_at_rest(self) -> bool:
+        """Whether no reading does more than jitter."""
+        series = (each[good] for each, good in zip(self.readings.T, self.is_good.T, strict=True))
+        return all(
+            len(each) < 4 or np.ptp(each) <= _JITTER * np.median(np.abs(np.diff(each, 3))) / 3
+            for each in series
+        )
 
     def runs(self, delay: float) -> list[Run]:
         """Of the samples with no gap between them, and with known commands."""

@@ -9,11 +9,14 @@ from scipy.optimize import least_squares
 
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.estimator.sizes import first_usable
+from pcmpc_ros.fitting.feedback import slopes
 from pcmpc_ros.fitting.stretches import Stretches
 from pcmpc_ros.fitting.weights import reweigh
 
 _MOST_ROUNDS = 20
 _SETTLED = 0.2  # a step's squared length, in standard errors
+_NUDGE, _FLAT = 1e-4, 1e-2  # in scales: to find the slopes, and how far they hold
+_REACH = 1.0  # of one round, in scales
 _DAMPING = 0.3  # against a change by a whole scale. It holds what the run does not show
 
 
@@ -47,23 +50,44 @@ class Search:
             reweigh(bag, self.values)
         self.solve()
 
+    def states(self) -> list[np.ndarray]:
+        return [bag.states.copy() for bag in self.bags]
+
+    def restore(self, states: Sequence[np.ndarray]) -> None:
+        for bag, kept in zip(self.bags, states, strict=True):
+            bag.states[:] = kept
+
+    def find_slopes(self) -> None:
+        for bag in self.bags:
+            bag.slopes = slopes(bag, self.values, _NUDGE * np.copysign(self.scales, self.values))
+
+    def slope(self) -> np.ndarray:
+        return np.sum([bag.slopes.sum(axis=0) for bag in self.bags if bag.runs], axis=0)
+
     def settle(self) -> bool:
         """Fits and weighs in turn. Returns whether the values have come to rest."""
         self.reweigh()
-        for _ in range(_MOST_ROUNDS):
+        sloped_at = np.full(len(self.values), np.inf)
+        for count in range(_MOST_ROUNDS):
+            if (np.abs(self.values - sloped_at) > _FLAT * self.scales).any():
+                sloped_at = self.values
+                self.find_slopes()
             before = self.values
-            self._descend()
+            self._descend(self.slope())
             self.reweigh()
-            if max(self._length(self.values - before), self._length(self.step(self.gram()))) < 1:
+            last, coming = self.values - before, self.step(self.gram(), self.slope())
+            # A reading on the edge of wild can keep it rocking a little.
+            most = _SETTLED * (1 + count / 4) ** 2
+            if self._is_short(last, most, _FLAT) and self._is_short(coming, most, _NUDGE * count):
                 return True
         return False
 
-    def step(self, gram: np.ndarray) -> np.ndarray:
+    def step(self, gram: np.ndarray, slope: np.ndarray) -> np.ndarray:
         """Gauss-Newton's, for these sums. It takes a signed value only most of the way to zero."""
         scales = self.scales
         hessian = gram[:-1, :-1] * np.outer(scales, scales)
         hessian += np.diag(_DAMPING**2 + 1e-12 * hessian.diagonal())
-        gradient, step = gram[:-1, -1] * scales, np.zeros(len(scales))
+        gradient, step = (gram[:-1, -1] + slope / 2) * scales, np.zeros(len(scales))
         is_free, most = np.ones(len(scales), bool), -0.9 * self.values / scales
         for _ in scales:
             pull = gradient[is_free] + hessian[is_free][:, ~is_free] @ step[~is_free]
@@ -72,47 +96,51 @@ class Search:
             step[crosses], is_free = most[crosses], is_free & ~crosses
         return step * scales
 
-    def _length(self, step: np.ndarray) -> float:
-        return float(step @ self.gram()[:-1, :-1] @ step) / _SETTLED
+    def _is_short(self, step: np.ndarray, squared_errors: float, share: float) -> bool:
+        is_insignificant = step @ self.gram()[:-1, :-1] @ step < squared_errors
+        return bool(is_insignificant or (np.abs(step) < share * self.scales).all())
 
-    def _descend(self) -> None:
+    def _descend(self, slope: np.ndarray) -> None:
         """SciPy gets a few rows with the same cost, gradient and Hessian as the many."""
         origin, scales, count = self.values, self.scales, len(self.values)
-        best = self._rows(np.ones(count), scales)
-        kept = [bag.states.copy() for bag in self.bags]
-        rows = {np.ones(count).tobytes(): best}
+        best, kept = self._rows(np.ones(count), scales, slope), self.states()
+        rows = {(1.0,) * count: best}
 
         def rows_at(point: np.ndarray) -> np.ndarray:
             nonlocal best, kept
-            if point.tobytes() not in rows:
-                for bag, states in zip(self.bags, kept, strict=True):
-                    bag.states[:] = states
+            key = tuple(point.round(9).tolist())  # SciPy nudges a start off its bound
+            if key not in rows:
+                self.restore(kept)
+                for bag in self.bags:
                     bag.solve(origin + (point - 1) * scales)
-                rows[point.tobytes()] = found = self._rows(point, scales)
+                rows[key] = found = self._rows(point, scales, slope)
                 if found[:, -1] @ found[:, -1] < best[:, -1] @ best[:, -1]:
-                    best, kept = found, [bag.states.copy() for bag in self.bags]
-            return rows[point.tobytes()]
+                    best, kept = found, self.states()
+            return rows[key]
 
-        zero = 1 - origin / scales
+        zero = 1 - 0.999 * origin / scales
         result = least_squares(
             lambda point: rows_at(point)[:, -1],
             np.ones(count),  # SciPy's first radius is the start's length
             lambda point: rows_at(point)[:, :-1],
-            (np.where(self._signs > 0, zero, -np.inf), np.where(self._signs < 0, zero, np.inf)),
-            ftol=max(1 / (best[:, -1] @ best[:, -1] + 1e3), 1e-12),
+            (
+                np.where(self._signs > 0, zero, 1 - _REACH),
+                np.where(self._signs < 0, zero, 1 + _REACH),
+            ),
+            ftol=max(1 / (best[:, -1] @ best[:, -1] + 1e3), 1e-15),
             xtol=1e-12,
             gtol=1e-12,
             max_nfev=8,
         )
         self.values = origin + (result.x - 1) * scales
-        for bag, states in zip(self.bags, kept, strict=True):
-            bag.states[:] = states
+        self.restore(kept)
 
-    def _rows(self, point: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    def _rows(self, point: np.ndarray, scales: np.ndarray, slope: np.ndarray) -> np.ndarray:
         gram = self.gram()
         if not np.isfinite(gram).all():
             return np.full((2 * len(point) + 1, len(gram)), np.inf)
         norms = first_usable(np.sqrt(gram.diagonal()), 1.0)
         sizes, axes = np.linalg.eigh(gram / np.outer(norms, norms))
         root = np.sqrt(np.maximum(sizes, 0))[:, None] * axes.T * norms * np.append(scales, 1)
-        return np.vstack([root, _DAMPING * np.column_stack([np.eye(len(point)), point - 1])])
+        pull = point - 1 + slope * scales / (2 * _DAMPING**2)  # completes the square
+        return np.vstack([root, _DAMPING * np.column_stack([np.eye(len(point)), pull])])

@@ -15,7 +15,8 @@ from pcmpc_ros.fitting.flow import Flow
 from pcmpc_ros.fitting.samples import Run, Samples, wrapped
 
 _AT_ONCE = 2048  # samples
-_MOST_STEPS = 10
+_MOST_STEPS = 14
+_FIRST_REIN = 1.0
 _DOUBT = 10.0  # of a starting state's first guess, in its range. It holds what no reading shows
 
 
@@ -36,10 +37,13 @@ class Projected(NamedTuple):
 
 
 class Stretches:
-    """Attributes:
-    nodes: the samples of each stretch. A short one repeats its last.
-    weights: of each sample's readings: one over the deviation, or zero.
-    grams: each stretch's projected rows times themselves, as solve() left them.
+    """Call cut() to choose them.
+
+    Attributes:
+        nodes: the samples of each stretch. A short one repeats its last.
+        weights: of each sample's readings: one over the deviation, or zero.
+        grams: each stretch's projected rows times themselves, as solve() left them.
+        slopes: of each stretch's term for feedback, as the search last found them.
     """
 
     def __init__(self, samples: Samples, flow: Flow, progress: Callable[[int], object]) -> None:
@@ -53,7 +57,7 @@ class Stretches:
         starts, ends = np.array(runs, dtype=int).reshape(-1, 2).T
         nodes = starts[:, None] + np.arange(max(ends - starts, default=1))
         self.nodes = np.minimum(nodes, ends[:, None] - 1)
-        self.grams = np.zeros((len(runs), 0, 0))
+        self.grams, self.slopes = np.zeros((len(runs), 0, 0)), np.zeros((len(runs), 0))
 
     def batches(self) -> Iterator[np.ndarray]:
         size = max(_AT_ONCE // self.nodes.shape[1], 4)
@@ -70,19 +74,33 @@ class Stretches:
         samples, is_sound = self.samples, np.zeros(len(self.nodes), bool)
         self.grams = np.full((len(self.nodes), len(values) + 1, len(values) + 1), np.inf)
         for going in self.batches():
-            for _ in range(_MOST_STEPS):
+            for count in range(_MOST_STEPS):
                 nodes = self.nodes[going]
                 linear = self.linearize(nodes, self.states[nodes], values)
                 best = self.project(nodes, linear)
-                step = linear.states[..., -1] - moved_by(linear, best.start[:, :, -1])
+                start = self._reined(best, _FIRST_REIN * 0.6**count)
+                step = linear.states[..., -1] - moved_by(linear, start)
                 self.states[nodes] += step
                 before, self.grams[going] = self.grams[going, -1, -1], gram(best.rows)
                 cost, length = self.grams[going, -1, -1], np.abs(step / samples.sizes).max((1, 2))
                 change = np.abs(cost - before) / (cost + 50)
-                is_sound[going] = np.isfinite(cost) & ((length < 1e-3) | (change < 1e-2))
+                is_finite = (np.abs(self.grams[going]) < 1e150).all(axis=(1, 2))
+                is_sound[going] = is_finite & ((length < 1e-3) | (change < 1e-2))
                 if not len(going := going[(length > 1e-4) & ~(change < 1e-4)]):
                     break
         return is_sound
+
+    def _reined(self, best: Projected, most: float) -> np.ndarray:
+        """Damps the change of the start until what is not read moves by this share of its size."""
+        samples, start, damping = self.samples, best.start[:, :, -1].copy(), 1e-2 / most**2
+        per_size = samples.is_hidden / samples.sizes
+        for _ in range(_MOST_STEPS):
+            if not (far := np.abs(start * per_size).max(axis=1) > most).any():
+                break
+            matrices = np.eye(len(per_size)) + best.covariance[far] * damping * per_size**2
+            start[far] = np.linalg.solve(matrices, best.start[far, :, -1:])[:, :, 0]
+            damping *= 5
+        return start
 
     def solve_or_drop(self, values: np.ndarray) -> None:
         """Leaves out the stretches that cannot be simulated, even from the first guess."""
@@ -90,10 +108,10 @@ class Stretches:
             lost = self.nodes[~is_sound]
             self.states[lost] = self.samples.guess[lost]
             is_sound = self.solve(values)
-            lost, grams = self.nodes[~is_sound], self.grams[is_sound]
+            lost, kept = self.nodes[~is_sound], (self.grams[is_sound], self.slopes[is_sound])
             self.states[lost] = self.samples.guess[lost]
             self.cut([run for run, sound in zip(self.runs, is_sound, strict=True) if sound])
-            self.grams = grams
+            self.grams, self.slopes = kept
 
     @np.errstate(all="ignore")
     def linearize(self, nodes: np.ndarray, states: np.ndarray, values: np.ndarray) -> Linear:

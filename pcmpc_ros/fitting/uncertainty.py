@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pcmpc_ros.fitting.stretches import Stretches, gram, moved_by
+from pcmpc_ros.fitting.samples import divided
+from pcmpc_ros.fitting.search import Search
+from pcmpc_ros.fitting.stretches import gram, moved_by
 
 _CONFIDENT = 0.2  # the largest standard error, in a value's scale
 _SINGULAR = 1e-11
 _MOSTLY_NOISE = 0.5
+_DOUBTED = 0.2
 
 
 class Evidence(NamedTuple):
     information: np.ndarray
     spurious: np.ndarray  # the part of it that comes of motion which is only fitted noise
     persistence: np.ndarray  # for each value, the correlation from one error to the next
+    slope: np.ndarray  # of the term for feedback
+    drift: np.ndarray  # how far the values depend on the stretches' length
 
 
 class Verdict(NamedTuple):
@@ -26,7 +32,9 @@ class Verdict(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def evidence(bags: Sequence[Stretches], values: np.ndarray) -> Evidence:
+def evidence(search: Search, fewest: Sequence[int]) -> Evidence:
+    """`fewest` is the least length of a stretch, for each bag."""
+    bags, values = search.bags, search.values
     count, random = len(values), np.random.default_rng(0)
     information, spurious = np.zeros((2, count, count))
     persistence, total = np.zeros((2, count))
@@ -48,7 +56,25 @@ def evidence(bags: Sequence[Stretches], values: np.ndarray) -> Evidence:
             alike = (errors[:, 1:] * errors[:, :-1]).sum(axis=1) / power
             persistence += np.einsum("sc,scp->p", alike, shares)
             total += shares.sum(axis=(0, 1))
-    return Evidence(information, spurious, np.nan_to_num(persistence / total))
+    persistence = np.nan_to_num(persistence / total)
+    return Evidence(information, spurious, persistence, search.slope(), _drift(search, fewest))
+
+
+def _drift(search: Search, fewest: Sequence[int]) -> np.ndarray:
+    """How the values would change with half the length, beyond chance. It betrays a bias."""
+    halves = copy.copy(search)
+    halves.bags = [copy.copy(bag) for bag in search.bags]
+    for bag, least in zip(halves.bags, fewest, strict=True):
+        bag.cut(divided(bag.runs, -(-bag.nodes.shape[1] // 2), least))
+        bag.states = bag.states.copy()
+        bag.solve_or_drop(search.values)
+    if not any(bag.runs for bag in halves.bags):
+        return 0 * search.values
+    halves.find_slopes()
+    change, scales = halves.step(halves.gram(), halves.slope()), search.scales
+    information = halves.gram()[:-1, :-1] * np.outer(scales, scales)
+    chance = _covariance(information, 0 * information).diagonal() * scales**2
+    return np.sqrt(np.maximum(change**2 - 9 * chance, 0))
 
 
 def _draw(covariances: np.ndarray, random: np.random.Generator) -> np.ndarray:
@@ -58,29 +84,31 @@ def _draw(covariances: np.ndarray, random: np.random.Generator) -> np.ndarray:
     return sizes * np.einsum("sij,sj->si", axes, steps)
 
 
-def judge(names: Sequence[str], found: Evidence, scales: np.ndarray) -> Verdict:
+def judge(names: Sequence[str], found: Evidence, scales: np.ndarray, is_settled: bool) -> Verdict:
     """`scales` are the values' own sizes."""
     information, spurious = (each * np.outer(scales, scales) for each in found[:2])
     covariance = _covariance(information, spurious)
+    # The term for feedback is only approximate, so a share of what it moves counts as error.
+    doubt = _DOUBTED * covariance @ (found.slope * scales) / 2
+    covariance += np.outer(doubt, doubt)
     deviations = np.sqrt(covariance.diagonal())
+    likeness = np.abs(covariance) / np.outer(deviations, deviations) - np.eye(len(names))
     # Errors that resemble their neighbours are fewer than they seem.
     alike = np.where(found.persistence > 0.3, np.minimum(found.persistence, 0.98), 0)
-    widening = np.sqrt((1 + alike) / (1 - alike))
-    is_known, reasons = deviations * widening < _CONFIDENT, []
-    for i, name in enumerate(names):
-        alone = np.sqrt(
-            _covariance(information[i, None, i, None], spurious[i, None, i, None])[0, 0]
-        )
-        is_tied = np.abs(covariance[i]) > 0.5 * deviations[i] * deviations
-        is_tied &= ~is_known if (is_tied & ~is_known).sum() > 1 else True
-        others = [
-            other for other, tied in zip(names, is_tied, strict=True) if tied and other != name
-        ]
+    widened = np.hypot(deviations * np.sqrt((1 + alike) / (1 - alike)), found.drift / scales / 2)
+    # An error that was worked out at an unknown value of another needs a wider margin.
+    is_shaky = (likeness[:, widened >= _CONFIDENT] > 0.9).any(axis=1) | (not is_settled)
+    limits = np.where(is_shaky, _CONFIDENT / 4, _CONFIDENT)
+    is_known, reasons = widened < limits, []
+    for i in range(len(names)):
+        alone = _covariance(information[i, None, i, None], spurious[i, None, i, None])[0, 0]
+        ties = np.flatnonzero(likeness[i] > 0.5).tolist()
+        others = [names[j] for j in ties if not is_known[j]] or [names[j] for j in ties]
         if is_known[i]:
             reasons.append("")
-        elif deviations[i] < _CONFIDENT:
-            reasons.append("the model misses the readings by too much, whatever its value")
-        elif alone < _CONFIDENT and others:
+        elif deviations[i] < limits[i]:
+            reasons.append("the model misses the readings by too much, or the run moves too little")
+        elif alone < _CONFIDENT**2 and others and abs(doubt[i]) < deviations[i] / 2:
             reasons.append(
                 f"this run cannot tell it apart from {', '.join(others)}, as they have the same "
                 "effect. Fix one and fit the rest, or record other motions"
@@ -90,7 +118,7 @@ def judge(names: Sequence[str], found: Evidence, scales: np.ndarray) -> Verdict:
                 "this run does not show it: the machine is at rest, or the motion that it "
                 "affects is lost in the noise. Record a run that moves more"
             )
-    return Verdict(deviations * widening * scales, reasons)
+    return Verdict(widened * scales, reasons)
 
 
 def _covariance(information: np.ndarray, spurious: np.ndarray) -> np.ndarray:

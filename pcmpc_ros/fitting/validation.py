@@ -30,8 +30,10 @@ def cross_validate(
     ends = np.cumsum([len(bag.runs) for bag in search.bags])
     folds = np.split(np.arange(ends[-1]) % FOLDS, ends[:-1])
     grams = np.concatenate([bag.grams for bag in search.bags if bag.runs])
-    others = (grams[np.concatenate(folds) != fold].sum(axis=0) for fold in range(FOLDS))
-    values = [np.where(is_known, search.values + search.step(each), start) for each in others]
+    slopes = np.concatenate([bag.slopes for bag in search.bags if bag.runs])
+    others = (np.concatenate(folds) != fold for fold in range(FOLDS))
+    steps = (search.step(grams[each].sum(axis=0), slopes[each].sum(axis=0)) for each in others)
+    values = [np.where(is_known, search.values + step, start) for step in steps]
     found = []
     for bag, its_folds, length in zip(search.bags, folds, lengths, strict=True):
         samples, runs = bag.samples, bag.runs

@@ -9,7 +9,7 @@ import numpy as np
 from pcmpc_ros.fitting.stretches import Stretches, is_own
 
 _WILD = 5.0  # deviations
-_ROUGH = 1.5  # times the noise. A stretch that misses by more, as after a push, counts for less
+_ROUGH = 1.7  # times the usual variance. A stretch above that, as after a push, counts less
 _MEDIAN_TO_DEVIATION = 1.4826
 
 
@@ -18,43 +18,35 @@ def reweigh(stretches: Stretches, values: np.ndarray) -> None:
     samples, nodes = stretches.samples, stretches.nodes
     if not len(nodes):
         return
-    errors = np.concatenate(
-        [_unexplained(stretches, nodes[at], values) for at in stretches.batches()]
-    )
-    is_there = np.isfinite(samples.readings[nodes]) & is_own(nodes)[:, :, None]
-    sizes = np.where(is_there, np.abs(errors), np.nan)
+    parts = [_left_over(stretches, nodes[at], values) for at in stretches.batches()]
+    errors, freedom = np.concatenate(parts, axis=1)
+    own = is_own(nodes)
+    is_there = np.isfinite(samples.readings[nodes]) & own[:, :, None]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # a stretch may lack a slow sensor
+        sizes = np.where(is_there, np.abs(errors) / np.sqrt(freedom), np.nan)
         typical = _MEDIAN_TO_DEVIATION * np.nanmedian(sizes, axis=1, keepdims=True)
         typical = np.fmax(np.fmax(typical, np.nanmedian(typical, axis=0)), samples.least_noise)
         is_good = sizes <= _WILD * typical
-        variances = np.nanmean(np.where(is_good, sizes, np.nan) ** 2, axis=1)
-        usual = np.where(variances <= 3 * np.nanmedian(variances, axis=0), variances, np.nan)
-        noise = np.sqrt(np.nanmean(usual, axis=0))
+        squares, counts = (np.where(is_good, each, 0).sum(1) for each in (errors**2, freedom))
+        variances = squares / counts
+        usual = np.fmax(np.nanmedian(variances, axis=0), samples.least_noise**2)
+        is_rough = variances > usual * (_ROUGH + _WILD * np.sqrt(2 / counts))
+        noise = np.sqrt((squares * ~is_rough).sum(0) / (counts * ~is_rough).sum(0))
     samples.noise = np.fmax(np.where(np.isnan(noise), samples.noise, noise), samples.least_noise)
-    rough = np.sqrt(variances)
-    deviations = np.where(rough > _ROUGH * samples.noise, rough, samples.noise)
-    own = is_own(nodes)
+    deviations = np.where(is_rough, np.sqrt(variances), samples.noise)
     samples.is_good[nodes[own]] = is_good[own]
     stretches.weights[nodes[own]] = (is_good / deviations[:, None])[own]
 
 
 @np.errstate(all="ignore")
-def _unexplained(stretches: Stretches, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The errors, each scaled to the noise's size however much the start has bent towards it."""
+def _left_over(stretches: Stretches, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The errors, and each one's variance in the noise's: less where the start bends towards it."""
     linear = stretches.linearize(nodes, stretches.states[nodes], values)
     best, weights = stretches.project(nodes, linear), stretches.weights_at(nodes)
-    by_start = linear.errors[..., : best.start.shape[1]].reshape(
-        len(nodes), -1, best.start.shape[1]
-    )
+    nx = best.start.shape[1]
+    by_start = linear.errors[..., :nx].reshape(len(nodes), -1, nx)
     errors = linear.errors[..., -1] - (by_start @ best.start[:, :, -1:]).reshape(weights.shape)
     doubt = np.einsum("sri,sri->sr", by_start @ best.covariance, by_start).reshape(weights.shape)
-    deviations = np.where(weights > 0, 1 / weights, stretches.samples.noise)
-    share = doubt / deviations**2
-    return errors / np.sqrt(np.where(weights > 0, np.maximum(1 - share, 1e-4), 1 + share))
-
-
-def misfit(stretches: Stretches) -> np.ndarray:
-    """The sum of the logarithms of the deviations, and their number."""
-    weights = stretches.weights_at(stretches.nodes)
-    return np.array([-np.log(weights[weights > 0]).sum(), np.count_nonzero(weights)])
+    used, unused = 1 - doubt * weights**2, 1 + doubt / stretches.samples.noise**2
+    return np.array([errors, np.where(weights > 0, np.maximum(used, 1e-4), unused)])
