@@ -7,18 +7,26 @@ import contextlib
 import io
 import json
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from benchmarks.bags import measured, recording
+from pcmpc_ros import Problem
+from pcmpc_ros.bags.columns import Columns
+from pcmpc_ros.bags.history import History
+from pcmpc_ros.bags.reader import Bag
+from pcmpc_ros.bags.recording import find_recording
 from pcmpc_ros.cli.main import main as pcmpc
+from pcmpc_ros.fitting.fit import Estimate, Fit
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Tick
 from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem.evaluation import PointModel
 from pcmpc_ros.reports.wording import aligned
+from pcmpc_ros.scenario.model_loader import model_in
 from pcmpc_ros.scenario.scenario import Scenario
 from pcmpc_ros.simulation.closed_loop import simulate_pilot
 
@@ -41,7 +49,7 @@ def record_run(bag: Path, name: str, seed: int, steps: int, **changes: Any) -> l
     changes |= {f"plant_parameters.{each}": value for each, value in TRUTHS[name].items()}
     changes["initial_state"] = Scenario(name).simulator.initial_state
     scenario = Scenario(
-        name, {"model": model, "noise": 2e-3, "seed": seed, "steps": steps, **changes}
+        name, {"model": model, "noise": 1e-3, "seed": seed, "steps": steps, **changes}
     )
     pilot, random = Pilot(scenario.problem, scenario.controller), np.random.default_rng(seed)
     with recording(bag, pilot) as record:
@@ -61,9 +69,18 @@ def fitted(arguments: list[str]) -> dict[str, Any]:
     return json.loads(printed.getvalue())
 
 
-def accuracy(folder: Path, seeds: int) -> None:
+def estimates(
+    bag: Path, problem: Problem, names: Iterable[str], backend: str = "auto"
+) -> dict[str, Estimate]:
+    """With no plot, and knowing of no delay."""
+    history = History(Columns(find_recording(Bag(bag))))
+    return Fit(problem, [history], list(names), {"actuator_delay": 0.0}, backend).run().estimates
+
+
+def accuracy(folder: Path, seeds: int, plants: list[str]) -> None:
     rows = [("Plant", "Run", "Within two errors", "Largest miss")]
-    for name in TRUTHS:
+    for name in plants:
+        problem = model_in({"model": f"benchmarks.plants:{name}"})
         delay = 3 * Scenario(name).controller.period
         for run, changes in {
             "all states": {},
@@ -74,17 +91,14 @@ def accuracy(folder: Path, seeds: int) -> None:
                 "auto_resume": True,
             },
         }.items():
-            truth, more, misses, errors = dict(TRUTHS[name]), [], [], []
+            truth, misses, errors = dict(TRUTHS[name]), [], []
             if "command_delay" in changes:
-                truth["actuator_delay"], more = (
-                    delay,
-                    ["actuator_delay", "--set", "actuator_delay=0"],
-                )
+                truth["actuator_delay"] = delay
             for seed in range(seeds):
-                arguments = record_run(folder / f"{name} {run} {seed}", name, seed, 600, **changes)
-                found = fitted([*arguments, *more])["parameters"]
-                misses.append([abs((found[n]["value"] or np.inf) - v) for n, v in truth.items()])
-                errors.append([found[n]["standard_error"] or 0 for n in truth])
+                record_run(bag := folder / f"{name} {run} {seed}", name, seed, 600, **changes)
+                found = estimates(bag, problem, truth)
+                misses.append([abs((found[n].value or np.inf) - v) for n, v in truth.items()])
+                errors.append([found[n].standard_error or 0 for n in truth])
             worst = zip(truth, np.max(misses, axis=0) / list(truth.values()), strict=True)
             within = f"{np.mean(np.less(misses, 2 * np.array(errors))):.1%}"
             rows.append((name, run, within, ", ".join(f"{n} {miss:.2%}" for n, miss in worst)))
@@ -145,10 +159,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["accuracy", "mujoco", "long"])
     parser.add_argument("--seeds", type=int, default=50)
+    parser.add_argument("--plants", nargs="+", default=list(TRUTHS))
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         if arguments.part == "accuracy":
-            accuracy(Path(folder), arguments.seeds)
+            accuracy(Path(folder), arguments.seeds, arguments.plants)
         else:
             (another_plant if arguments.part == "mujoco" else long_bags)(Path(folder))
 

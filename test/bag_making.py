@@ -71,7 +71,9 @@ def run_messages(source, edit=None, between_ticks=None, **overrides):
     return messages
 
 
-def write_bag(path, messages, storage="MCAP", compression="NONE", version=9, spacing=1000, start=0):
+def write_bag(
+    path, messages, storage="MCAP", compression="NONE", version=9, spacing=1000, start=0, times=None
+):
     writer = Writer(path, version=version, storage_plugin=StoragePlugin[storage])
     writer.set_compression(CompressionMode[compression], CompressionFormat.ZSTD)
     with writer:
@@ -83,5 +85,6 @@ def write_bag(path, messages, storage="MCAP", compression="NONE", version=9, spa
                     {"typestore": typestore()} if known else {"msgdef": "int8 a", "rihs01": "0"}
                 )
                 connections[topic] = writer.add_connection(topic, kind, **source)
-            writer.write(connections[topic], start + (index + 1) * spacing, data)
+            time = start + (index + 1) * spacing if times is None else int(times[index])
+            writer.write(connections[topic], time, data)
     return path

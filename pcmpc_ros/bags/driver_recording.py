@@ -52,6 +52,7 @@ class DriverRecording(Recording):
         self._input = np.full(len(problem.inputs), np.nan)
         self._sequence = 0
         self.readings, self.commands, self._has_stopped = Log(), Log(), False
+        self.clock_drift = 0  # of the stamps from the bag's clock, at most
 
     def ticks(self) -> Iterator[np.ndarray]:
         tracker, period = self._tracker, self._settings.period_ns
@@ -59,6 +60,7 @@ class DriverRecording(Recording):
         counts = dict.fromkeys(self._topics, 0)
         last = due = None
         duration, offset = 0, self._first_offset()  # from the bag's clock to the state's
+        first_offset = offset
         for topic, time, data in self.bag.messages(lambda topic, _: topic in roles):
             role = roles[topic]
             if (message := self._decoded(role, data)) is None:
@@ -69,6 +71,7 @@ class DriverRecording(Recording):
                 continue
             now = self._stamp(message) or time + offset
             offset = now - time
+            self.clock_drift = max(self.clock_drift, abs(offset - first_offset))
             if due is not None and now < due - period - self._settings.state_timeout * NANOSECONDS:
                 yield self._tick(due, Stop.CLOCK_JUMP)
                 tracker.forget()

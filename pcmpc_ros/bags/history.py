@@ -32,8 +32,9 @@ class History:
         goes_on = (np.diff(header["sequence"], prepend=np.nan) == 1) & (steps >= 0)
         goes_on &= self._in_control & np.roll(self._in_control, 1)
         self.spells = np.cumsum(~goes_on)  # of each tick
-        self._now = np.cumsum(np.where(goes_on, steps, 2000 * self.period + 100 * NANOSECONDS))
-        self._shift = self._now - now
+        #: Of each tick.
+        self.now = np.cumsum(np.where(goes_on, steps, 2000 * self.period + 100 * NANOSECONDS))
+        self._shift = self.now - now
         self.commands = self._commands()
         self._begins = np.full(self.spells[-1] + 1, np.inf)
         np.minimum.at(self._begins, self.spells[self.commands.ticks], self.commands.times)
@@ -76,17 +77,25 @@ class History:
         columns = self.columns
         if isinstance(columns.recording, DriverRecording) and len(columns.recording.commands):
             ticks, stamps, values = self._logged(columns.recording.commands)
+            read_at, read, _ = self._logged(columns.recording.readings)
+            read, first = np.unique(read[:, 0], return_index=True)
+            is_simulated = (
+                np.abs(np.diff(read, 2)) <= 2
+            ).all() and columns.recording.clock_drift > self.period / 2
+            if is_simulated and abs(len(read) - len(ticks)) <= 1:
+                # In lockstep each command answers one state, whenever the recorder got them.
+                return Series(read[: len(ticks)], read_at[first[: len(ticks)]], values[: len(read)])
             return Series(np.maximum.accumulate(stamps[:, 0]), ticks, values)
         values = np.column_stack([columns.signals[name] for name in columns.description["inputs"]])
         ticks = np.flatnonzero(self._in_control & np.isfinite(values).all(axis=1))
-        return Series(self._now[ticks], ticks, values[ticks])
+        return Series(self.now[ticks], ticks, values[ticks])
 
     def _stamps(self, ages: np.ndarray) -> np.ndarray:
-        return self._now - np.round(ages * NANOSECONDS)
+        return self.now - np.round(ages * NANOSECONDS)
 
     def _logged(self, log: Log) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         ticks, stamps, values = log.rows()
-        ticks = np.minimum(ticks, len(self._now) - 1)
+        ticks = np.minimum(ticks, len(self.now) - 1)
         kept = self._in_control[ticks]
         stamps = stamps - self.columns.origin + self._shift[ticks, None]
         return ticks[kept], stamps[kept], values[kept]

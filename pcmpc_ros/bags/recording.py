@@ -17,8 +17,21 @@ from pcmpc_ros.messages.adapters import MESSAGE_TYPES
 from pcmpc_ros.problem.statement import MAX_HORIZON
 
 _TEXT = "std_msgs/msg/String"
-_PLANS_KEPT = 48
+_PLANS_KEPT, _OUTLOOKS_KEPT = 48, 4000
 _SHAPE = ("states", "inputs", "parameters", "horizon")
+
+
+class Sample(list[np.ndarray]):
+    """Keeps a bounded number of a stream's items, evenly spread."""
+
+    def __init__(self, most: int) -> None:
+        self._most, self._seen, self._stride = most, 0, 1
+
+    def wants_next(self) -> bool:
+        if len(self) > self._most:
+            self[:], self._stride = self[::2], 2 * self._stride
+        self._seen += 1
+        return (self._seen - 1) % self._stride == 0
 
 
 class Recording:
@@ -34,7 +47,9 @@ class Recording:
             horizon,
             len(description.get("readings", ())),
         )
-        self.plans: list[np.ndarray] = []  # a sample, spread over the run
+        self.plans = Sample(_PLANS_KEPT)
+        #: More of them, but each only with its header, its next state and its last.
+        self.outlooks = Sample(_OUTLOOKS_KEPT)
         self.facts: dict[str, Any] = {}  # for the summary
 
     def ticks(self) -> Iterator[np.ndarray]:
@@ -48,7 +63,7 @@ class ControllerRecording(Recording):
 
     def ticks(self) -> Iterator[np.ndarray]:
         tick, plan, info = (f"{self._node}/{name}" for name in ("tick", "prediction", "info"))
-        ticks, plans, stride = 0, 0, 1
+        ticks = 0
         for topic, _, data in self.bag.messages(lambda topic, _: topic in (tick, plan, info)):
             try:
                 if topic == tick:
@@ -58,11 +73,7 @@ class ControllerRecording(Recording):
                     ticks += 1
                     yield numbers
                 elif topic == plan:
-                    if plans % stride == 0:
-                        self.plans.append(decode_numbers(data))
-                    if len(self.plans) > _PLANS_KEPT:
-                        self.plans, stride = self.plans[::2], 2 * stride
-                    plans += 1
+                    self._keep_plan(data)
                 elif later := _description(data):
                     if any(
                         later.get(key) != self.description.get(key) for key in (*_SHAPE, "readings")
@@ -80,6 +91,16 @@ class ControllerRecording(Recording):
             self.bag.warn(
                 f"read {self._node} only. --controller chooses {', '.join(sorted(others))}"
             )
+
+    def _keep_plan(self, data: bytes) -> None:
+        is_drawn, is_judged = self.plans.wants_next(), self.outlooks.wants_next()
+        if is_drawn or is_judged:
+            plan, horizon = decode_numbers(data), self.description["horizon"]
+            nx, nu = (len(self.description[key]) for key in ("states", "inputs"))
+            if len(plan) == 3 + nx + horizon * (nx + nu):
+                states = plan[3 : 3 + (horizon + 1) * nx].reshape(-1, nx)
+                self.plans += [plan] * is_drawn
+                self.outlooks += [np.concatenate([plan[:3], states[1], states[-1]])] * is_judged
 
 
 def _controllers(bag: Bag) -> list[str]:

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from pcmpc_ros.bags.driver_recording import DriverRecording
 from pcmpc_ros.bags.reader import Bag
-from pcmpc_ros.bags.recorded_model import recorded_model
+from pcmpc_ros.bags.recorded_model import is_recorded_model, recorded_model, require_same_shape
 from pcmpc_ros.bags.recording import Recording, find_recording
 from pcmpc_ros.bags.replay import Replay
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.reports.review import Review
 from pcmpc_ros.reports.tables import write_traces
 from pcmpc_ros.reports.trace import Trace
-from pcmpc_ros.reports.wording import aligned, counts, summary_rows
+from pcmpc_ros.reports.wording import aligned, bias_lines, counts, summary_rows
 from pcmpc_ros.scenario.scenario import Scenario, read_assignments
 
 
@@ -43,18 +45,25 @@ def analyze(arguments: Namespace) -> tuple[dict[str, Any], str]:
     html = arguments.html or Path(f"{recordings[0].bag.path.resolve().name}_report.html")
     require_outside(recordings, html, arguments.png, arguments.csv)
     traces = [Trace(recording) for recording in recordings]
+    reviews = [
+        Review(each, _model_to_judge(each.recording, scenario, arguments.model)) for each in traces
+    ]
+
     # Matplotlib is slow to import, so errors in the bags come first.
     from pcmpc_ros.reports.figures import render, signals_figure
     from pcmpc_ros.reports.report import html_report
 
-    summaries = [trace.summary() for trace in traces]
-    html.write_text(html_report(traces, summaries), encoding="utf-8")
+    summaries = [review.summary for review in reviews]
+    html.write_text(html_report(reviews), encoding="utf-8")
     if arguments.png:
         arguments.png.write_bytes(render(signals_figure(traces), "png"))
     if arguments.csv:
         write_traces(arguments.csv, traces)
     outputs = {"Report": html, "Plot": arguments.png, "Table": arguments.csv}
     blocks = [summary_rows(summary) for summary in summaries]
+    for block, review in zip(blocks, reviews, strict=True):
+        biases = bias_lines(review.summary["prediction_error"], review.trace.description["units"])
+        block += [("Model error", line) for line in biases]
     blocks[-1] += [(name, str(path)) for name, path in outputs.items() if path]
     data = summaries[0]
     if len(summaries) > 1:
@@ -67,6 +76,21 @@ def model_for(recording: Recording, scenario: Scenario | None, model: str | None
     if scenario and not model:
         return scenario.problem
     return recorded_model(recording, model)
+
+
+def _model_to_judge(
+    recording: Recording, scenario: Scenario | None, model: str | None
+) -> Problem | None:
+    """The one that the user names, or else the recorded one if it is safe to load and unchanged."""
+    if scenario or model:
+        problem = model_for(recording, scenario, model)
+        require_same_shape(recording, problem)
+        return problem
+    with suppress(PcmpcError):
+        problem = recorded_model(recording)
+        require_same_shape(recording, problem)
+        return problem if is_recorded_model(recording, problem) else None
+    return None
 
 
 def replay(arguments: Namespace) -> tuple[dict[str, Any], str]:

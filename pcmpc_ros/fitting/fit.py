@@ -90,7 +90,7 @@ class Fit:
         is_known = np.array([not reason for reason in reasons])
         if not is_settled and is_known.any():
             warnings.append("the fit did not come to rest. Run it again from its result, by --set")
-        if found.persistence.max() > 0.6 and is_known.any():
+        if (found.persistence.max() > 0.6 or not self._leaves_noise()) and is_known.any():
             warnings.append(
                 "what the model still misses is not noise, so the values make up for something "
                 "that it lacks, and may be further off than their errors say. Fit more parameters"
@@ -111,7 +111,11 @@ class Fit:
             )
         lengths = [self._lengths(bag, seconds) for bag in self._bags]
         errors = cross_validate(search, self._start, is_known, lengths)
-        return Result(estimates, errors, facts | {"validation_seconds": seconds}, warnings)
+        facts |= {
+            "validation_seconds": seconds,
+            "disturbed_stretches": sum(e.disturbed for e in errors),
+        }
+        return Result(estimates, errors, facts, warnings)
 
     def _lengths(self, bag: Stretches, seconds: float) -> tuple[int, int]:
         """The most and the fewest samples in a stretch. It must do more than fix its start."""
@@ -129,6 +133,9 @@ class Fit:
                 runs = blocks and samples.liveliest(blocks, _EXCERPT)
             bag.cut(divided(runs, *self._lengths(bag, seconds)))
             bag.weights = samples.is_good / samples.noise
+
+    def _leaves_noise(self) -> bool:
+        return all(bag.samples.leaves_noise for bag in self._bags if bag.runs)
 
     def _count(self) -> int:
         return sum(len(bag.runs) for bag in self._bags)
@@ -195,7 +202,7 @@ class Fit:
     def _lengthened(self, seconds: float) -> float:
         """Longer stretches tell more, and are biased less by feedback, while the model holds."""
 
-        while 1.5 * seconds < _LONGEST * self._horizon:
+        while 1.5 * seconds < _LONGEST * self._horizon and self._leaves_noise():
             noises = [bag.samples.noise for bag in self._bags]
             values, states = self._search.values, self._search.states()
             self._cut(2 * seconds)

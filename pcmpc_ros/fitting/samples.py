@@ -21,6 +21,7 @@ _NEIGHBOURS = 3  # on each side
 _SPIKE = 12.0  # times their median distance from their median
 _JITTER = 15.0  # times a reading's roughness
 _LOST = 100.0  # times as far as the inputs can move a state within a horizon
+_ROUNDING = 1e-12  # no sensor reads less, in any unit that ROS uses
 _FINEST = 1e-7  # of a reading's range: exact readings must not get an endless weight
 
 
@@ -45,6 +46,12 @@ def smoothed(values: np.ndarray, wraps: bool) -> tuple[np.ndarray, np.ndarray]:
     is_spike = np.abs(around[:, _NEIGHBOURS] - median) > _SPIKE * np.fmax(spread, np.median(spread))
     mended = np.where(is_spike, median, values)
     return np.unwrap(mended) if wraps else mended, is_spike
+
+
+def _size(ranges: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return first_usable(
+        *(np.abs(each) * (np.abs(each) > _ROUNDING) for each in (ranges, values)), 1.0
+    )
 
 
 class Samples:
@@ -72,10 +79,11 @@ class Samples:
         self.guess = np.column_stack(
             [np.interp(self.times, *guesses[n]) for n in problem.state_names]
         )
-        self.sizes = first_usable(np.ptp(self.guess, axis=0), np.abs(self.guess[0]), 1.0)
-        self.ranges = first_usable(ranges, np.abs(self.readings[0]), 1.0)
+        self.sizes = _size(np.ptp(self.guess, axis=0), self.guess[0])
+        self.ranges = _size(ranges, self.readings[0])
         self.least_noise = _FINEST * self.ranges
         self.noise = np.maximum(first_usable(roughness, 1e-3 * self.ranges), self.least_noise)
+        self.leaves_noise = False  # whether the last fit left nothing else
         self.interval = float(np.median(np.diff(self.times)))
         self.is_hidden = ~np.isin(problem.state_names, self.names)
         if self.is_hidden.any():
@@ -101,7 +109,8 @@ class Samples:
         """Whether no reading does more than jitter."""
         series = (each[good] for each, good in zip(self.readings.T, self.is_good.T, strict=True))
         return all(
-            len(each) < 4 or np.ptp(each) <= _JITTER * np.median(np.abs(np.diff(each, 3))) / 3
+            len(each) < 4
+            or np.ptp(each) <= _ROUNDING + _JITTER * np.median(np.abs(np.diff(each, 3))) / 3
             for each in series
         )
 

@@ -21,7 +21,7 @@ _DOUBTED = 0.2
 class Evidence(NamedTuple):
     information: np.ndarray
     spurious: np.ndarray  # the part of it that comes of motion which is only fitted noise
-    persistence: np.ndarray  # for each value, the correlation from one error to the next
+    persistence: np.ndarray  # for each value, how an error correlates with the next ones
     slope: np.ndarray  # of the term for feedback
     drift: np.ndarray  # how far the values depend on the stretches' length
 
@@ -37,7 +37,7 @@ def evidence(search: Search, fewest: Sequence[int]) -> Evidence:
     bags, values = search.bags, search.values
     count, random = len(values), np.random.default_rng(0)
     information, spurious = np.zeros((2, count, count))
-    persistence, total = np.zeros((2, count))
+    persistence, total = np.zeros((2, count)), np.zeros(count)
     for bag in bags:
         for nodes in (bag.nodes[at] for at in bag.batches()):
             states = bag.states[nodes]
@@ -53,10 +53,11 @@ def evidence(search: Search, fewest: Sequence[int]) -> Evidence:
             errors, shares = rows[..., -1], np.square(rows[..., :-1]).sum(axis=1)
             # Errors far under the least noise are rounding, whose pattern means nothing.
             power = np.maximum(np.square(errors).sum(axis=1), 0.25 * nodes.shape[1])
-            alike = (errors[:, 1:] * errors[:, :-1]).sum(axis=1) / power
-            persistence += np.einsum("sc,scp->p", alike, shares)
+            for lag in (1, 2):  # the second is for a loop that chatters
+                alike = (errors[:, lag:] * errors[:, :-lag]).sum(axis=1) / power
+                persistence[lag - 1] += np.einsum("sc,scp->p", alike, shares)
             total += shares.sum(axis=(0, 1))
-    persistence = np.nan_to_num(persistence / total)
+    persistence = np.nan_to_num(persistence.max(axis=0) / total)
     return Evidence(information, spurious, persistence, search.slope(), _drift(search, fewest))
 
 

@@ -11,6 +11,7 @@ from pcmpc_ros.fitting.search import Search
 from pcmpc_ros.fitting.stretches import Stretches, is_own
 
 FOLDS = 5
+_FAR = 10.0  # times the usual error
 
 
 class Errors(NamedTuple):
@@ -21,6 +22,7 @@ class Errors(NamedTuple):
     seconds: np.ndarray
     before: np.ndarray
     after: np.ndarray
+    disturbed: int  # stretches left out of both
 
 
 def cross_validate(
@@ -44,11 +46,36 @@ def cross_validate(
             _simulate(bag, held_out, without, after)
             _simulate(bag, held_out, start, before)
         before[~samples.is_good] = after[~samples.is_good] = np.nan
+        disturbed = _disturbed(
+            divided(runs, *length), before / samples.noise, after / samples.noise
+        )
+        for first, end in disturbed:
+            before[first:end] = after[first:end] = np.nan
         seconds = samples.history.seconds(samples.times, samples.ticks)
         found.append(
-            Errors(samples.history.columns.name, list(samples.names), seconds, before, after)
+            Errors(
+                samples.history.columns.name,
+                list(samples.names),
+                seconds,
+                before,
+                after,
+                len(disturbed),
+            )
         )
     return found
+
+
+def _disturbed(runs: list[Run], before: np.ndarray, after: np.ndarray) -> list[Run]:
+    """The few that both models miss alike and by far, as after a push. They drown the rest."""
+    sizes = np.array(
+        [[np.nansum(each[a:b] ** 2) / (b - a) for each in (before, after)] for a, b in runs]
+    )
+    if not len(sizes):
+        return []
+    least, most = np.sqrt(np.sort(sizes).T)
+    is_far = least > _FAR * max(np.median(least), 1)
+    worst = np.argsort(least)[-max(len(runs) // 10, 1) :]
+    return [runs[index] for index in worst if is_far[index] and most[index] < 1.5 * least[index]]
 
 
 def _simulate(bag: Stretches, runs: list[Run], values: np.ndarray, errors: np.ndarray) -> None:

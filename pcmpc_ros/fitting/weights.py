@@ -10,6 +10,7 @@ from pcmpc_ros.fitting.stretches import Stretches, is_own
 
 _WILD = 5.0  # deviations
 _ROUGH = 1.7  # times the usual variance. A stretch above that, as after a push, counts less
+_ALIKE = 0.5  # the correlation of errors in a row, above which they are no noise
 _MEDIAN_TO_DEVIATION = 1.4826
 
 
@@ -33,6 +34,10 @@ def reweigh(stretches: Stretches, values: np.ndarray) -> None:
         usual = np.fmax(np.nanmedian(variances, axis=0), samples.least_noise**2)
         is_rough = variances > usual * (_ROUGH + _WILD * np.sqrt(2 / counts))
         noise = np.sqrt((squares * ~is_rough).sum(0) / (counts * ~is_rough).sum(0))
+        plain = np.where(is_good & ~is_rough[:, None], errors, 0)
+        power = np.maximum(np.square(plain).sum((0, 1)), own.sum() * samples.least_noise**2)
+        alike = [(plain[:, lag:] * plain[:, :-lag]).sum((0, 1)) / power for lag in (1, 2)]
+    samples.leaves_noise = bool(np.max(alike) < _ALIKE)
     samples.noise = np.fmax(np.where(np.isnan(noise), samples.noise, noise), samples.least_noise)
     deviations = np.where(is_rough, np.sqrt(variances), samples.noise)
     samples.is_good[nodes[own]] = is_good[own]

@@ -104,6 +104,7 @@ class Translator:
         self._done: dict[int, Any] = {id(sp.true): ONE, id(sp.false): ZERO}
         self._alive: list[sp.Basic] = []  # so that no id is used twice
         self.written: dict[Node, Any] = {}  # an expression, or a pair to subtract
+        self.relations: dict[Node, sp.Basic] = {}  # each constraint, by its row
 
     def __call__(self, value: Any, where: str) -> Node:
         try:

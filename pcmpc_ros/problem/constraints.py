@@ -40,6 +40,7 @@ def read_constraints(
             row = translate.difference(low, high, where)
             if not row.depends_on(moving):
                 raise PcmpcError(f"the constraint {shown(constraint)} has no state and no input")
+            translate.relations[row] = constraint
             yield Constraint(row, translate.difference(high, low, where), is_equality)
 
 

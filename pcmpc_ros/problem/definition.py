@@ -46,6 +46,7 @@ class Definition:
     discretisation: tuple[float, int, str, int]  # sample time, horizon, integrator, substeps
     tree_fingerprint: Callable[[], str]  # as release 0.1 recorded it
     outputs: dict[str, Node]
+    relations: dict[Node, sp.Basic]  # each constraint as it was written, by its row
 
     @cached_property
     def fingerprint(self) -> str:

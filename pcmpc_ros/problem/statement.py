@@ -154,7 +154,16 @@ class Problem:
         as_trees = partial(tree_fingerprint, symbolic, translate, terminal_cost is None, steps)
         #: For the rest of the package. It is not public.
         self.definition = Definition(
-            symbolic, table, names, wrapping, labels, sizes, steps, as_trees, sensed
+            symbolic,
+            table,
+            names,
+            wrapping,
+            labels,
+            sizes,
+            steps,
+            as_trees,
+            sensed,
+            translate.relations,
         )
 
     def __repr__(self) -> str:

@@ -20,7 +20,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # 
 _BUCKETS = 800
 MOST_PANELS = 40
 _SMALLEST_RESIDUAL = 1e-16
-_STYLES: dict[str, dict[str, Any]] = {
+STYLES: dict[str, dict[str, Any]] = {
     "planned": {"color": "#999999", "linewidth": 0.7, "alpha": 0.8, "zorder": 1},
     "reference": {"color": "#222222", "linewidth": 1.0, "linestyle": "--", "zorder": 3},
     "measured": {"color": "#e69f00", "linewidth": 0.8, "zorder": 1},
@@ -76,32 +76,43 @@ def panels_over_time(count: int) -> tuple[Figure, list[Any]]:
     return figure, panels
 
 
-class _Sheet:
+class Sheet:
     """A figure of panels over time, with one legend for all."""
 
-    def __init__(self, traces: Sequence[Trace], panels: int) -> None:
+    def __init__(self, traces: Sequence[Trace], panels: int, what: str = "recorded") -> None:
+        self._what = what
         self._traces, self._legend = traces, dict[str, dict[str, Any]]()
         self.figure, self.axes = panels_over_time(panels)
 
     def series(
-        self, axes: Any, trace: Trace, values: np.ndarray, style: str = "", **more: Any
+        self,
+        axes: Any,
+        trace: Trace,
+        values: np.ndarray,
+        style: str = "",
+        time: Any = None,
+        **more: Any,
     ) -> None:
         if style:
-            options = self._legend[style] = _STYLES[style]
+            options = self._legend[style] = STYLES[style]
         else:
             index = self._traces.index(trace)
             options = {"color": COLOURS[index % len(COLOURS)], "linewidth": 1.4}
             several = len(self._traces) > 1
-            self._legend[f"{index + 1}: {trace.name}" if several else "recorded"] = options
+            self._legend[f"{index + 1}: {trace.name}" if several else self._what] = options
         kept = extremes(values)
         marker = {"marker": "."} if len(kept) == 1 else {}
-        axes.plot(trace.time[kept], values[kept], **{**options, **marker, **more})
+        axes.plot(
+            (trace.time if time is None else time)[kept],
+            values[kept],
+            **{**options, **marker, **more},
+        )
 
     def plans(self, axes: Any, trace: Trace, name: str, **more: Any) -> None:
         for time, values in trace.plans(name):
-            self._legend["planned"] = _STYLES["planned"]
+            self._legend["planned"] = STYLES["planned"]
             shown = time <= trace.time.max()
-            axes.plot(time[shown], values[shown], **_STYLES["planned"], **more)
+            axes.plot(time[shown], values[shown], **STYLES["planned"], **more)
 
     def finish(self) -> Figure:
         kinds = {"safe stop": "stop or failure", "solver failure": "stop or failure"}
@@ -110,8 +121,8 @@ class _Sheet:
             for style in dict.fromkeys(kinds.values()):
                 times = [event.time for event in trace.events if kinds.get(event.kind) == style]
                 for axes in self.axes if times else ():
-                    self._legend[style] = _STYLES[style]
-                    axes.vlines(times, 0, 1, transform=axes.get_xaxis_transform(), **_STYLES[style])
+                    self._legend[style] = STYLES[style]
+                    axes.vlines(times, 0, 1, transform=axes.get_xaxis_transform(), **STYLES[style])
         handles = [Line2D([], [], **options) for options in self._legend.values()]
         names = [label(name) for name in self._legend]
         # An axes' legend, unlike a figure's, gets its room from every Matplotlib's layout.
@@ -133,7 +144,7 @@ def estimates_figure(traces: Sequence[Trace]) -> Figure | None:
     names = [name for trace in traces for name in (*dict(trace.readings), *trace.learned)]
     if not (names := list(dict.fromkeys(names))[-MOST_PANELS:]):
         return None
-    sheet = _Sheet(traces, len(names))
+    sheet = Sheet(traces, len(names))
     for axes, name in zip(sheet.axes, names, strict=True):
         for trace in traces:
             axes.set_ylabel(label(name, trace.description["units"].get(name, "")), fontsize=9)
@@ -149,7 +160,7 @@ def estimates_figure(traces: Sequence[Trace]) -> Figure | None:
 def signals_figure(traces: Sequence[Trace]) -> Figure:
     """States and inputs, with their references, bounds and plans."""
     names = list(dict.fromkeys(name for trace in traces for name in trace.signals))[-MOST_PANELS:]
-    sheet = _Sheet(traces, len(names))
+    sheet = Sheet(traces, len(names))
     for axes, name in zip(sheet.axes, names, strict=True):
         for trace in (trace for trace in traces if name in trace.signals):
             description = trace.description
@@ -178,7 +189,7 @@ def solver_figure(traces: Sequence[Trace]) -> Figure | None:
     if not traces:
         return None
     has_age = any((trace.header["state_age"] > 0).any() for trace in traces)  # none in lockstep
-    sheet = _Sheet(traces, 3 + has_age)
+    sheet = Sheet(traces, 3 + has_age)
     corrections, residual, solve_time = sheet.axes[:3]
     for trace in traces:
         header = trace.header
@@ -193,10 +204,10 @@ def solver_figure(traces: Sequence[Trace]) -> Figure | None:
             (residual, "tolerance", tolerance),
             (solve_time, "period", 1e3 * trace.period),
         ):
-            axes.axhline(limit, **_STYLES["limit"])
+            axes.axhline(limit, **STYLES["limit"])
             axes.annotate(
                 name, (1, limit), (-4, 3), xycoords=axes.get_yaxis_transform(),
-                textcoords="offset points", ha="right", color=_STYLES["limit"]["color"],
+                textcoords="offset points", ha="right", color=STYLES["limit"]["color"],
             )  # fmt: skip
     for axes in (residual, solve_time):
         axes.set_yscale("log")
@@ -209,31 +220,3 @@ def solver_figure(traces: Sequence[Trace]) -> Figure | None:
     ):
         axes.set_ylabel(name, fontsize=9)
     return sheet.finish()
-
-
-def plane_figure(traces: Sequence[Trace]) -> Figure | None:
-    """The view from above, for a model with the states x and y."""
-    if not all({"x", "y"} <= set(trace.description["states"]) for trace in traces):
-        return None
-    figure = Figure(figsize=(10, 4.5), constrained_layout=True)
-    axes = figure.add_subplot()
-    for index, trace in enumerate(traces):
-        x, y = trace.signals["x"], trace.signals["y"]
-        kept, colour = np.union1d(extremes(x), extremes(y)), COLOURS[index % len(COLOURS)]
-        axes.plot(x[kept], y[kept], color=colour, label=label(trace.name))
-        axes.plot(x[0], y[0], "o", color=colour, label=None if index else "start")
-    trace = traces[0]
-    for index, ((_, x), (_, y)) in enumerate(zip(trace.plans("x"), trace.plans("y"), strict=True)):
-        axes.plot(x, y, **_STYLES["planned"], label=None if index else "planned")
-    if {"x", "y"} <= (targets := trace.description["targets"]).keys():
-        x, y = trace.parameter(targets["x"]), trace.parameter(targets["y"])
-        kept = np.union1d(extremes(x), extremes(y))
-        axes.plot(
-            x[kept], y[kept], **_STYLES["reference"], marker="x", markevery=[-1], label="reference"
-        )
-    units = trace.description["units"]
-    axes.set(xlabel=label("x", units.get("x", "")), ylabel=label("y", units.get("y", "")))
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.grid(alpha=0.25)
-    axes.legend(frameon=False)
-    return figure

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pcmpc_ros.fitting.flow import DELAY
-from pcmpc_ros.reports.wording import aligned, duration
+from pcmpc_ros.reports.wording import aligned, duration, with_unit
 from pcmpc_ros.scenario.parameter_file import CONTROLLER
 
 FILE_HEAD = "# Written by pcmpc fit, which may overwrite it."
@@ -29,24 +29,23 @@ def parameter_block(values: Mapping[str, float]) -> str:
 
 
 def fit_text(data: Mapping[str, Any], known: Mapping[str, float], units: Mapping[str, str]) -> str:
-    def with_unit(name: str) -> str:
-        return f"{name} ({units[name]})" if units.get(name) else name
-
     values = [("Parameter", "Before", "Fitted", "Standard error")]
     for name, each in data["parameters"].items():
         found = ("unknown", "")
         if name in known:
             found = f"{each['value']:.6g}", f"{each['standard_error']:.2g}"
-        values.append((with_unit(name), f"{each['before']:.6g}", *found))
+        values.append((with_unit(name, units), f"{each['before']:.6g}", *found))
     errors = [("Prediction error", "Before", "After")]
     errors += [
-        (with_unit(name), f"{each['before']:.3g}", f"{each['after']:.3g}")
+        (with_unit(name, units), f"{each['before']:.3g}", f"{each['after']:.3g}")
         for name, each in data["prediction_error"].items()
     ]
     method = (
         f"These are root mean squares over stretches of {duration(data['validation_seconds'])}, "
         "each held out of the fit that predicts it."
     )
+    if data["disturbed_stretches"]:
+        method += f"\nNot counted: {data['disturbed_stretches']} that both models miss by far."
     used = f"{data['samples']} samples, in {data['stretches']} stretches"
     facts = [("Used", f"{used} of up to {duration(data['stretch_seconds'])}")]
     if data["wild_readings"] or data["stretches_left_out"]:

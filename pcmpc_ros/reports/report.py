@@ -7,27 +7,43 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 from string import Template
-from typing import Any
+
+from matplotlib.figure import Figure
 
 from pcmpc_ros.reports.figures import (
     estimates_figure,
-    plane_figure,
     render,
     signals_figure,
     solver_figure,
 )
+from pcmpc_ros.reports.review import Review
+from pcmpc_ros.reports.review_figures import errors_figure, margins_figure, plane_figure
 from pcmpc_ros.reports.trace import Trace
-from pcmpc_ros.reports.wording import printable, summary_rows
+from pcmpc_ros.reports.wording import bias_lines, duration, printable, summary_rows, with_unit
+
+_HOW_PREDICTED = {
+    "model": "The root mean square of each state minus its prediction: the model, run from an "
+    "earlier state under the commands that were sent. Noise counts too, and an unstable plant "
+    "amplifies it.",
+    "plans": "The root mean square of each state minus what an earlier plan expected. Over a "
+    "horizon that includes noise and changes of plan. To judge the model alone, and to see its "
+    "constraints, name it with --model.",
+}
+_ABOUT_BIAS = (
+    "<p>A biased state has errors on one side of zero. <code>pcmpc fit</code> can find a wrong "
+    "parameter, and <code>offset_free</code> cancels an unknown load.</p>"
+)
+_ABOUT_MARGINS = "<p>A margin is what was left before the limit. Below zero, it was broken.</p>"
 
 
 def _text(value: object) -> str:
     return escape(printable(str(value)))
 
 
-def _table(rows: Iterable[Sequence[object]], head: Sequence[str] = ()) -> str:
+def _table(rows: Iterable[Sequence[object]], head: Sequence[str] = (), kind: str = "") -> str:
     lines = ["<tr>" + "".join(f"<th>{_text(cell)}</th>" for cell in head) + "</tr>"] * bool(head)
     lines += ["<tr>" + "".join(f"<td>{_text(cell)}</td>" for cell in row) + "</tr>" for row in rows]
-    return "<table>\n" + "\n".join(lines) + "\n</table>"
+    return f'<table class="{kind}">\n' + "\n".join(lines) + "\n</table>"
 
 
 def _side_by_side(columns: Sequence[dict[str, object]], traces: Sequence[Trace]) -> str:
@@ -50,24 +66,73 @@ def _events(traces: Sequence[Trace]) -> str:
     return note + _table(rows, ["Time (s)", *["Bag"] * several, "Event", "Detail"])
 
 
-def html_report(traces: Sequence[Trace], summaries: Sequence[dict[str, Any]]) -> str:
-    parts = [
-        f'<p class="warning">{_text(trace.name)}: {_text(warning)}</p>'
-        for trace, summary in zip(traces, summaries, strict=True)
-        for warning in summary["warnings"]
-    ]
-    parts.append(_side_by_side([dict(summary_rows(summary)) for summary in summaries], traces))
-    for title, figure in (
-        ("States and inputs", signals_figure(traces)),
-        ("Measured and estimated", estimates_figure(traces)),
-        ("From above", plane_figure(traces)),
-        ("Solver", solver_figure(traces)),
+def _picture(title: str, figure: Figure | None) -> list[str]:
+    if figure is None:
+        return []
+    picture = base64.b64encode(render(figure, "svg")).decode()
+    return [f'<img alt="{title}" src="data:image/svg+xml;base64,{picture}">']
+
+
+def _section(title: str, *parts: str) -> list[str]:
+    return [f"<h2>{title}</h2>", *parts] if parts else []
+
+
+def _whose(review: Review, reviews: Sequence[Review]) -> list[str]:
+    title = f"{reviews.index(review) + 1}: {review.trace.name}"
+    return [f"<h3>{_text(title)}</h3>"] * (len(reviews) > 1)
+
+
+def _prediction_errors(review: Review) -> list[str]:
+    errors, units = review.summary["prediction_error"], review.trace.description["units"]
+    spans = [f"One {each} ({duration(errors[f'{each}_seconds'])})" for each in ("step", "horizon")]
+    rows = (
+        [
+            with_unit(name, units),
+            *("-" if each[s] is None else f"{each[s]:.2g}" for s in ("step", "horizon")),
+        ]
+        for name, each in errors["states"].items()
+    )
+    how = _HOW_PREDICTED[errors["source"]]
+    return [f"<p>{how}</p>", _table(rows, ["State", *spans], "figures")]
+
+
+def _margins(review: Review) -> str:
+    rows = (
+        [
+            each["limit"],
+            f"{each['least_margin']:.3g} {each['unit']}",
+            f"{each['time']:.3g}",
+            f"{each['share_at_limit']:.0%}" if each["share_at_limit"] > 0.01
+            else "under 1%" if each["share_at_limit"] else "none",
+        ]
+        for each in sorted(review.summary["margins"], key=lambda each: -each["share_at_limit"])
+    )  # fmt: skip
+    return _table(rows, ["Limit", "Least margin", "At (s)", "Time on the limit"], "figures")
+
+
+def html_report(reviews: Sequence[Review]) -> str:
+    traces, parts, errors, margins = [each.trace for each in reviews], [], [], []
+    for review in reviews:
+        summary, units = review.summary, review.trace.description["units"]
+        biases = bias_lines(summary["prediction_error"], units)
+        lines = [f"{review.trace.name}: {each}" for each in summary["warnings"]]
+        lines += [f"{review.trace.name}: " * (len(reviews) > 1) + f"{each}." for each in biases]
+        parts += [f'<p class="warning">{_text(line)}</p>' for line in lines]
+        if summary["prediction_error"]:
+            errors += [*_whose(review, reviews), *_prediction_errors(review)]
+            errors += [_ABOUT_BIAS] * bool(biases)
+        if summary["margins"]:
+            margins += [*_whose(review, reviews), _margins(review)]
+    parts.append(_side_by_side([dict(summary_rows(each.summary)) for each in reviews], traces))
+    for title, text, figure in (
+        ("States and inputs", [], signals_figure(traces)),
+        ("Measured and estimated", [], estimates_figure(traces)),
+        ("From above", [], plane_figure(reviews)),
+        ("Prediction error", errors, errors_figure(reviews)),
+        ("Limits", [_ABOUT_MARGINS] * bool(margins) + margins, margins_figure(reviews)),
+        ("Solver", [], solver_figure(traces)),
     ):
-        if figure is not None:
-            picture = base64.b64encode(render(figure, "svg")).decode()
-            parts.append(
-                f'<h2>{title}</h2>\n<img alt="{title}" src="data:image/svg+xml;base64,{picture}">'
-            )
+        parts += _section(title, *text, *_picture(title, figure))
     settings = _side_by_side([trace.description["settings"] for trace in traces], traces)
     parts += ["<h2>Events</h2>", _events(traces)]
     parts.append(f"<details><summary>Settings at the start</summary>\n{settings}\n</details>")

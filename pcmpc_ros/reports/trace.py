@@ -35,18 +35,18 @@ class Trace(Columns):
         states, inputs, horizon = (self.description[key] for key in ("states", "inputs", "horizon"))
         split, found = 3 + (horizon + 1) * len(states), []
         for plan in self.recording.plans:
-            if len(plan) == split + horizon * len(inputs):
-                names, part = (states, plan[3:split]) if name in states else (inputs, plan[split:])
-                values = part[names.index(name) :: len(names)]
-                start = self.since_start(plan[1], plan[2]) + self._plan_lead()
-                found.append(
-                    (start + np.arange(len(values)) * self.description["sample_time"], values)
-                )
+            names, part = (states, plan[3:split]) if name in states else (inputs, plan[split:])
+            values = part[names.index(name) :: len(names)]
+            start = self.since_start(plan[1], plan[2]) + (self.plan_lead() or 0.0)
+            found.append((start + np.arange(len(values)) * self.description["sample_time"], values))
         return found
 
-    def _plan_lead(self) -> float:
+    def plan_lead(self) -> float | None:
+        """Seconds from a tick to its plan's start. None if that is the state as it was measured."""
         settings = self.description["settings"]
-        delay = settings.get("actuator_delay") if settings.get("compensate_delay") else 0.0
+        delay = settings.get("actuator_delay")
+        if not settings.get("compensate_delay"):
+            return None
         return delay if isinstance(delay, float) else 0.0
 
     def _find_events(self) -> list[Event]:

@@ -36,6 +36,19 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join(line.rstrip() for line in lines)
 
 
+def with_unit(name: str, units: Mapping[str, str]) -> str:
+    return f"{name} ({units[name]})" if units.get(name) else name
+
+
+def bias_lines(errors: Mapping[str, Any] | None, units: Mapping[str, str]) -> list[str]:
+    return [
+        f"{name} is biased: it ends each step {abs(bias):.2g} {units.get(name, '')}".rstrip()
+        + f" {'higher' if bias > 0 else 'lower'} than the model predicts"
+        for name, each in (errors["states"] if errors else {}).items()
+        if (bias := each["bias"])
+    ]
+
+
 def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     span = f"over {duration(summary['duration'])}"
     rows = [("Bag", summary["bag"]), ("Model", summary["model"])]

@@ -5,9 +5,15 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+import pytest
 from bag_making import run_messages, write_bag
+from helpers import shipped
 
+from pcmpc_ros.bags.reader import Bag
+from pcmpc_ros.bags.recording import find_recording
 from pcmpc_ros.reports.figures import extremes
+from pcmpc_ros.reports.predictions import Predictions
+from pcmpc_ros.reports.trace import Trace
 
 
 def texts_of_plots(report):
@@ -21,11 +27,13 @@ def test_the_report_is_self_contained_and_names_its_axes(pcmpc):
     assert (summary["steps"], summary["converged_steps"], summary["overruns"]) == (40, 40, 0)
     assert Path("plot.png").read_bytes().startswith(b"\x89PNG")
     assert not re.search(r'<script|href=|src="(?!data:)', Path("run_report.html").read_text())
-    signals, plane, solver = texts_of_plots("run_report.html")
+    signals, plane, errors, margins, solver = texts_of_plots("run_report.html")
     assert {"x (m)", "turn_rate (rad/s)", "time (s)", "planned", "reference", "bound"} <= set(
         signals
     )
-    assert {"y (m)", "start"} <= set(plane)
+    assert {"y (m)", "start", "forbidden"} <= set(plane)
+    assert "heading (rad)" in errors
+    assert {"constraint 1", "limit"} <= set(margins)
     assert {"corrections", "tolerance", "period", "solve time (ms)"} <= set(solver)
     assert "never changed" in pcmpc.error("analyze", bag, "--csv", "run/metadata.yaml")
     assert "No such file" in pcmpc.error("analyze", bag, "--html", "missing/report.html")
@@ -75,3 +83,48 @@ def test_thinning_a_long_series_hides_no_spike():
     kept = extremes(values)
     assert len(kept) < 2000
     assert {*spikes, *(spikes + 1), len(values) - 1} <= set(kept)
+
+
+def unshipped(description):
+    description["settings"]["model"] = "mine.py:problem"
+
+
+@pytest.mark.parametrize(("edit", "source"), [(None, "model"), (unshipped, "plans")])
+def test_a_biased_state_is_named_and_noise_is_not(pcmpc, edit, source):
+    heavy = run_messages("quadrotor", edit, noise=5e-3, **{"plant_parameters.mass": 1.2})
+    errors = pcmpc.json("analyze", write_bag(Path("heavy"), heavy))["prediction_error"]
+    assert errors["source"] == source
+    biases = {name: each["bias"] for name, each in errors["states"].items() if each["bias"]}
+    assert biases == {"vz": pytest.approx(-0.2 * 9.81 * 0.02, rel=0.05)}
+    assert (
+        "vz is biased: it ends each step 0.039 m/s lower" in Path("heavy_report.html").read_text()
+    )
+    right = find_recording(Bag(write_bag(Path("right"), run_messages("quadrotor", noise=5e-3))))
+    states = Predictions(Trace(right), None if edit else shipped("quadrotor")).summary()["states"]
+    assert not any(each["bias"] for each in states.values())
+    assert states["vz"]["step"] == pytest.approx(5e-3 * 2**0.5, rel=0.2)
+    assert 10 * states["vz"]["horizon"] < errors["states"]["vz"]["horizon"] or source == "plans"
+
+
+def test_an_exact_model_has_no_prediction_error_under_delay_and_a_short_period(pcmpc):
+    timing = {"period": 0.025, "command_delay": 2, "actuator_delay": 0.05, "method": "pc"}
+    bag = write_bag(Path("bag"), run_messages("cartpole", initial_state=[0.2, 0, 0, 0], **timing))
+    states = pcmpc.json("analyze", bag)["prediction_error"]["states"]
+    assert max(max(each["step"], each["horizon"]) for each in states.values()) < 1e-9
+
+
+def test_margins_follow_the_limits_as_they_were_at_each_tick(pcmpc):
+    def retune(pilot, tick):
+        if tick.sequence == 5:
+            pilot.tune({"clearance": 0.5, "speed.max": 0.45})
+
+    bag = write_bag(Path("bag"), run_messages("diffdrive", unshipped, retune, steps=70))
+    assert len(pcmpc.json("analyze", bag)["margins"]) == 4
+    found = pcmpc.json("analyze", bag, "--model", "diffdrive", "--csv", "t.csv")["margins"]
+    margins = {each["limit"].partition(":")[0]: each for each in found}
+    time, x, y = np.genfromtxt("t.csv", delimiter=",", skip_header=7, usecols=(0, 1, 2)).T
+    room = (x - 2) ** 2 + (y - 0.1) ** 2 - 0.25
+    assert margins["constraint 1"]["least_margin"] == pytest.approx(room.min(), abs=1e-8)
+    assert room[np.isclose(time, margins["constraint 1"]["time"])] < room.min() + 1e-8
+    assert margins["upper bound of speed"]["share_at_limit"] > 0.5
+    assert margins["rate limit of speed"]["least_margin"] == pytest.approx(0, abs=1e-6)

@@ -1,0 +1,103 @@
+"""The plots that judge the model and the limits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from pcmpc_ros.reports.figures import COLOURS, MOST_PANELS, STYLES, Sheet, extremes, label
+from pcmpc_ros.reports.margins import Margins
+from pcmpc_ros.reports.review import Review
+
+
+def errors_figure(reviews: Sequence[Review]) -> Figure | None:
+    judged = [review for review in reviews if review.summary["prediction_error"]]
+    names = list(dict.fromkeys(n for each in judged for n in each.trace.description["states"]))
+    if not (names := names[:MOST_PANELS]):
+        return None
+    sheet = Sheet(
+        [each.trace for each in reviews], len(names), "state minus its prediction of a step ago"
+    )
+    for axes, name in zip(sheet.axes, names, strict=True):
+        axes.axhline(0, color="#222222", linewidth=0.6)
+        for review in judged:
+            description, (seconds, errors) = review.trace.description, review.predictions.step
+            if name in description["states"]:
+                axes.set_ylabel(label(name, description["units"].get(name, "")), fontsize=9)
+                values = errors[:, description["states"].index(name)]
+                sheet.series(axes, review.trace, values, time=seconds, linewidth=0.8)
+    return sheet.finish()
+
+
+def margins_figure(reviews: Sequence[Review]) -> Figure | None:
+    texts = list(dict.fromkeys(text for each in reviews for text in each.margins.constraints))
+    if not (texts := texts[:MOST_PANELS]):
+        return None
+    sheet = Sheet([review.trace for review in reviews], len(texts), "margin")
+    for number, (axes, text) in enumerate(zip(sheet.axes, texts, strict=True), 1):
+        axes.set_ylabel(f"constraint {number}", fontsize=9)
+        for review in (each for each in reviews if text in each.margins.constraints):
+            sheet.series(axes, review.trace, review.margins.constraints[text])
+            sheet.series(axes, review.trace, 0 * review.trace.time, "limit")
+    return sheet.finish()
+
+
+def plane_figure(reviews: Sequence[Review]) -> Figure | None:
+    """The view from above, for a model with the states x and y."""
+    traces = [review.trace for review in reviews]
+    if not all({"x", "y"} <= set(trace.description["states"]) for trace in traces):
+        return None
+    figure = Figure(figsize=(10, 4.5), constrained_layout=True)
+    axes = figure.add_subplot()
+    for index, trace in enumerate(traces):
+        x, y = trace.signals["x"], trace.signals["y"]
+        kept, colour = np.union1d(extremes(x), extremes(y)), COLOURS[index % len(COLOURS)]
+        axes.plot(x[kept], y[kept], color=colour, label=label(trace.name))
+        axes.plot(x[0], y[0], "o", color=colour, label=None if index else "start")
+    trace = traces[0]
+    for index, ((_, x), (_, y)) in enumerate(zip(trace.plans("x"), trace.plans("y"), strict=True)):
+        axes.plot(x, y, **STYLES["planned"], label=None if index else "planned")
+    if {"x", "y"} <= (targets := trace.description["targets"]).keys():
+        x, y = trace.parameter(targets["x"]), trace.parameter(targets["y"])
+        kept = np.union1d(extremes(x), extremes(y))
+        axes.plot(
+            x[kept], y[kept], **STYLES["reference"], marker="x", markevery=[-1], label="reference"
+        )
+    units = trace.description["units"]
+    axes.set(xlabel=label("x", units.get("x", "")), ylabel=label("y", units.get("y", "")))
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.grid(alpha=0.25)
+    _shade_forbidden(axes, reviews[0].margins)
+    axes.legend(frameon=False)
+    return figure
+
+
+def _shade_forbidden(axes: Any, margins: Margins) -> None:
+    box = axes.dataLim
+    if not np.isfinite(box.bounds).all():
+        return
+    # Wider than the data, since the equal aspect will widen the view.
+    reach = 1.5 * max(box.width, box.height) or 1.0
+    x, y = np.meshgrid(
+        *(
+            np.mean(span) + np.linspace(-reach, reach, 700)
+            for span in (box.intervalx, box.intervaly)
+        )
+    )
+    kept, colour = box.frozen(), STYLES["bound"]["color"]
+    is_drawn = False
+    for values in margins.forbidden(x, y):
+        if (values > 0).any():
+            values, is_drawn = np.nan_to_num(values, posinf=1, neginf=-1), True
+            axes.contourf(x, y, values, [0, values.max()], colors=[colour], alpha=0.2, zorder=0)
+    if is_drawn:
+        axes.add_patch(
+            Rectangle((kept.x0, kept.y0), 0, 0, color=colour, alpha=0.2, label="forbidden")
+        )
+        axes.dataLim.set(kept)
+        axes.use_sticky_edges = False
+        axes.margins(0.15)
