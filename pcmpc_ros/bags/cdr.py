@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from pcmpc_ros.errors import PcmpcError
-
-_PLAIN_ARRAY = b"\x00\x01\x00\x00" + bytes(8)  # little-endian, and a layout with no dimensions
-_ARRAY_START = 20
+from pcmpc_ros.messages.wire import array_in
 
 
 @cache
@@ -36,10 +34,8 @@ def decode(data: bytes, kind: str) -> Any:
 
 def decode_numbers(data: bytes) -> np.ndarray:
     """A Float64MultiArray's data. A long bag has millions, so the usual form takes a short cut."""
-    if data.startswith(_PLAIN_ARRAY) and len(data) >= _ARRAY_START:
-        (size,) = struct.unpack_from("<I", data, len(_PLAIN_ARRAY))
-        if _ARRAY_START + 8 * size <= len(data):
-            return np.frombuffer(data, "<f8", size, _ARRAY_START)
+    if (values := array_in(data)) is not None:
+        return values
     return np.asarray(decode(data, "std_msgs/msg/Float64MultiArray").data, dtype=float)
 
 

@@ -28,6 +28,7 @@ MESSAGE_TYPES = {
     "path": "nav_msgs/msg/Path",
 }
 NANOSECONDS = 1_000_000_000
+Readings = tuple[dict[int, float], int, str]  # by their place in the vector; the stamp; the frame
 
 
 def nanoseconds(stamp: Any) -> int:

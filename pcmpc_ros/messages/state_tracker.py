@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pcmpc_ros.errors import PcmpcError
-from pcmpc_ros.messages.adapters import NANOSECONDS, make_adapter, nanoseconds
+from pcmpc_ros.messages.adapters import NANOSECONDS, Readings, make_adapter, nanoseconds
 
 
 class Measurement(NamedTuple):
@@ -63,13 +63,17 @@ class StateTracker:
 
     def receive(self, message: Any, now: int) -> None:
         header = getattr(message, "header", None)
-        theirs = nanoseconds(header.stamp) if header else 0
-        stamp = theirs if self._shares_clock else 0
         try:
             values = self._adapter.read(message)
         except PcmpcError as error:
             self.complaint = str(error)
             return
+        stamp, frame = (nanoseconds(header.stamp), header.frame_id) if header else (0, "")
+        self.receive_readings((values, stamp, frame), now)
+
+    def receive_readings(self, readings: Readings, now: int) -> None:
+        values, theirs, frame = readings
+        stamp = theirs if self._shares_clock else 0
         if stamp and not -self._furthest_ahead <= now - stamp <= self._timeout:
             side = "behind" if stamp < now else "ahead of"
             self.complaint = (
@@ -77,7 +81,7 @@ class StateTracker:
                 "Check use_sim_time and that the hosts' clocks agree, or set state_age_from"
             )
             return
-        self.is_stamped, self.frame = bool(stamp), header.frame_id if header else ""
+        self.is_stamped, self.frame = bool(stamp), frame
         for index, value in values.items():
             last = self._stamps[index]
             if not math.isfinite(value):
@@ -98,12 +102,14 @@ class StateTracker:
 
     def take(self, now: int) -> Measurement | None:
         """The state, unless a part of it is missing or stale."""
-        if not self.is_fresh(now):
+        values, stamps = self._values, self._stamps.copy()
+        if None in stamps or now - min(stamps) > self._timeout:
             return None
-        self._renewed.clear()
-        values, stamps = self._values, list(self._stamps)
         for other in self.others:
+            if not other.is_fresh(now):
+                return None
             values, stamps = values + other._values, stamps + other._stamps
+        self._renewed.clear()
         return Measurement(np.array(values), min(stamps), self.frame, stamps)
 
     def overdue(self, now: int) -> list[str]:

@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-from functools import partial
-from time import monotonic, perf_counter
+from time import monotonic, perf_counter, time_ns
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
-from pcmpc_ros.messages.state_tracker import StateTracker
 from pcmpc_ros.references.base import Notice
 from pcmpc_ros.ros.commander import Commander
 from pcmpc_ros.ros.diagnostics import Diagnostics
 from pcmpc_ros.ros.heartbeat import BEAT_PERIOD
-from pcmpc_ros.ros.messages import message_class
 from pcmpc_ros.ros.reference_listener import ReferenceListener
 from pcmpc_ros.ros.runtime import START_PATIENCE
+from pcmpc_ros.ros.sensor_listener import listen
 from pcmpc_ros.ros.telemetry import Telemetry
 
 _REPORT_PERIOD = 1.0  # wall seconds
@@ -36,8 +33,11 @@ class ControlCycle:
 
     def __init__(self, node: Node, pilot: Pilot) -> None:
         settings = pilot.settings
-        self._node, self._pilot, self._clock = node, pilot, node.get_clock()
+        self._pilot, clock = pilot, node.get_clock()
         self._simulated = bool(node.get_parameter("use_sim_time").value)
+        # ROS's clock is the system's unless it is simulated, and takes far longer to read.
+        self._time = (lambda: clock.now().nanoseconds) if self._simulated else time_ns
+        self._least_jump = settings.period_ns // 2
         self._on_arrival = settings.trigger == "state"
         self._needs_new_state = self._on_arrival or self._simulated
         self._tracker = settings.state_tracker(pilot.problem)
@@ -49,16 +49,10 @@ class ControlCycle:
         self._heartbeat = self._commander.heartbeat
         self._telemetry = Telemetry(node, pilot)
         self._diagnostics = Diagnostics(node, pilot, self._tracker)
-        qos = QoSProfile(
-            depth=10, reliability=ReliabilityPolicy[settings.state_reliability.upper()]
-        )
-        node.create_subscription(
-            message_class(settings.state_type), settings.state_topic, self._on_state, qos
-        )
-        others = settings.state_sensors(pilot.problem)[1:]
-        for sensor, tracker in zip(others, self._tracker.others, strict=True):
-            on_reading = partial(self._on_reading, tracker)
-            node.create_subscription(message_class(sensor.type), sensor.topic, on_reading, qos)
+        trackers = [self._tracker, *self._tracker.others]
+        for sensor, tracker in zip(settings.state_sensors(pilot.problem), trackers, strict=True):
+            after = self._on_state if tracker is self._tracker else self._on_reading
+            listen(node, sensor, settings.state_reliability, tracker, self._now, after)
         self._references = None
         if settings.reference_parameters:
             self._references = ReferenceListener(node, settings, self._on_reference)
@@ -95,18 +89,16 @@ class ControlCycle:
         self._commander.beat(now)
 
     def _now(self) -> int:
-        now, latest = self._clock.now().nanoseconds, self._latest
+        now, latest = self._time(), self._latest
         self._latest = now
-        if now < latest - self._pilot.settings.period_ns // 2:  # our stamps are now in the future
+        if now < latest - self._least_jump:  # our stamps are now in the future
             self._tracker.forget()
             self._due = True
             self._halt(now, Stop.CLOCK_JUMP)
         return now
 
-    def _on_state(self, message: Any) -> None:
-        now, tracker = self._now(), self._tracker
-        tracker.receive(message, now)
-        self._last_state = monotonic()
+    def _on_state(self, now: int) -> None:
+        tracker, self._last_state = self._tracker, monotonic()
         if not tracker.complaint:
             self._last_good = self._last_state
         if tracker.is_new and self._on_arrival:
@@ -114,8 +106,7 @@ class ControlCycle:
         else:
             self._tick_if_due(now)
 
-    def _on_reading(self, tracker: StateTracker, message: Any) -> None:
-        tracker.receive(message, now := self._now())
+    def _on_reading(self, now: int) -> None:
         if not self._started:  # it may be all that the first tick was waiting for
             self._tick_if_due(now)
 

@@ -11,6 +11,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from pcmpc_ros.messages.adapters import MESSAGE_TYPES, NANOSECONDS, make_adapter
+from pcmpc_ros.messages.wire import array_bytes
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -30,12 +31,14 @@ class VectorPublisher:
         self, node: Node, topic: str, kind: str, fields: Sequence[str], depth: int, frame: str = ""
     ) -> None:
         self._adapter, self._message = make_adapter(kind, fields), message_class(kind)()
-        self._header = getattr(self._message, "header", None)
+        self._header, self._is_array = getattr(self._message, "header", None), kind == "array"
         if self._header:
             self._header.frame_id = frame
         self.publisher = node.create_publisher(message_class(kind), topic, depth)
 
     def publish(self, values: np.ndarray, time: int) -> None:
+        if self._is_array:
+            return self.publisher.publish(array_bytes(values))
         self._adapter.write(self._message, values.tolist())
         if self._header:
             set_stamp(self._header.stamp, time)

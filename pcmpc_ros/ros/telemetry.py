@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from array import array
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
@@ -15,6 +14,7 @@ from pcmpc_ros.loop.description import describe
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Tick, encode_plan
 from pcmpc_ros.messages.rotations import set_euler_angles
+from pcmpc_ros.messages.wire import array_bytes
 from pcmpc_ros.ros.messages import LATCHED, set_stamp
 
 _DEPTH = 1000  # lets a recorder fall behind for a while without loss
@@ -22,7 +22,7 @@ _DEPTH = 1000  # lets a recorder fall behind for a while without loss
 
 class Telemetry:
     def __init__(self, node: Node, pilot: Pilot) -> None:
-        self._pilot, self._message = pilot, Float64MultiArray()
+        self._pilot = pilot
         self._info = node.create_publisher(String, "~/info", LATCHED)
         self._tick = node.create_publisher(Float64MultiArray, "~/tick", _DEPTH)
         self._prediction = node.create_publisher(Float64MultiArray, "~/prediction", _DEPTH)
@@ -41,13 +41,11 @@ class Telemetry:
         """Call it before prepare(), which may move the plan on. It skips what nobody reads."""
         controller = self._pilot.controller
         if self._tick.get_subscription_count():
-            self._message.data = array("d", tick.encode().tobytes())
-            self._tick.publish(self._message)
+            self._tick.publish(array_bytes(tick.encode()))
         if not controller.tracker.has_plan:
             return
         if self._prediction.get_subscription_count():
-            self._message.data = array("d", encode_plan(tick, *controller.plan()).tobytes())
-            self._prediction.publish(self._message)
+            self._prediction.publish(array_bytes(encode_plan(tick, *controller.plan())))
         if self._path and self._path.get_subscription_count():
             self._path.publish(self._as_path(controller.plan()[0], tick.time, frame))
 
