@@ -1,4 +1,4 @@
-"""The least that an rclpy node can do. Its arguments: `state` or `timer`, and a period."""
+"""The least that an rclpy node can do. Arguments: `state` or `timer`, a period, an executor."""
 
 import contextlib
 import sys
@@ -21,4 +21,12 @@ if __name__ == "__main__":
     else:
         node.create_timer(1.0, lambda: None)  # lets Ctrl-C through
     with contextlib.suppress(KeyboardInterrupt):
-        rclpy.spin(node)
+        if sys.argv[3] == "standard":
+            rclpy.spin(node)
+        else:
+            from rclpy.experimental.events_executor import EventsExecutor
+
+            executor = EventsExecutor()
+            executor.add_node(node)
+            while True:
+                executor.spin_once(0.1)

@@ -1,13 +1,15 @@
-"""The cart-pole at 500 Hz over DDS: our node, beside one that only echoes."""
+"""The cart-pole over DDS: our node, beside ones that only echo."""
 
 from __future__ import annotations
 
 import argparse
 import gc
 import os
+import signal
+import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -25,7 +27,8 @@ from pcmpc_ros.kernel.motion import Motion
 from pcmpc_ros.reports.wording import aligned
 from pcmpc_ros.scenario.scenario import shipped_file
 
-PERIOD = 0.002
+RUNS = {"arrival": ("state", 0.002), "arrival_1kHz": ("state", 0.001), "timer": ("timer", 0.002)}
+ECHOES = {"echo": "standard", "events_echo": "events"}
 PATIENCE = 0.1
 TURN = 0.5  # seconds, when two nodes take turns
 HEAD = [
@@ -42,8 +45,9 @@ HEAD = [
 class Driver:
     """Simulates a balancing pole with a noisy sensor, and times each answer."""
 
-    def __init__(self, name: str, on_timer: bool, pid: int) -> None:
-        self._name, self._on_timer, self._pid = name, on_timer, pid
+    def __init__(self, name: str, on_timer: bool, period: float, process: subprocess.Popen) -> None:
+        self._name, self._on_timer, self.process = name, on_timer, process
+        self._period = period
         self.node = node = rclpy.create_node("driver", namespace=name)
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(node)
@@ -72,14 +76,14 @@ class Driver:
             self._overruns = {each.key: each.value for each in message.status[0].values}["overruns"]
 
     def _memory(self) -> float:
-        pages = int(Path(f"/proc/{self._pid}/statm").read_text().split()[1])
+        pages = int(Path(f"/proc/{self.process.pid}/statm").read_text().split()[1])
         return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
 
     def drive(self, seconds: float) -> None:
         start, values = perf_counter(), self._problem.definition.table.values[:, 0]
         message, self._last_answer = JointState(name=["cart", "pole"]), 0.0
-        for step in range(round(seconds / PERIOD)):
-            self._state = self._model.advance(self._state, self._force, values, PERIOD / 0.05)
+        for step in range(round(seconds / self._period)):
+            self._state = self._model.advance(self._state, self._force, values, self._period / 0.05)
             measured = (self._state + 1e-3 * self._random.standard_normal(4)).tolist()
             message.position, message.velocity = measured[:2], measured[2:]
             message.header.stamp = self.node.get_clock().now().to_msg()
@@ -87,63 +91,93 @@ class Driver:
             self._states.publish(message)
             # One question at a time, so that a late answer is never taken for the next one's.
             while self._asked and not self._on_timer and perf_counter() < asked + PATIENCE:
-                self._executor.spin_once(timeout_sec=PERIOD)
-            while (left := start + (step + 1) * PERIOD - perf_counter()) > 0:
+                self._executor.spin_once(timeout_sec=self._period)
+            if self._asked and self.process.poll() is not None:
+                raise SystemExit(f"the node {self._name} has ended")
+            while (left := start + (step + 1) * self._period - perf_counter()) > 0:
                 self._executor.spin_once(timeout_sec=left)
+
+    def pause(self) -> None:
+        """Only a node on a timer works between its turns."""
+        if self._on_timer:
+            self.process.send_signal(signal.SIGSTOP)
+
+    def take_turn(self) -> None:
+        if self._on_timer:
+            self.process.send_signal(signal.SIGCONT)
+            kept = len(self.latencies), len(self._gaps)
+            self.drive(0.05)  # while it wakes
+            del self.latencies[kept[0] :], self._gaps[kept[1] :]
+        self.drive(TURN)
+        self._last_memory = self._memory()
+        self.pause()
+
+    def figures(self) -> np.ndarray:
+        return np.array([*np.percentile(self.latencies, [50, 99]), 1 / np.mean(self._gaps)])
 
     def row(self, title: str) -> list[str]:
         gaps = np.array(self._gaps)
-        times = (np.percentile(t, [50, 99, 100]) for t in (self.latencies, np.abs(gaps - PERIOD)))
-        spreads = [" / ".join(f"{1e6 * time:.0f}" for time in each) for each in times]
-        long, memory = (
-            (gaps > 1.5 * PERIOD).sum(),
-            f"{self._first_memory:.1f} to {self._memory():.1f}",
+        times = (
+            np.percentile(t, [50, 99, 100]) for t in (self.latencies, np.abs(gaps - self._period))
         )
+        spreads = [" / ".join(f"{1e6 * time:.0f}" for time in each) for each in times]
+        long = (gaps > 1.5 * self._period).sum()
+        memory = f"{self._first_memory:.1f} to {self._last_memory:.1f}"
         return [title, f"{1 / gaps.mean():.1f}", *spreads, str(long), self._overruns, memory]
 
 
 @contextmanager
-def driven(name: str, trigger: str) -> Iterator[Driver]:
-    if name == "echo":
-        command = [sys.executable, "-m", "benchmarks.echo", trigger, str(PERIOD), "--ros-args"]
+def driven(name: str, trigger: str, period: float) -> Iterator[Driver]:
+    if name in ECHOES:
+        command = [sys.executable, "-m", "benchmarks.echo", trigger, str(period), ECHOES[name]]
+        command.append("--ros-args")
     else:
         command = [*CONTROLLER, "--params-file", str(shipped_file("cartpole"))]
         for value in (
-            f"period:={PERIOD}",
+            f"period:={period}",
             "method:=pc",
             f"trigger:={trigger}",
             "state_timeout:=30",
         ):
             command += ["-p", value]
     with running([*command, "-r", f"__ns:=/{name}", "--log-level", "error"]) as process:
-        driver = Driver(name, trigger == "timer", process.pid)
+        driver = Driver(name, trigger == "timer", period, process)
         gc.freeze()
         yield driver
         driver.node.destroy_node()
 
 
+def in_turns(names: list[str], run: str, seconds: float) -> list[Driver]:
+    """A machine's speed drifts, so the nodes take short turns. One that waits is paused."""
+    with ExitStack() as stack:
+        drivers = []
+        for name in names:
+            drivers.append(stack.enter_context(driven(name, *RUNS[run])))
+            stack.callback(drivers[-1].process.send_signal, signal.SIGCONT)
+            drivers[-1].pause()
+        for _ in range(round(seconds / TURN)):
+            for driver in drivers:
+                driver.take_turn()
+        return drivers
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=60.0)
-    parser.add_argument("--runs", nargs="+", default=["turns", "state", "timer"])
-    parser.add_argument("--nodes", nargs="+", default=["ours", "echo"])
+    parser.add_argument("--seconds", type=float, default=30.0, help="for each node in each run")
+    parser.add_argument("--runs", nargs="+", choices=RUNS, default=list(RUNS))
+    parser.add_argument("--nodes", nargs="+", default=["ours", *ECHOES])
     arguments, rows = parser.parse_args(), [HEAD]
     os.environ.update(LOCAL)
     rclpy.init()
-    if "turns" in arguments.runs:  # a machine's speed drifts, so the ratio comes from short turns
-        with driven("ours", "state") as ours, driven("echo", "state") as echo:
-            for _ in range(round(arguments.seconds / TURN)):
-                ours.drive(TURN)
-                echo.drive(TURN)
-            rows += [ours.row("ours, in turns"), echo.row("echo, in turns")]
-            print(
-                f"Ratio of the medians: {np.median(ours.latencies) / np.median(echo.latencies):.2f}"
-            )
-    for trigger in (run for run in arguments.runs if run != "turns"):
-        for name in arguments.nodes:
-            with driven(name, trigger) as driver:
-                driver.drive(arguments.seconds)
-                rows.append(driver.row(f"{name}, {trigger}"))
+    for run in arguments.runs:
+        drivers = dict(
+            zip(arguments.nodes, in_turns(arguments.nodes, run, arguments.seconds), strict=True)
+        )
+        rows += [driver.row(f"{name}, {run}") for name, driver in drivers.items()]
+        for name in drivers.keys() - {"echo"} if "echo" in drivers else ():
+            median, p99, rate = drivers[name].figures() / drivers["echo"].figures()
+            times = f"median {median:.2f}, p99 {p99:.2f}, " * (RUNS[run][0] == "state")
+            print(f"{name} over echo, {run}: {times}rate {rate:.4f}")
     print(f"{aligned(rows)}\nTimes are the median, the 99th percentile and the maximum.")
     rclpy.shutdown()
 

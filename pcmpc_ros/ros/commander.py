@@ -14,6 +14,7 @@ from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Tick
 from pcmpc_ros.ros.heartbeat import BEAT_PERIOD, STOP_REPEATS, STOP_SPACING, Beat, Heartbeat
 from pcmpc_ros.ros.messages import VectorPublisher
+from pcmpc_ros.ros.scheduling import Courtesy
 
 
 class Commander:
@@ -35,14 +36,23 @@ class Commander:
         patience = settings.watchdog_timeout + BEAT_PERIOD
         beat = Beat(self.publisher.topic_name, kind, fields, frame, clock, patience)
         self.heartbeat = Heartbeat(node, beat, on_alarm)
-        self._safe_input_moves = bool(settings.hold_inputs) or settings.safe_input is None
+        self._courtesy = Courtesy()
+        self._holds_inputs, self._follows_state = (
+            bool(settings.hold_inputs),
+            settings.safe_input is None,
+        )
 
     def send(self, tick: Tick) -> None:
+        heartbeat = self.heartbeat
         # First where it must be, so that the watchdog never holds an older command than the plant.
-        if self._safe_input_moves or not self.heartbeat.is_armed:
-            self.heartbeat.send(tick.time, self._pilot.safe_input(tick.input).tolist())
+        is_urgent = not heartbeat.is_armed or (self._holds_inputs and heartbeat.is_heard())
+        if is_urgent:
+            heartbeat.send(tick.time, self._pilot.safe_input(tick.input).tolist())
         self._command.publish(tick.input, tick.time * self._is_stamped)
+        self._courtesy.give_way()
         self._pilot.sent(tick)
+        if self._follows_state and not is_urgent and heartbeat.is_heard():
+            self.beat(tick.time)
 
     def beat(self, now: int) -> None:
         armed = self.heartbeat.is_armed

@@ -6,7 +6,6 @@ import gc
 from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 
@@ -16,7 +15,9 @@ from pcmpc_ros.loop.tick import Stop
 from pcmpc_ros.ros.control_cycle import ControlCycle
 from pcmpc_ros.ros.node_settings import declare, given_values
 from pcmpc_ros.ros.runtime import ros_running
+from pcmpc_ros.ros.scheduling import claim_real_time
 from pcmpc_ros.ros.signals import Interruption
+from pcmpc_ros.ros.spinning import Spinner
 from pcmpc_ros.scenario.model_loader import load_model
 from pcmpc_ros.scenario.parameter_file import CONTROLLER, ParameterFile, read_value
 from pcmpc_ros.settings.controller import ControllerSettings
@@ -90,12 +91,13 @@ def _as_numbers(parameter: Parameter) -> Parameter:
 def main(interruption: Interruption) -> int:
     with ros_running() as files:
         node = ControllerNode(files)
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
+        executor = Spinner(node, node.pilot.settings.events_executor)
         interruption.defer(executor.wake)
         # SymPy leaves so many objects that one full collection would take several periods.
         gc.collect()
         gc.freeze()
+        for warning in claim_real_time(node.pilot.settings):
+            node.get_logger().warning(warning)
         try:
             if node.pilot.settings.autostart:
                 for transition in (node.trigger_configure, node.trigger_activate):
@@ -103,7 +105,7 @@ def main(interruption: Interruption) -> int:
                         raise PcmpcError("ROS could not create the node's topics")
             while not interruption.requested:
                 try:
-                    executor.spin_once()
+                    executor.spin_briefly()
                 except RuntimeError as error:
                     # Before Kilted, a request for an impossible transition raises here.
                     if "transition" not in str(error).lower():

@@ -45,6 +45,7 @@ class Answer:
 class Heartbeat:
     def __init__(self, node: Node, beat: Beat, on_alarm: Callable[[], None]) -> None:
         self._node, self._beat, self._sent = node, beat, 0.0
+        self._news: tuple = ()
         beat.process = uuid.uuid4().hex
         self.publisher = node.create_publisher(String, "~/heartbeat", LATCHED)
         self._answers = node.create_subscription(String, "~/watchdog", self._on_answer, LATCHED)
@@ -63,10 +64,12 @@ class Heartbeat:
     def is_armed(self) -> bool:
         return self._beat.safe_input is not None
 
+    def is_heard(self) -> bool:
+        return bool(self.publisher.get_subscription_count())
+
     def look_for_watchdog(self) -> None:
-        self.is_watched = bool(
-            self.publisher.get_subscription_count()
-            and self._node.count_publishers(self._answers.topic_name)
+        self.is_watched = self.is_heard() and bool(
+            self._node.count_publishers(self._answers.topic_name)
         )
 
     def is_due(self) -> bool:
@@ -82,4 +85,7 @@ class Heartbeat:
 
     def send(self, time: int, safe_input: list[float] | None) -> None:
         self._beat.time, self._beat.safe_input, self._sent = time, safe_input, monotonic()
-        self.publisher.publish(String(data=json.dumps(vars(self._beat))))
+        # A watchdog that comes later finds the last one latched.
+        last, self._news = self._news, (safe_input, self._beat.spell)
+        if self._news != last or self.is_heard():
+            self.publisher.publish(String(data=json.dumps(vars(self._beat))))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 from time import monotonic
 from typing import Any
@@ -66,7 +67,9 @@ class ReferenceListener:
         self._publishers = count
 
     def _subscribe(self, way: str) -> None:
-        def with_info(message: Any, info: Any) -> None:
+        def with_info(*delivered: Any) -> None:
+            # Some releases of the events executor pass the two as one pair.
+            message, info = delivered if len(delivered) == 2 else delivered[0]
             sent = info["source_timestamp"]
             identity = (sent, info["publication_sequence_number"]) if sent else repr(message)
             if self._copies.is_new(way, identity, sent, monotonic()):
@@ -75,6 +78,8 @@ class ReferenceListener:
         def without_info(message: Any) -> None:  # as on Humble
             with_info(message, {"source_timestamp": 0})
 
+        # rclpy passes the info only to a callback that cannot do without it.
+        vars(with_info)["__signature__"] = inspect.signature(lambda message, info: None)
         self._node.create_subscription(
             self._kind,
             self._topic,

@@ -20,7 +20,8 @@ NAMES = tuple(dict.fromkeys(name for kind in _KINDS for name in names_of(kind)))
 _NEWER = (
     "estimated_parameters", "horizon", "locked_joints", "measured", "measurement_noise",
     "offset_free", "path_orientations", "path_tolerance", "process_noise", "scaling", "sensors",
-    "state_age_from", "wait_for_watchdog", "watchdog_timeout",
+    "state_age_from", "wait_for_watchdog", "watchdog_timeout", "events_executor",
+    "realtime_cpu", "realtime_memory_lock", "realtime_priority",
 )  # fmt: skip
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 

@@ -118,6 +118,14 @@ class ControllerSettings(SharedSettings):
     path_orientations: bool = setting(
         flag, False, "Let the poses' orientations ask for reversing and for a final heading."
     )
+    events_executor: bool = setting(
+        flag, True, "Use rclpy's quicker executor where there is one, unless on simulated time."
+    )
+    realtime_priority: int = setting(count(0, 99), 0, "A SCHED_FIFO priority, up to 99. 0 is none.")
+    realtime_cpu: int = setting(count(0, 4095), None, "The one processor to run on, from 0.")
+    realtime_memory_lock: bool = setting(
+        flag, False, "Keep the node's memory from being paged out."
+    )
 
     def for_problem(self, problem: Problem) -> ControllerSettings:
         """These settings, checked against the problem and with its defaults filled in."""

@@ -49,10 +49,10 @@ def not_negative(name: str, value: Any) -> float:
     return float(value)
 
 
-def count(least: int) -> Check:
+def count(least: int, most: int | None = None) -> Check:
     def check(name: str, value: Any) -> int:
         whole = isinstance(value, float) and value.is_integer()
-        return whole_number(name, int(value) if whole else value, least)
+        return whole_number(name, int(value) if whole else value, least, most)
 
     return check
 
