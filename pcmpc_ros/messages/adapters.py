@@ -181,15 +181,15 @@ class OdometryAdapter(_SpatialAdapter):
     def read(self, message: Any) -> dict[int, float]:
         pose, twist = message.pose.pose, message.twist.twist
         attitude, body = self._orientation.read(pose.orientation), _xyz(twist.linear)
-        with np.errstate(all="ignore"):
-            world = body_to_world(*attitude[:3]) @ body
+        vx, vy, vz = body
+        world = [a * vx + b * vy + c * vz for a, b, c in body_to_world(*attitude[:3])]
         return self._picked(*attitude, *_xyz(pose.position), *world, *body, *_xyz(twist.angular))
 
     def write(self, message: Any, values: list[float]) -> None:
         pose, twist = message.pose.pose, message.twist.twist
         position, world, body, rates = self._oriented(pose.orientation, values)
         if world.any():
-            body = body_to_world(*euler_angles(pose.orientation)).T @ world
+            body = world @ np.array(body_to_world(*euler_angles(pose.orientation)))
         _set_xyz([pose.position, twist.linear, twist.angular], [position, body, rates])
         message.header.frame_id, message.child_frame_id = "odom", "base_link"
 

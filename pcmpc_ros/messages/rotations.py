@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import numpy as np
-
 
 def euler_angles(quaternion: Any) -> tuple[float, float, float]:
     """Roll, pitch and yaw (ZYX), or NaN for a quaternion that is no rotation."""
@@ -27,15 +25,13 @@ def set_euler_angles(quaternion: Any, roll: float, pitch: float, yaw: float) -> 
     quaternion.y, quaternion.z = cr * sp * cy + sr * cp * sy, cr * cp * sy - sr * sp * cy
 
 
-def body_to_world(roll: float, pitch: float, yaw: float) -> np.ndarray:
+def body_to_world(roll: float, pitch: float, yaw: float) -> list[list[float]]:
     (cr, sr), (cp, sp), (cy, sy) = ((math.cos(a), math.sin(a)) for a in (roll, pitch, yaw))
-    return np.array(
-        [
-            [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
-            [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr],
-            [-sp, cp * sr, cp * cr],
-        ]
-    )
+    return [
+        [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
+        [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr],
+        [-sp, cp * sr, cp * cr],
+    ]
 
 
 class Orientation:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -103,13 +104,20 @@ class ParameterTable:
         """A table with these values, each one number or one a stage, by name or symbol."""
         if not isinstance(changes, Mapping):
             raise PcmpcError(f"parameters must be a dictionary, not {brief(repr(changes))}")
-        values, limits_change = self.values.copy(), False
+        values, limits_change, stages = self.values.copy(), False, self.values.shape[1:]
         for key, value in changes.items():
             name = key if isinstance(key, str) else name_of(key, "parameters")
             if name not in self.rows:
                 raise unknown("parameter", name, self.rows)
-            values[self.rows[name]] = self._checked(name, value)
+            is_plain = type(value) is float or (
+                type(value) is np.ndarray and value.shape == stages and value.dtype.kind == "f"
+            )
+            needs_check = not is_plain or name in self._signs
+            values[self.rows[name]] = self._checked(name, value) if needs_check else value
             limits_change |= self.rows[name] in self._limit_rows
+        if not np.isfinite(values).all():  # one test for all, as a reference sets many each tick
+            for name, row in zip(self.rows, values, strict=True):
+                self._checked(name, max(row.tolist(), key=lambda each: not math.isfinite(each)))
         limits = self._limits_at(values) if limits_change else self.limits
         return replace(self, values=values, limits=limits)
 

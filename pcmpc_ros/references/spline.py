@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 ORDERS = 3  # a value and two derivatives
+_POWERS = np.arange(6.0)[:, None]
 
 
 class Spline:
@@ -26,7 +27,11 @@ class Spline:
             (12 * slope - 6 * (v0 + v1) - (a0 - a1) * h) / (2 * h**4),
         ]
         smooth = np.where(np.isnan(a0 + a1), cubic, quintic)
-        self._coefficients = np.where(np.isnan(v0 + v1), linear, smooth)  # power, channel, piece
+        value = np.where(np.isnan(v0 + v1), linear, smooth)  # power, channel, piece
+        self._coefficients = np.zeros((ORDERS, *value.shape))  # of it and its derivatives
+        for order in range(ORDERS):
+            self._coefficients[order, : len(value)] = value
+            value = value[1:] * _POWERS[1 : len(value), :, None]
 
     def is_finite(self) -> bool:
         return bool(np.isfinite(self._coefficients).all())
@@ -38,9 +43,6 @@ class Spline:
         if len(self._times) > 1 and inside.any():
             piece = np.searchsorted(self._times[1:], times[inside], side="right")
             since = np.maximum(times[inside] - self._times[piece], 0.0)
-            value = slope = half_bend = np.zeros(())
-            for coefficient in self._coefficients[::-1, :, piece]:  # Horner's rule
-                half_bend, slope = half_bend * since + slope, slope * since + value
-                value = value * since + coefficient
-            values[:, :, inside] = value, slope, 2 * half_bend
+            coefficients = self._coefficients[..., piece]
+            values[:, :, inside] = np.einsum("opct,pt->oct", coefficients, since**_POWERS)
         return values
