@@ -30,7 +30,7 @@ from pcmpc_ros.scenario.scenario import shipped_file
 RUNS = {"arrival": ("state", 0.002), "arrival_1kHz": ("state", 0.001), "timer": ("timer", 0.002)}
 ECHOES = {"echo": "standard", "events_echo": "events"}
 PATIENCE = 0.1
-TURN = 0.5  # seconds, when two nodes take turns
+TURNS = {"state": 0.5, "timer": 5.0}  # seconds
 HEAD = [
     "Node",
     "Hz",
@@ -102,13 +102,13 @@ class Driver:
         if self._on_timer:
             self.process.send_signal(signal.SIGSTOP)
 
-    def take_turn(self) -> None:
+    def take_turn(self, seconds: float) -> None:
         if self._on_timer:
             self.process.send_signal(signal.SIGCONT)
             kept = len(self.latencies), len(self._gaps)
-            self.drive(0.05)  # while it wakes
+            self.drive(0.3)  # while it wakes
             del self.latencies[kept[0] :], self._gaps[kept[1] :]
-        self.drive(TURN)
+        self.drive(seconds)
         self._last_memory = self._memory()
         self.pause()
 
@@ -155,9 +155,10 @@ def in_turns(names: list[str], run: str, seconds: float) -> list[Driver]:
             drivers.append(stack.enter_context(driven(name, *RUNS[run])))
             stack.callback(drivers[-1].process.send_signal, signal.SIGCONT)
             drivers[-1].pause()
-        for _ in range(round(seconds / TURN)):
+        turn = TURNS[RUNS[run][0]]
+        for _ in range(max(round(seconds / turn), 1)):
             for driver in drivers:
-                driver.take_turn()
+                driver.take_turn(turn)
         return drivers
 
 

@@ -12,7 +12,7 @@ from time import monotonic
 from pcmpc_ros.settings.controller import ControllerSettings
 
 _MCL_CURRENT, _MCL_FUTURE = 1, 2
-_LONGEST_YIELD, _PAUSE = 4e-4, 10.0  # seconds
+_LONGEST_YIELD, _PAUSE = 7e-4, 10.0  # seconds
 
 
 class Courtesy:
@@ -24,7 +24,7 @@ class Courtesy:
     def give_way(self) -> None:
         if (before := monotonic()) >= self._resumes:
             os.sched_yield()
-            self._usual += (min(monotonic() - before, 8 * _LONGEST_YIELD) - self._usual) / 16
+            self._usual += (min(monotonic() - before, 5 * _LONGEST_YIELD) - self._usual) / 16
             if self._usual > _LONGEST_YIELD:  # on a busy machine, others take a whole turn
                 self._usual, self._resumes = 0.0, before + _PAUSE
 
