@@ -1,13 +1,10 @@
 """The manual's examples run, its links lead somewhere, and its parameter tables are current."""
 
 import re
-import shlex
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 from helpers import ROOT
+from manual import blocks, run_examples
 
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import fields_of
@@ -17,29 +14,11 @@ from pcmpc_ros.settings.simulator import SimulatorSettings
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(page):
-    """`console` blocks are left out: they need a robot, ROS's tools or an installation."""
-    return re.findall(r"^```(python|sh|yaml)\n(.*?)^```", page.read_text(), re.M | re.S)
-
-
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+    "page", [page for page in PAGES if blocks(page.read_text())], ids=lambda page: page.name
 )
 def test_the_examples_run_in_order(page, workdir):
-    names = {}
-    for language, code in blocks(page):
-        if file := re.match(r"# (\S+\.(py|yaml))\n", code):
-            Path(file[1]).write_text(code)
-        if language == "python":
-            exec(code, names)
-        elif language == "sh":
-            for program, *arguments in (
-                shlex.split(line, comments=True) for line in code.splitlines()
-            ):
-                assert program == "pcmpc"
-                command = [sys.executable, "-m", "pcmpc_ros", *arguments]
-                done = subprocess.run(command, capture_output=True, text=True, timeout=300)
-                assert done.returncode == 0, done.stderr
+    run_examples(page.read_text())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,0 +1,32 @@
+"""Runs the examples of a page, in the working folder."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+from pcmpc_ros.cli.main import main
+
+
+def blocks(text):
+    """`console` blocks are left out: they need a robot, ROS's tools or an installation."""
+    return re.findall(r"^```(python|sh|yaml)\n(.*?)^```", text, re.M | re.S)
+
+
+def run_examples(text):
+    names = {}
+    for language, code in blocks(text):
+        if file := re.match(r"# (\S+\.(py|yaml))\n", code):
+            Path(file[1]).write_text(code)
+        if language == "python":
+            exec(code, names)
+        for line in code.splitlines() if language == "sh" else ():
+            program, *arguments = shlex.split(line, comments=True)
+            assert program == "pcmpc"
+            if arguments[0] != "run":
+                assert main(arguments) == 0
+                continue
+            command = [sys.executable, "-m", "pcmpc_ros", *arguments]  # it takes over the signals
+            done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+            assert done.returncode == 0, done.stderr
