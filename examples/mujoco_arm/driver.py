@@ -9,6 +9,7 @@ from __future__ import annotations
 import signal
 import time
 from pathlib import Path
+from xml.etree import ElementTree
 
 import mujoco
 import rclpy
@@ -21,14 +22,36 @@ from std_msgs.msg import Float64MultiArray
 SHIPPED = Path(__file__).resolve().parents[2] / "pcmpc_ros" / "models" / "arm.urdf"
 
 
+def loaded(urdf: str, payload: float) -> mujoco.MjModel:
+    """With no meshes, and this many kilograms more in its last moving link."""
+    robot = ElementTree.parse(urdf).getroot()
+    for link in robot.findall("link"):
+        for shape in (*link.findall("visual"), *link.findall("collision")):
+            link.remove(shape)
+    ElementTree.SubElement(
+        ElementTree.SubElement(robot, "mujoco"), "compiler", balanceinertia="true"
+    )
+    model = mujoco.MjModel.from_xml_string(ElementTree.tostring(robot, encoding="unicode"))
+    model.opt.timestep, model.opt.integrator = 0.0005, mujoco.mjtIntegrator.mjINT_IMPLICITFAST
+    model.body_mass[model.jnt_bodyid[-1]] += payload
+    mujoco.mj_setConst(model, mujoco.MjData(model))
+    return model
+
+
+def at_zero(model: mujoco.MjModel) -> list[float]:
+    """As near as the joints' limits allow."""
+    return [min(max(0.0, lower), upper) for lower, upper in model.jnt_range.tolist()]
+
+
 class ArmDriver(Node):
     def __init__(self) -> None:
         super().__init__("mujoco_arm_driver")
         urdf = self.declare_parameter("urdf", str(SHIPPED)).value
-        self._model = mujoco.MjModel.from_xml_path(urdf)
-        self._model.opt.timestep = 0.0005
+        self._model = loaded(urdf, self.declare_parameter("payload", 0.0).value)
         self._data = mujoco.MjData(self._model)
-        self._data.qpos = self.declare_parameter("start", [0.3, 0.4, 1.2, 0.0, 0.6, 0.0]).value
+        pose = [0.3, 0.4, 1.2, 0.0, 0.6, 0.0] if urdf == str(SHIPPED) else at_zero(self._model)
+        self._data.qpos = self.declare_parameter("start", pose).value
+        self._has_velocities = self.declare_parameter("velocities", True).value
         self._joints = [self._model.joint(index).name for index in range(self._model.njnt)]
         self._released: float | None = None
         self._states = self.create_publisher(JointState, "joint_states", 10)
@@ -50,6 +73,7 @@ class ArmDriver(Node):
     def _publish(self) -> None:
         self._catch_up()
         positions, velocities = self._data.qpos.tolist(), self._data.qvel.tolist()
+        velocities *= self._has_velocities
         message = JointState(name=self._joints, position=positions, velocity=velocities)
         message.header.stamp = self.get_clock().now().to_msg()
         self._states.publish(message)

@@ -52,8 +52,10 @@ def _robot_words(urdf: Path) -> dict[str, str]:
     """The file stays where it is, since what it includes is found from there."""
     if not is_robot_file(str(urdf)):
         raise PcmpcError(f"the name of {urdf} must end in .urdf or .xacro")
+    joints = Robot.from_urdf(urdf).joint_names
     values = {
         "MODEL": str(urdf.expanduser().absolute()),
-        "JOINTS": Robot.from_urdf(urdf).joint_names,
+        "JOINTS": joints,
+        "POSITIONS": [f"{joint}.position" for joint in joints],
     }
     return {word: json.dumps(value, ensure_ascii=False) for word, value in values.items()}
