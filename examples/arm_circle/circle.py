@@ -64,6 +64,7 @@ def draw(states: np.ndarray, path: str) -> None:
         *(SPHERE[:, None, None] + CLEARANCE * np.array(unit)), color="#e69f00", alpha=0.5
     )
     axes.set(xlim=(0, 0.6), ylim=(-0.3, 0.3), zlim=(0, 0.6), box_aspect=(1, 1, 1))
+    axes.set(xticks=[0, 0.25, 0.5], yticks=[-0.2, 0, 0.2], zticks=[0, 0.2, 0.4, 0.6])
     axes.view_init(15, -25)
     axes.legend()
     figure.savefig(path, dpi=90)
