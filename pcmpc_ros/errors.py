@@ -8,6 +8,8 @@ import numbers
 from collections.abc import Iterable
 from typing import Any
 
+_MOST_CHOICES = 100
+
 
 class PcmpcError(Exception):
     """Bad input, or a failure that the user can mend. The message names the cause."""
@@ -24,7 +26,13 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> PcmpcError:
     listed = list(choices)
     match = closest(str(name), listed)
     hint = f" Did you mean {match!r}?" if match else ""
-    return PcmpcError(f"unknown {kind} {name!r}.{hint} Choices: {', '.join(listed) or 'none'}")
+    title = "Choices"
+    if len(listed) > _MOST_CHOICES:
+        title, listed = (
+            f"The nearest of {len(listed)}",
+            difflib.get_close_matches(str(name), listed, 12, 0),
+        )
+    return PcmpcError(f"unknown {kind} {name!r}.{hint} {title}: {', '.join(listed) or 'none'}")
 
 
 def _shown(value: Any) -> str:

@@ -62,7 +62,7 @@ def analyze(arguments: Namespace) -> tuple[dict[str, Any], str]:
     outputs = {"Report": html, "Plot": arguments.png, "Table": arguments.csv}
     blocks = [summary_rows(summary) for summary in summaries]
     for block, review in zip(blocks, reviews, strict=True):
-        biases = bias_lines(review.summary["prediction_error"], review.trace.description["units"])
+        biases = bias_lines(review.summary["prediction_error"], review.trace.description)
         block += [("Model error", line) for line in biases]
     blocks[-1] += [(name, str(path)) for name, path in outputs.items() if path]
     data = summaries[0]

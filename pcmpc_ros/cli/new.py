@@ -24,7 +24,7 @@ def new(arguments: Namespace) -> tuple[dict[str, Any], str]:
         raise PcmpcError(f"{folder} exists already. Choose a new name")
     words = {"NAME": folder.name}
     templates = {".py": "NAME.py", ".yaml": "NAME.yaml", ".launch.py": "NAME.launch.py"}
-    first_is = "a pendulum to replace with your plant"
+    first_is, move = "a pendulum to replace with your plant", ""
     if arguments.urdf:
         words |= _robot_words(arguments.urdf)
         templates = {
@@ -33,6 +33,7 @@ def new(arguments: Namespace) -> tuple[dict[str, Any], str]:
             ".launch.py": "NAME.launch.py",
         }
         first_is = "for ros2_control, and the controller's own files"
+        move = f" --set {shlex.quote(json.loads(words['JOINTS'])[0] + '.goal=0.1')}"
     folder.mkdir(parents=True)
     files = [folder / f"{folder.name}{ending}" for ending in templates]
     for file, template in zip(files, templates.values(), strict=True):
@@ -41,7 +42,7 @@ def new(arguments: Namespace) -> tuple[dict[str, Any], str]:
     first, parameters, launch = (shlex.quote(str(file)) for file in files)
     lines = [
         f"Wrote {first}, {first_is}. Try it:",
-        f"  pcmpc simulate {parameters}",
+        f"  pcmpc simulate {parameters}{move}",
         f"  pcmpc run {parameters}",
         f"  ros2 launch {launch}",
     ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import matplotlib
@@ -19,6 +19,7 @@ from pcmpc_ros.reports.wording import printable
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # colour-blind safe
 _BUCKETS = 800
 MOST_PANELS = 40
+_LONGEST_BESIDE = 24  # characters
 _SMALLEST_RESIDUAL = 1e-16
 STYLES: dict[str, dict[str, Any]] = {
     "planned": {"color": "#999999", "linewidth": 0.7, "alpha": 0.8, "zorder": 1},
@@ -36,6 +37,14 @@ def label(name: str, unit: str = "") -> str:
     text = printable(f"{name} ({unit})" if unit else name)
     text = text if len(text) <= 48 else text[:45] + "..."
     return (" " + text if text.startswith("_") else text).replace("$", r"\$")
+
+
+def name_panel(axes: Any, name: str, units: Mapping[str, str]) -> None:
+    """A long name would run into its neighbours' along the side, so it goes on top."""
+    if len(text := label(name, units.get(name, ""))) > _LONGEST_BESIDE:
+        axes.set_title(text, loc="right", fontsize=9, pad=3)
+    else:
+        axes.set_ylabel(text, fontsize=9)
 
 
 def extremes(values: np.ndarray) -> np.ndarray:
@@ -147,7 +156,7 @@ def estimates_figure(traces: Sequence[Trace]) -> Figure | None:
     sheet = Sheet(traces, len(names))
     for axes, name in zip(sheet.axes, names, strict=True):
         for trace in traces:
-            axes.set_ylabel(label(name, trace.description["units"].get(name, "")), fontsize=9)
+            name_panel(axes, name, trace.description["units"])
             for values in (values for its, values in trace.readings if its == name):
                 sheet.series(axes, trace, values, "measured")
             if name in trace.learned:
@@ -165,7 +174,7 @@ def signals_figure(traces: Sequence[Trace]) -> Figure:
         for trace in (trace for trace in traces if name in trace.signals):
             description = trace.description
             steps = {"drawstyle": "steps-post"} if name in description["inputs"] else {}
-            axes.set_ylabel(label(name, description["units"].get(name, "")), fontsize=9)
+            name_panel(axes, name, description["units"])
             values = trace.signals[name]
             if name in description["angles"]:  # as the controller saw it, and as its plans are
                 values, known = values.copy(), np.isfinite(values)
@@ -174,14 +183,29 @@ def signals_figure(traces: Sequence[Trace]) -> Figure:
             if name in description["targets"]:
                 target = trace.parameter(description["targets"][name])
                 sheet.series(axes, trace, target, "reference", **steps)
-            for bound in description["bounds"].get(name, ()):
-                if bound is not None:
-                    sheet.series(
-                        axes, trace, trace.parameter(bound), "bound", drawstyle="steps-post"
-                    )
             if len(traces) == 1:
                 sheet.plans(axes, trace, name, **steps)
+        _draw_bounds(sheet, axes, traces, name)
     return sheet.finish()
+
+
+def _draw_bounds(sheet: Sheet, axes: Any, traces: Sequence[Trace], name: str) -> None:
+    """One that is far off stays out of view, or it would flatten the signal."""
+    low, high = axes.dataLim.intervaly
+    ends: list[float] = []
+    for trace in (trace for trace in traces if name in trace.signals):
+        for bound in trace.description["bounds"].get(name, ()):
+            if bound is not None:
+                sheet.series(
+                    axes, trace, values := trace.parameter(bound), "bound", drawstyle="steps-post"
+                )
+                ends += [values.min(), values.max()]
+    if ends and np.isfinite([low, high, *ends]).all():
+        span = max(high - low, 0.02 * np.ptp([low, *ends]))
+        near = [low, high, *(end for end in ends if low - span <= end <= high + span)]
+        margin = max(0.08 * np.ptp(near), (span - np.ptp(near)) / 2)
+        if margin > 1e-9 * abs(high):
+            axes.set_ylim(min(near) - margin, max(near) + margin)
 
 
 def solver_figure(traces: Sequence[Trace]) -> Figure | None:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pcmpc_ros.fitting.validation import Errors
-from pcmpc_ros.reports.figures import COLOURS, MOST_PANELS, extremes, label, panels_over_time
+from pcmpc_ros.reports.figures import COLOURS, MOST_PANELS, extremes, name_panel, panels_over_time
 
 
 def fit_figure(errors: Sequence[Errors], units: Mapping[str, str]) -> Figure:
@@ -17,7 +17,7 @@ def fit_figure(errors: Sequence[Errors], units: Mapping[str, str]) -> Figure:
     figure, panels = panels_over_time(len(names))
     figure.suptitle("Reading minus model, on stretches held out of the fit")
     for axes, name in zip(panels, names, strict=True):
-        axes.set_ylabel(label(name, units.get(name, "")), fontsize=9)
+        name_panel(axes, name, units)
         start = 0.0
         for each in errors:
             seconds = start + np.cumsum(np.maximum(np.diff(each.seconds, prepend=0), 0))

@@ -113,8 +113,8 @@ def _margins(review: Review) -> str:
 def html_report(reviews: Sequence[Review]) -> str:
     traces, parts, errors, margins = [each.trace for each in reviews], [], [], []
     for review in reviews:
-        summary, units = review.summary, review.trace.description["units"]
-        biases = bias_lines(summary["prediction_error"], units)
+        summary = review.summary
+        biases = bias_lines(summary["prediction_error"], review.trace.description)
         lines = [f"{review.trace.name}: {each}" for each in summary["warnings"]]
         lines += [f"{review.trace.name}: " * (len(reviews) > 1) + f"{each}." for each in biases]
         parts += [f'<p class="warning">{_text(line)}</p>' for line in lines]

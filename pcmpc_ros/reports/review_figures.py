@@ -9,7 +9,15 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from pcmpc_ros.reports.figures import COLOURS, MOST_PANELS, STYLES, Sheet, extremes, label
+from pcmpc_ros.reports.figures import (
+    COLOURS,
+    MOST_PANELS,
+    STYLES,
+    Sheet,
+    extremes,
+    label,
+    name_panel,
+)
 from pcmpc_ros.reports.margins import Margins
 from pcmpc_ros.reports.review import Review
 
@@ -27,7 +35,7 @@ def errors_figure(reviews: Sequence[Review]) -> Figure | None:
         for review in judged:
             description, (seconds, errors) = review.trace.description, review.predictions.step
             if name in description["states"]:
-                axes.set_ylabel(label(name, description["units"].get(name, "")), fontsize=9)
+                name_panel(axes, name, description["units"])
                 values = errors[:, description["states"].index(name)]
                 sheet.series(axes, review.trace, values, time=seconds, linewidth=0.8)
     return sheet.finish()

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+_BIASES_IN_FULL = 3
+
 
 def printable(text: str) -> str:
     """Shows control characters, which would steer a terminal or break an SVG, as escapes."""
@@ -40,13 +42,22 @@ def with_unit(name: str, units: Mapping[str, str]) -> str:
     return f"{name} ({units[name]})" if units.get(name) else name
 
 
-def bias_lines(errors: Mapping[str, Any] | None, units: Mapping[str, str]) -> list[str]:
-    return [
-        f"{name} is biased: it ends each step {abs(bias):.2g} {units.get(name, '')}".rstrip()
-        + f" {'higher' if bias > 0 else 'lower'} than the model predicts"
-        for name, each in (errors["states"] if errors else {}).items()
-        if (bias := each["bias"])
-    ]
+def bias_lines(errors: Mapping[str, Any] | None, description: Mapping[str, Any]) -> list[str]:
+    """The largest few in full."""
+    biases = {
+        n: each["bias"] for n, each in (errors or {}).get("states", {}).items() if each["bias"]
+    }
+    names, units = sorted(biases, key=lambda name: -abs(biases[name])), description["units"]
+    lines = []
+    for name in names[:_BIASES_IN_FULL]:
+        size = f"{abs(biases[name]):.2g} {units.get(name, '')}".rstrip()
+        side = "higher" if biases[name] > 0 else "lower"
+        lines.append(f"{name} is biased: it ends each step {size} {side} than the model predicts")
+    if rest := names[_BIASES_IN_FULL:]:
+        lines.append(f"Also biased: {', '.join(rest)}")
+    if lines and errors and errors["source"] == "model" and description.get("learned"):
+        lines.append("That is the model as stated, without what the filter learned")
+    return lines
 
 
 def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:

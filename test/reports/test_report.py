@@ -11,7 +11,7 @@ from helpers import shipped
 
 from pcmpc_ros.bags.reader import Bag
 from pcmpc_ros.bags.recording import find_recording
-from pcmpc_ros.reports.figures import extremes
+from pcmpc_ros.reports.figures import extremes, signals_figure
 from pcmpc_ros.reports.predictions import Predictions
 from pcmpc_ros.reports.trace import Trace
 
@@ -128,3 +128,10 @@ def test_margins_follow_the_limits_as_they_were_at_each_tick(pcmpc):
     assert room[np.isclose(time, margins["constraint 1"]["time"])] < room.min() + 1e-8
     assert margins["upper bound of speed"]["share_at_limit"] > 0.5
     assert margins["rate limit of speed"]["least_margin"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_far_bound_does_not_flatten_its_signal_and_long_names_go_on_top(workdir):
+    bag = write_bag(Path("bag"), run_messages("arm", steps=30))
+    panels = signals_figure([Trace(find_recording(Bag(bag)))]).axes
+    lift = next(each for each in panels if "shoulder_lift.position" in each.get_title("right"))
+    assert 0.5 < np.ptp(lift.get_ylim()) < 1

@@ -115,6 +115,8 @@ def test_bad_command_lines(pcmpc):
     assert "Did you mean 'friction'" in pcmpc.error("simulate", "fricton")
     assert "NAME=VALUE" in pcmpc.error("simulate", "friction", "--set", "steps")
     assert "Did you mean 'steps'" in pcmpc.error("simulate", "friction", "--set", "step=3")
+    assert len(message := pcmpc.error("simulate", "arm", "--set", "joint_1.goal=1")) < 400
+    assert "elbow.goal" in message
     assert "must be a letter" in pcmpc.error("new", "a b")
     pcmpc.json("new", "arm")
     assert "exists already" in pcmpc.error("new", "arm")
