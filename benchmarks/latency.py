@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import gc
 import os
-import signal
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -46,7 +45,7 @@ class Driver:
     """Simulates a balancing pole with a noisy sensor, and times each answer."""
 
     def __init__(self, name: str, on_timer: bool, period: float, process: subprocess.Popen) -> None:
-        self._name, self._on_timer, self.process = name, on_timer, process
+        self._name, self._on_timer, self._process = name, on_timer, process
         self._period = period
         self.node = node = rclpy.create_node("driver", namespace=name)
         self._executor = SingleThreadedExecutor()
@@ -76,7 +75,7 @@ class Driver:
             self._overruns = {each.key: each.value for each in message.status[0].values}["overruns"]
 
     def _memory(self) -> float:
-        pages = int(Path(f"/proc/{self.process.pid}/statm").read_text().split()[1])
+        pages = int(Path(f"/proc/{self._process.pid}/statm").read_text().split()[1])
         return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
 
     def drive(self, seconds: float) -> None:
@@ -92,25 +91,18 @@ class Driver:
             # One question at a time, so that a late answer is never taken for the next one's.
             while self._asked and not self._on_timer and perf_counter() < asked + PATIENCE:
                 self._executor.spin_once(timeout_sec=self._period)
-            if self._asked and self.process.poll() is not None:
+            if self._asked and self._process.poll() is not None:
                 raise SystemExit(f"the node {self._name} has ended")
             while (left := start + (step + 1) * self._period - perf_counter()) > 0:
                 self._executor.spin_once(timeout_sec=left)
 
-    def pause(self) -> None:
-        """Only a node on a timer works between its turns."""
-        if self._on_timer:
-            self.process.send_signal(signal.SIGSTOP)
-
     def take_turn(self, seconds: float) -> None:
         if self._on_timer:
-            self.process.send_signal(signal.SIGCONT)
             kept = len(self.latencies), len(self._gaps)
-            self.drive(0.3)  # while it wakes
+            self.drive(0.3)  # it has ticked on, so first take what has piled up
             del self.latencies[kept[0] :], self._gaps[kept[1] :]
         self.drive(seconds)
         self._last_memory = self._memory()
-        self.pause()
 
     def figures(self) -> np.ndarray:
         return np.array([*np.percentile(self.latencies, [50, 99]), 1 / np.mean(self._gaps)])
@@ -148,13 +140,9 @@ def driven(name: str, trigger: str, period: float) -> Iterator[Driver]:
 
 
 def in_turns(names: list[str], run: str, seconds: float) -> list[Driver]:
-    """A machine's speed drifts, so the nodes take short turns. One that waits is paused."""
+    """A machine's speed drifts, so the nodes take short turns."""
     with ExitStack() as stack:
-        drivers = []
-        for name in names:
-            drivers.append(stack.enter_context(driven(name, *RUNS[run])))
-            stack.callback(drivers[-1].process.send_signal, signal.SIGCONT)
-            drivers[-1].pause()
+        drivers = [stack.enter_context(driven(name, *RUNS[run])) for name in names]
         turn = TURNS[RUNS[run][0]]
         for _ in range(max(round(seconds / turn), 1)):
             for driver in drivers:
