@@ -19,6 +19,7 @@ from pcmpc_ros.ros.heartbeat import BEAT_PERIOD
 from pcmpc_ros.ros.reference_listener import ReferenceListener
 from pcmpc_ros.ros.runtime import START_PATIENCE
 from pcmpc_ros.ros.sensor_listener import listen
+from pcmpc_ros.ros.spinning import Pace
 from pcmpc_ros.ros.telemetry import Telemetry
 
 _REPORT_PERIOD = 1.0  # wall seconds
@@ -47,6 +48,7 @@ class ControlCycle:
 
         self._commander = Commander(node, pilot, self._simulated, self._on_alarm)
         self._heartbeat = self._commander.heartbeat
+        self._pace = Pace(node, self._tick, self._tick_if_new)
         self._telemetry = Telemetry(node, pilot)
         self._diagnostics = Diagnostics(node, pilot, self._tracker)
         trackers = [self._tracker, *self._tracker.others]
@@ -102,7 +104,7 @@ class ControlCycle:
         if not tracker.complaint:
             self._last_good = self._last_state
         if tracker.is_new and self._on_arrival:
-            self._tick(now)
+            self._pace.run(now)
         else:
             self._tick_if_due(now)
 
@@ -118,6 +120,11 @@ class ControlCycle:
             self._tick(now)
         else:
             self._due = True
+
+    def _tick_if_new(self) -> None:
+        now = self._now()
+        if self._tracker.is_new:
+            self._tick(now)
 
     def _tick_if_due(self, now: int) -> None:
         stamp = self._tracker.stamp

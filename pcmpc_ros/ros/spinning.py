@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from time import monotonic
+
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.task import Future
@@ -13,6 +16,7 @@ except ImportError:  # Humble, and the first releases of Jazzy
 
 # With no timeout, the events executor can spin for ever without running a callback.
 _LONGEST_WAIT = 0.1
+_NO_REST, _MOST_WITHOUT_REST = 3e-4, 10  # seconds between two ticks, and how many such in a row
 
 
 class Spinner:
@@ -29,3 +33,29 @@ class Spinner:
             self._executor.spin_until_future_complete(Future(), _LONGEST_WAIT)
         else:
             self._executor.spin_once()
+
+
+class Pace:
+    """Keeps states that come faster than they are solved from holding up all else.
+
+    The events executor serves strictly in order, so a deactivation would wait behind them all.
+    """
+
+    def __init__(self, node: Node, tick: Callable[[int], None], later: Callable[[], None]) -> None:
+        self._node, self._tick, self._later = node, tick, later
+        self._ended, self._streak = 0.0, 0
+
+    def run(self, now: int) -> None:
+        if self._streak > _MOST_WITHOUT_REST:
+            return
+        self._streak = self._streak + 1 if monotonic() - self._ended < _NO_REST else 0
+        if self._streak > _MOST_WITHOUT_REST:
+            self._node.executor.create_task(self._catch_up)  # after all that is waiting
+        else:
+            self._tick(now)
+            self._ended = monotonic()
+
+    def _catch_up(self) -> None:
+        self._streak = 0
+        self._later()
+        self._ended = monotonic()

@@ -55,3 +55,13 @@ def test_the_standard_executor_controls_and_stops_too(rig, trigger):
     rig.until_controlling()
     assert node.end() == 0
     rig.until(lambda: rig.commands[-1] == SAFE)
+
+
+def test_states_that_come_faster_than_they_are_solved_do_not_hold_up_a_deactivation(rig):
+    rig.as_driver()
+    rig.each_beat = lambda: [rig.states.publish(rig.joints()) for _ in range(40)]
+    rig.controller(trigger="state", backend="numpy")
+    rig.until_more(rig.commands, 400)
+    before = len(rig.commands)
+    rig.transition("deactivate")
+    assert len(rig.commands) - before < 400
