@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -45,9 +44,7 @@ def analyze(arguments: Namespace) -> tuple[dict[str, Any], str]:
     html = arguments.html or Path(f"{recordings[0].bag.path.resolve().name}_report.html")
     require_outside(recordings, html, arguments.png, arguments.csv)
     traces = [Trace(recording) for recording in recordings]
-    reviews = [
-        Review(each, _model_to_judge(each.recording, scenario, arguments.model)) for each in traces
-    ]
+    reviews = [_reviewed(trace, scenario, arguments.model) for trace in traces]
 
     # Matplotlib is slow to import, so errors in the bags come first.
     from pcmpc_ros.reports.figures import render, signals_figure
@@ -78,19 +75,20 @@ def model_for(recording: Recording, scenario: Scenario | None, model: str | None
     return recorded_model(recording, model)
 
 
-def _model_to_judge(
-    recording: Recording, scenario: Scenario | None, model: str | None
-) -> Problem | None:
-    """The one that the user names, or else the recorded one if it is safe to load and unchanged."""
-    if scenario or model:
+def _reviewed(trace: Trace, scenario: Scenario | None, model: str | None) -> Review:
+    """By the model that the user names, or the recorded one if it is safe to load and unchanged."""
+    recording = trace.recording
+    try:
         problem = model_for(recording, scenario, model)
         require_same_shape(recording, problem)
-        return problem
-    with suppress(PcmpcError):
-        problem = recorded_model(recording)
-        require_same_shape(recording, problem)
-        return problem if is_recorded_model(recording, problem) else None
-    return None
+        if scenario or model or is_recorded_model(recording, problem):
+            return Review(trace, problem)
+    except PcmpcError as error:
+        if model:
+            raise
+        if scenario:
+            recording.bag.warn(f"the model is not judged: {error}")
+    return Review(trace, None)
 
 
 def replay(arguments: Namespace) -> tuple[dict[str, Any], str]:

@@ -135,3 +135,11 @@ def test_a_far_bound_does_not_flatten_its_signal_and_long_names_go_on_top(workdi
     panels = signals_figure([Trace(find_recording(Bag(bag)))]).axes
     lift = next(each for each in panels if "shoulder_lift.position" in each.get_title("right"))
     assert 0.5 < np.ptp(lift.get_ylim()) < 1
+
+
+def test_a_report_needs_no_build_cache_and_no_model_that_fits(pcmpc, monkeypatch):
+    bag = write_bag(Path("bag"), run_messages("hicks", steps=5))
+    assert "has 2 states" in pcmpc.error("analyze", bag, "--model", "cartpole")
+    assert "not judged" in pcmpc.json("analyze", bag, "--scenario", "cartpole")["warnings"][0]
+    monkeypatch.setenv("PCMPC_CACHE_DIR", "bag/metadata.yaml/cache")
+    assert pcmpc.json("analyze", bag)["prediction_error"]["source"] == "plans"
