@@ -120,7 +120,7 @@ def run_trial(name: str, seed: int, tally: Tally, filters: bool = False) -> None
     ranges = np.where(np.isfinite(upper - lower), upper - lower, np.ptp(commands, axis=0))
     shares = np.max(np.reshape(errors, (-1, len(ranges))) / ranges, axis=1)
     tally.false_converged += int(np.sum(~(shares <= 0.01)))
-    tally.worst_error = max(tally.worst_error, np.nanmax(shares, initial=0.0))
+    tally.worst_error = max(tally.worst_error, np.fmax.reduce(shares, initial=0.0))
 
 
 def campaign(
