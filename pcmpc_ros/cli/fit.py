@@ -73,6 +73,8 @@ def _known(problem: Problem, given: str) -> str:
     name = given if given in problem.parameters else given.removeprefix("parameters.")
     if name != DELAY and name not in problem.parameters:
         raise unknown("parameter", given, [*problem.parameters, DELAY])
+    if name == DELAY and name in problem.parameters:
+        raise PcmpcError(f"{DELAY} is both a setting and the model's parameter. Rename that one")
     return name
 
 

@@ -18,7 +18,8 @@ def parameter_block(values: Mapping[str, float]) -> str:
     def line(name: str) -> str:
         is_plain = re.fullmatch(r"[A-Za-z_][\w.]*", name, re.ASCII)
         key = name if is_plain else json.dumps(name, ensure_ascii=not name.isprintable())
-        number = re.sub(r"^(-?\d+)e", r"\1.0e", repr(float(f"{values[name]:.7g}")))
+        value = round(values[name], 7) if name == DELAY else values[name]  # or 1e-15 compensates
+        number = re.sub(r"^(-?\d+)e", r"\1.0e", repr(float(f"{value:.7g}")))
         return f"{key}: {number}"
 
     lines = [f"/**/{CONTROLLER}:", "  ros__parameters:"]

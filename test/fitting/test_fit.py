@@ -7,6 +7,7 @@ from bag_making import ARRAY, build, header, numbers, run_messages, serialized, 
 from benchmarks import fit as benchmark
 from pcmpc_ros.bags.cdr import decode_numbers
 from pcmpc_ros.loop.pilot import Pilot
+from pcmpc_ros.reports.fit_wording import parameter_block
 from pcmpc_ros.scenario.parameter_file import write_parameter_file
 from pcmpc_ros.scenario.scenario import Scenario
 from pcmpc_ros.simulation.closed_loop import simulate_pilot
@@ -117,6 +118,15 @@ def test_a_delay_of_three_periods_is_found_with_a_mass_and_the_file_runs(pcmpc):
     Path("found.yaml").write_text("mine")
     assert "no fit wrote it" in pcmpc.error(*arguments)
     assert "never changed" in pcmpc.error(*arguments[:-1], "bag/metadata.yaml")
+
+
+def test_a_delay_of_nearly_nothing_is_written_as_zero():
+    block = parameter_block({"actuator_delay": 1e-15, "a: b": 1e-15})
+    assert block.splitlines()[2:] == [
+        "    actuator_delay: 0.0",
+        "    parameters:",
+        '      "a: b": 1.0e-15',
+    ]
 
 
 def test_a_drivers_bag_with_wild_readings_and_a_gap(pcmpc):
