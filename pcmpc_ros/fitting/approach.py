@@ -41,7 +41,7 @@ def approach(search: Search) -> None:
 @np.errstate(all="ignore")
 def _step(bag: Stretches, values: np.ndarray, trust: float, moves: bool) -> np.ndarray:
     total = np.zeros((len(values) + 1, len(values) + 1))
-    for nodes in (bag.nodes[at] for at in bag.batches()):
+    for nodes in bag.node_batches():
         linear = bag.linearize(nodes, bag.states[nodes], values)
         best = bag.project(nodes, linear, trust)
         grams = gram(best.rows)

@@ -162,7 +162,7 @@ class Fit:
         """Of the fastest mode over a stretch, in all but the worst tenth of them."""
         growths: list[float] = []
         for bag in self._bags:
-            for nodes in (bag.nodes[at] for at in bag.batches()):
+            for nodes in bag.node_batches():
                 ends = bag.linearize(nodes, bag.states[nodes], self._search.values).states[:, -1]
                 ends = ends[np.isfinite(ends).all(axis=(1, 2)), :, : ends.shape[1]]
                 growths += np.abs(np.linalg.eigvals(ends)).max(axis=1).tolist()
@@ -172,7 +172,7 @@ class Fit:
         """By the change that would move the readings across their range."""
         sizes, effects = self._search.sizes, []
         for bag in self._bags:
-            for nodes in (bag.nodes[at] for at in bag.batches()):
+            for nodes in bag.node_batches():
                 errors = bag.linearize(nodes, bag.states[nodes], self._search.values).errors
                 by_values = errors[..., -1 - len(sizes) : -1] / bag.samples.ranges[:, None]
                 effects.append(np.square(by_values).mean(axis=(0, 1, 2)))

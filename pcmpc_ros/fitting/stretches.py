@@ -65,6 +65,9 @@ class Stretches:
             np.arange(len(self.nodes))[at : at + size] for at in range(0, len(self.nodes), size)
         )
 
+    def node_batches(self) -> Iterator[np.ndarray]:
+        return (self.nodes[at] for at in self.batches())
+
     def weights_at(self, nodes: np.ndarray) -> np.ndarray:
         return self.weights[nodes] * is_own(nodes)[:, :, None]
 

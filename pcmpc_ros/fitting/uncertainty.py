@@ -39,7 +39,7 @@ def evidence(search: Search, fewest: Sequence[int]) -> Evidence:
     information, spurious = np.zeros((2, count, count))
     persistence, total = np.zeros((2, count)), np.zeros(count)
     for bag in bags:
-        for nodes in (bag.nodes[at] for at in bag.batches()):
+        for nodes in bag.node_batches():
             states = bag.states[nodes]
             linear = bag.linearize(nodes, states, values)
             best = bag.project(nodes, linear)

@@ -82,7 +82,7 @@ def _simulate(bag: Stretches, runs: list[Run], values: np.ndarray, errors: np.nd
     bag.cut(runs)
     bag.solve_or_drop(values)
     samples = bag.samples
-    for nodes in (bag.nodes[at] for at in bag.batches()):
+    for nodes in bag.node_batches():
         at = nodes[is_own(nodes)]
         outputs, _ = bag.flow.measure(bag.states[at], samples.times[at], samples.ticks[at], values)
         errors[at] = wrapped(samples.readings[at] - outputs, samples.wraps)

@@ -19,7 +19,7 @@ def reweigh(stretches: Stretches, values: np.ndarray) -> None:
     samples, nodes = stretches.samples, stretches.nodes
     if not len(nodes):
         return
-    parts = [_left_over(stretches, nodes[at], values) for at in stretches.batches()]
+    parts = [_left_over(stretches, batch, values) for batch in stretches.node_batches()]
     errors, freedom = np.concatenate(parts, axis=1)
     own = is_own(nodes)
     is_there = np.isfinite(samples.readings[nodes]) & own[:, :, None]
