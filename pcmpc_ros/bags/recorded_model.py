@@ -30,8 +30,16 @@ def require_same_shape(recording: Recording, problem: Problem) -> None:
             raise PcmpcError(f"the bag has {count} {kind}, but the model has {len(names)}")
 
 
+def as_recorded(recording: Recording, problem: Problem) -> Problem:
+    """Release 0.2's arms had no parameters for their drives, and its bags replay with none."""
+    earlier, recorded = problem.definition.as_in_release_0_2, recording.description["parameters"]
+    if earlier and not any(name.endswith(".rotor_inertia") for name in recorded):
+        return earlier()
+    return problem
+
+
 def is_recorded_model(recording: Recording, problem: Problem) -> bool:
-    description = recording.description
+    description, problem = recording.description, as_recorded(recording, problem)
     solved = with_loads(problem) if description["settings"].get("offset_free") else problem
     recorded, model = description["fingerprint"], solved.definition
     return bool(recorded == model.fingerprint or recorded == model.tree_fingerprint())

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pcmpc_ros.bags.recorded_model import is_recorded_model, require_same_shape
+from pcmpc_ros.bags.recorded_model import as_recorded, is_recorded_model, require_same_shape
 from pcmpc_ros.bags.recording import Recording
 from pcmpc_ros.errors import unknown
 from pcmpc_ros.loop.pilot import Pilot
@@ -31,6 +31,7 @@ NOTE = "The states are the recorded ones, so this is not a new closed loop."
 
 class Replay:
     def __init__(self, recording: Recording, problem: Problem, changes: Mapping[str, Any]) -> None:
+        problem = as_recorded(recording, problem)
         self._recording, self._problem = recording, problem
         self._changes = qualified(changes, problem.parameters)
         for name in self._changes:

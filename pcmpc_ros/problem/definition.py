@@ -6,6 +6,7 @@ import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import sympy as sp
 
@@ -47,6 +48,7 @@ class Definition:
     tree_fingerprint: Callable[[], str]  # as release 0.1 recorded it
     outputs: dict[str, Node]
     relations: dict[Node, sp.Basic]  # each constraint as it was written, by its row
+    as_in_release_0_2: Callable[[], Any] | None = None  # the Problem, where its form was another
 
     @cached_property
     def fingerprint(self) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -52,9 +52,19 @@ class _Placed:
         return Inertia(mass, self._turn @ moment, tensor).seen_from(Pose(self._fixed, self.place))
 
 
+class Drives(NamedTuple):
+    """What each joint's motor and gears add to the links: numbers, or a graph's variables."""
+
+    rotor_inertia: np.ndarray
+    damping: np.ndarray
+
+
 class Dynamics:
-    def __init__(self, tree: Tree) -> None:
+    def __init__(self, tree: Tree, drives: Drives | None = None) -> None:
+        """By default, the drives are as the URDF has them."""
         self._tree, names = tree, [joint.name for joint in tree.joints]
+        damping = np.array([joint.damping for joint in tree.joints])
+        self.drives = drives or Drives(np.zeros(len(names)), damping)
         self.positions, self.velocities, self.efforts = (
             np.array(variables(prefix, len(names))) for prefix in ("q", "v", "tau")
         )
@@ -85,12 +95,12 @@ class Dynamics:
 
     @cached_property
     def accelerations(self) -> np.ndarray:
-        damping = self.velocities * [joint.damping for joint in self._tree.joints]
+        damping = self.velocities * self.drives.damping
         return _solved(self.inertia, self.efforts - damping - self._unaccelerated(self.velocities))
 
     def deflections(self, bandwidth: float) -> np.ndarray:
         """How far the efforts beyond gravity's would push springs of this frequency."""
-        damping = np.diag([joint.damping for joint in self._tree.joints])
+        damping = np.diag(self.drives.damping)
         stiffness = self.inertia * bandwidth**2 + damping * bandwidth
         return _solved(stiffness, self.efforts - self.gravity)
 
@@ -131,7 +141,7 @@ class Dynamics:
                 carrier = self._placed[other]
                 matrix[index, other] = matrix[other, index] = carrier.effort(wrench)
                 wrench, other = carrier.wrench_up(*wrench), carrier.body.parent
-        return self._spread.T @ matrix @ self._spread
+        return self._spread.T @ matrix @ self._spread + np.diag(self.drives.rotor_inertia)
 
 
 def _whirl(spin: np.ndarray, spin_rate: np.ndarray, arm: np.ndarray) -> np.ndarray:

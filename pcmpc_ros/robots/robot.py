@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,12 @@ import sympy as sp
 
 from pcmpc_ros.errors import PcmpcError, finite_number, unknown
 from pcmpc_ros.graph.expressions import expressions
+from pcmpc_ros.graph.node import variables
 from pcmpc_ros.graph.python_source import python_function
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.robots.dynamics import Dynamics
+from pcmpc_ros.robots.dynamics import Drives, Dynamics
 from pcmpc_ros.robots.geometry import Pose
-from pcmpc_ros.robots.tracking import tracking_statement
+from pcmpc_ros.robots.tracking import drive_parameters, tracking_statement
 from pcmpc_ros.robots.tree import Tree
 from pcmpc_ros.robots.urdf import read_urdf
 from pcmpc_ros.robots.xml_file import read_xml
@@ -97,20 +99,33 @@ class Robot:
 
     def tracking_problem(self, sample_time: float = 0.01, horizon: int = 20) -> Problem:
         """Draws each joint to its parameters `JOINT.goal` and `JOINT.velocity_goal`."""
-        graph = self._dynamics
+        joints = self._tree.joints
+        values = drive_parameters(joints)
+        internal = np.array(variables("drive", len(values)))
+        graph = Dynamics(self._tree, Drives(*internal.reshape(len(Drives._fields), -1)))
+        symbols = self._symbols | dict(zip(internal, values, strict=True))
+        problem = self._tracking(graph, symbols, values, sample_time, horizon)
+        earlier = partial(self._tracking, self._dynamics, self._symbols, {}, sample_time, horizon)
+        problem.definition = replace(problem.definition, as_in_release_0_2=earlier)
+        return problem
 
+    def _tracking(
+        self, graph: Dynamics, symbols: dict, drives: dict, sample_time: float, horizon: int
+    ) -> Problem:
         def deflections(positions: list[sp.Symbol], bandwidth: float) -> list[sp.Expr]:
-            symbols = self._symbols | dict(zip(graph.positions, positions, strict=True))
-            return expressions(graph.deflections(bandwidth), symbols)
+            at_goals = symbols | dict(zip(graph.positions, positions, strict=True))
+            return expressions(graph.deflections(bandwidth), at_goals)
 
+        statement = tracking_statement(self._tree.joints, self._inertias, deflections, sample_time)
+        statement["parameters"] |= drives
         return Problem(
             states=[*self.positions, *self.velocities],
             inputs=self.efforts,
-            dynamics=[*self.velocities, *self.accelerations],
+            dynamics=[*self.velocities, *expressions(graph.accelerations, symbols)],
             horizon=horizon,
             bounds=self.bounds,
-            nominal_input=dict(zip(self.efforts, self.gravity, strict=True)),
-            **tracking_statement(self._tree.joints, self._inertias, deflections, sample_time),
+            nominal_input=dict(zip(self.efforts, expressions(graph.gravity, symbols), strict=True)),
+            **statement,
         )
 
     def _pose_of(self, link: str) -> Pose:

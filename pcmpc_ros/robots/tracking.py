@@ -9,10 +9,20 @@ import numpy as np
 import sympy as sp
 
 from pcmpc_ros.errors import positive_number
+from pcmpc_ros.robots.dynamics import Drives
 from pcmpc_ros.robots.urdf import Joint
 
 _FASTEST = 15.0  # rad/s. Real drives and their delays bear little more
 _MOST_A_PERIOD = 0.2  # rad
+
+
+def drive_parameters(joints: list[Joint]) -> dict[sp.Symbol, float]:
+    """In the order of Drives, and then of the joints."""
+    return {
+        sp.Symbol(f"{joint.name}.{kind}", nonnegative=True): getattr(joint, kind, 0.0)
+        for kind in Drives._fields
+        for joint in joints
+    }
 
 
 def tracking_statement(

@@ -51,7 +51,7 @@ def test_no_module_uses_anothers_private_fields():
         nodes = list(ast.walk(ast.parse(file.read_text())))
         fields = [n for n in nodes if isinstance(n, ast.Attribute) and re.match("_[a-z]", n.attr)]
         own = {n.attr for n in fields if getattr(n.value, "id", "") in ("self", "cls")}
-        own |= {"_replace", "_asdict", "_imp_"}  # a named tuple's, and SymPy's hook
+        own |= {"_replace", "_asdict", "_fields", "_imp_"}  # a named tuple's, and SymPy's hook
         found += [f"{file.name}: {n.attr}" for n in fields if n.attr not in own]
         names = (a.name for n in nodes if isinstance(n, ast.ImportFrom) for a in n.names)
         found += [f"{file.name}: {name}" for name in names if re.match("_[a-z]", name)]

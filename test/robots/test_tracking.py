@@ -10,6 +10,7 @@ from urdfs import robot_from, two_links, urdf
 from pcmpc_ros import Controller, simulate
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Stop
+from pcmpc_ros.problem.evaluation import PointModel
 from pcmpc_ros.scenario.scenario import Scenario
 from pcmpc_ros.simulation.closed_loop import simulate_pilot
 
@@ -72,3 +73,16 @@ def test_the_tool_follows_the_circle_and_keeps_clear_of_the_sphere():
     assert from_sphere.min() == pytest.approx(example["CLEARANCE"], abs=1e-4)
     circle = example["CENTRE"] + 0.15 * np.transpose([0 * phase, np.sin(phase), np.cos(phase)])
     assert np.linalg.norm(tool - circle, axis=1)[phase > 3].max() < 0.005
+
+
+def test_a_rotor_and_damping_are_parameters_of_the_dynamics():
+    robot = robot_from(*two_links(damping=0.3), locked=["hip"])
+    problem = robot.tracking_problem()
+    assert problem.parameters["knee.damping"] == 0.3
+
+    def acceleration(speed, **values):
+        table = problem.definition.table.changed({f"knee.{n}": v for n, v in values.items()})
+        return PointModel(problem).dynamics([0, speed], [1.0], table.values[:, 0])[1]
+
+    inertia = 1 / acceleration(0)
+    assert acceleration(2, rotor_inertia=0.5, damping=0.1) == pytest.approx(0.8 / (inertia + 0.5))
