@@ -16,14 +16,17 @@ LOCAL := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=77 \
 	$(if $(filter humble,$(ROS_DISTRO)),ROS_LOCALHOST_ONLY=1)
 DEMO := runs/demo_$(shell date +%Y%m%d_%H%M%S)
 
-.PHONY: demo test lint sanitize bench bench-robots
+.PHONY: demo test test-slow lint sanitize bench bench-robots
 
 demo: $(VENV)/.installed
 	$(LOCAL) $(BIN)/python -m pcmpc_ros run friction --bag $(DEMO) > /dev/null
 	$(BIN)/python -m pcmpc_ros analyze $(DEMO) --html $(DEMO).html --png $(DEMO).png
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest -n 2 $(PYTEST_FLAGS)
+	$(BIN)/python -m pytest -n 2 -m "not slow" $(PYTEST_FLAGS)
+
+test-slow: $(VENV)/.installed-test
+	$(BIN)/python -m pytest -n 2 -m slow $(PYTEST_FLAGS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/python -m ruff check .
@@ -35,7 +38,7 @@ lint: $(VENV)/.installed-lint
 sanitize: $(VENV)/.installed-test
 	PCMPC_CFLAGS="-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all" \
 	LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
-	ASAN_OPTIONS=detect_leaks=0 $(BIN)/python -m pytest -n 2 -k "not ipopt" \
+	ASAN_OPTIONS=detect_leaks=0 $(BIN)/python -m pytest -n 2 -m "not slow" -k "not ipopt" \
 		$(or $(SANITIZED),test/kernel test/solver)
 
 # With ACADOS_SOURCE_DIR set, the peer is the acados installed there, and not the wheel's.
