@@ -60,7 +60,7 @@ static inline void add_future(Stage *restrict stage, const Stage *restrict next)
 /* Eliminates the inputs, last first. Returns whether every pivot was positive. */
 static inline int eliminate_inputs(const Workspace *ws, Stage *stage) {
     int positive = 1;
-    double extra[NU];
+    ALIGNED double extra[NU];
     /* Lenient, it bears with inputs that do the same as others, or nothing. */
     UNROLLED FOR(u, NU) extra[u] = ws->damping[NX + u]
         + (ws->is_lenient ? 1e-10 * fabs(stage->factor[NX + u].at[NX + u]) : 0);

@@ -22,7 +22,7 @@ void pcmpc_finish(Filter *f) {
     f->is_pending = 0;
     double(*P)[NW] = f->covariance;
     FOR(i, NW) {
-        double row[NW], back[NC];
+        ALIGNED double row[NW], back[NC];
         FOR(j, NW) row[j] = P[i][j];
         FOR(c, NC) FOR(j, NW) row[j] -= f->gain[c][i] * f->spread[c][j];
         FOR(c, NC) back[c] = f->variance[c] * f->gain[c][i];
@@ -35,14 +35,15 @@ void pcmpc_finish(Filter *f) {
 
 void pcmpc_predict(Filter *f) {
     Motion *m = &f->m;
-    double(*P)[NW] = f->covariance, moved[NX][NW] = {{0}}, turned[NW][NX];
+    double(*P)[NW] = f->covariance;
+    ALIGNED double moved[NX][NW] = {{0}}, turned[NW][NX];
     pcmpc_finish(f);
     pcmpc_advance(m);
     pcmpc_differentiate(m);
     FOR(i, NX) FOR(k, NW) FOR(j, NW) moved[i][j] += m->jacobian[i][k] * P[k][j];
     FOR(i, NX) FOR(k, NW) turned[k][i] = m->jacobian[i][k];
     FOR(i, NX) {
-        double row[NX] = {0};
+        ALIGNED double row[NX] = {0};
         FOR(k, NW) FOR(j, NX) row[j] += moved[i][k] * turned[k][j];
         FOR(j, i + 1) P[i][j] = P[j][i] = row[j];
         for (int j = NX; j < NW; j++) P[i][j] = P[j][i] = moved[i][j];
@@ -86,7 +87,8 @@ static int passes_gate(Filter *f, int c, double error, int *has_jumped) {
 /* Moves the estimate, and leaves the covariance to finish(). Returns whether all is finite. */
 int pcmpc_correct(Filter *f) {
     Motion *m = &f->m;
-    double error[NC], factor[NC][NC], pivot[NC], sum = 0;
+    ALIGNED double error[NC], factor[NC][NC], pivot[NC];
+    double sum = 0;
     int has_jumped = 0;
     pcmpc_finish(f);
     pcmpc_measure(m);

@@ -77,7 +77,7 @@ static double longest_step(const Workspace *ws, double *mean) {
 
 /* Returns how far from the solution it still is, or -1 where the Hessian is not positive. */
 static double interior_step(Workspace *ws) {
-    double mean[3];
+    ALIGNED double mean[3];
     memset(ws->slack_aim, 0, sizeof ws->slack_aim);
     memset(ws->excess_aim, 0, sizeof ws->excess_aim);
     aim_springs(ws);

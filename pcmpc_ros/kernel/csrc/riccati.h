@@ -37,7 +37,7 @@ static void solve_backward(Workspace *ws, const Series *gradient, int end) {
     for (int k = (end > HORIZON ? HORIZON : end) - 1; k >= 0; k--) {
         Stage *stage = &ws->stage[k];
         const Stage *next = stage + 1;
-        double slope[NW], defect[NX];
+        ALIGNED double slope[NW], defect[NX];
         UNROLLED FOR(i, NX) defect[i] = ws->defect[i].at[k + 1];
         if (IS_LARGE) {
             Row ahead = next->slope, sum = {0};
@@ -66,7 +66,7 @@ static void solve_backward(Workspace *ws, const Series *gradient, int end) {
  * state: the paper's prediction. Small models get their costates on the way. */
 static ALWAYS_INLINE void solve_forward(Workspace *ws, int affine) {
     Point *d = &ws->direction;
-    double w[NW];
+    ALIGNED double w[NW];
     UNROLLED FOR(i, NX) w[i] = ws->state[i] - ws->point.w[i].at[0];
     for (int k = 0;; k++) {
         const Stage *stage = &ws->stage[k];
@@ -82,7 +82,7 @@ static ALWAYS_INLINE void solve_forward(Workspace *ws, int affine) {
             UNROLLED FOR(i, NW) if (i < NX + u) change -= stage->factor[NX + u].at[i] * w[i];
             d->w[NX + u].at[k] = w[NX + u] = change;
         }
-        double next[NX];
+        ALIGNED double next[NX];
         Row packed = {0};
         if (IS_LARGE) memcpy(packed.at, w, sizeof w);
         UNROLLED FOR(i, NX) {
@@ -102,7 +102,7 @@ static void complete_costates(Workspace *ws) {
     Point *d = &ws->direction;
     if (IS_LARGE) FOR(k, HORIZON + 1) {
         Row sum = {0};
-        double w[NX];
+        ALIGNED double w[NX];
         FOR(i, NX) w[i] = d->w[i].at[k];
         add_rows(&sum, ws->stage[k].factor, w, VECS(NX));
         FOR(i, NX) d->costate[i].at[k] += sum.at[i];

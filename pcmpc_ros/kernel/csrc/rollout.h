@@ -15,7 +15,7 @@ static inline void limit_inputs(vec *w, const vec *p) {
 static void roll_out(Workspace *ws, double kept) {
     Point *z = &ws->point;
     vec w[NW], p[NP];
-    double off[NW];
+    ALIGNED double off[NW];
     FOR(i, NX) w[i] = splat(ws->state[i]);
     for (int k = 0;; k++) {
         FOR(i, NX) {

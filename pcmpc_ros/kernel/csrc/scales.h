@@ -100,7 +100,8 @@ static void sample_variances(Workspace *ws, const double *pivots) {
 /* Needs evaluate() at the same point. It leaves the factorisation that roll_out() uses. */
 static void rescale(Workspace *ws) {
     Figures *f = &ws->figures;
-    double pivots[NU], typical[NW], steepness[NW], metric[NW], sound = 0;
+    ALIGNED double pivots[NU], typical[NW], steepness[NW], metric[NW];
+    double sound = 0;
     linearize(ws, 0, 0);
     memset(ws->least_pivot, 0, sizeof ws->least_pivot);
     ws->is_lenient = 1;

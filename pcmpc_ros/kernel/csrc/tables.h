@@ -14,7 +14,8 @@ static inline int table_piece(const double *grid, int size, double point, int or
 
 static inline double table_value(const double *data, double x, double y, int x_order, int y_order) {
     const int rows = data[0], columns = data[1];
-    double along[4], across[4], sum = 0;
+    ALIGNED double along[4], across[4];
+    double sum = 0;
     const double *from = data + 2 + rows + columns;
     const long row = table_piece(data + 2, rows, x, x_order, along);
     if (!columns) {

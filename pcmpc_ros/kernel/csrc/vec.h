@@ -17,6 +17,10 @@ typedef long long mask __attribute__((vector_size(LANES * sizeof(double))));
 
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 #define FOR(i, count) for (int i = 0; i < (count); i++)
+/* For each array of doubles on the stack. To copy one by wide moves, gcc 12 plans a realigned frame,
+ * then drops the plan and the padding with it, but keeps its aligned stores: in a leaf function's
+ * red zone they fault. An alignment that we ask for ourselves cannot be dropped. */
+#define ALIGNED _Alignas(64)
 /* For short loops over a model's sizes: unrolled, their sparsity tests fold away. */
 #define UNROLLED _Pragma("GCC unroll 16")
 
