@@ -159,10 +159,15 @@ class ImuAdapter(_SpatialAdapter):
 
     def read(self, message: Any) -> dict[int, float]:
         attitude = self._orientation.read(message.orientation)
-        if message.orientation_covariance[0] == -1:  # how an Imu says that it has none
-            attitude = (math.nan,) * len(attitude)
-        rates, force = _xyz(message.angular_velocity), _xyz(message.linear_acceleration)
-        return self._picked(*attitude, *rates, *force)
+        parts = (
+            (attitude, message.orientation_covariance),
+            (_xyz(message.angular_velocity), message.angular_velocity_covariance),
+            (_xyz(message.linear_acceleration), message.linear_acceleration_covariance),
+        )
+        # A covariance of -1 is how an Imu says that it has no such reading.
+        return self._picked(
+            *(math.nan if spread[0] == -1 else each for part, spread in parts for each in part)
+        )
 
     def write(self, message: Any, values: list[float]) -> None:
         vectors = [message.angular_velocity, message.linear_acceleration]

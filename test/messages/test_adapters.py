@@ -86,3 +86,15 @@ def test_a_repeated_or_overtaken_stamp_is_not_news(tracker):
         tracker.receive(joint(name, 5.0, time), 10 * SECOND)
     assert not tracker.is_new
     assert tracker.take(10 * SECOND).state.tolist() == [1, 1]
+
+
+@pytest.mark.parametrize(
+    "missing", range(3), ids=["orientation", "angular_velocity", "linear_acceleration"]
+)
+def test_an_imu_lacks_each_part_whose_covariance_is_minus_one(missing, request):
+    adapter, message = make_adapter("imu", ["yaw", "wz", "az"]), build(MESSAGE_TYPES["imu"])
+    adapter.write(message, [0.1, 0.2, 0.3])
+    getattr(message, f"{request.node.callspec.id}_covariance")[0] = -1
+    assert [math.isnan(each) for each in adapter.read(message).values()] == [
+        index == missing for index in range(3)
+    ]
