@@ -92,7 +92,7 @@ class Estimator:
             found.predict(periods)
         elif applied_input is None:
             found.input[:] = NominalInput(problem).stated(found.guess(self._table), self._table)
-        if not (self._has_started and core.correct()):
+        if not (self._has_started and found.correct()):
             self._has_started = found.start(self._table, self._guess)
             if not self._has_started:
                 raise PcmpcError("the model is undefined at this measurement. Give initial_state")

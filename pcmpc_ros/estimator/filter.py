@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pcmpc_ros.errors import PcmpcError, numbers_in
+from pcmpc_ros.estimator.conflicts import Conflicts
 from pcmpc_ros.estimator.core import Core
 from pcmpc_ros.estimator.sizes import first_usable, hidden, input_sizes, least_shown, response
 from pcmpc_ros.problem import Problem
@@ -57,6 +58,7 @@ class Filter:
         self._known_to = np.zeros(nx)  # the variances at which the states are of use
         self._at_first, self._drifts = np.zeros((2, len(w)))
         self._is_tuned = self._is_holding = False
+        self._conflicts = Conflicts(core, measured)
 
     def start(self, table: ParameterTable, guess: np.ndarray | None = None) -> bool:
         """From `core.reading` and `input`. Returns whether the model is defined there.
@@ -100,6 +102,16 @@ class Filter:
         """Moves on by this many sample times under `input`, in steps of at most one."""
         for _ in range(self.core.motion.divide(periods)):
             self.core.predict()
+
+    def correct(self) -> bool:
+        """Takes in `core.reading`. Returns whether all is finite."""
+        if is_finite := bool(self.core.correct()):
+            self._conflicts.watch()
+        return is_finite
+
+    @property
+    def complaint(self) -> str:
+        return self._conflicts.complaint
 
     def guess(self, table: ParameterTable, others: Any = None) -> np.ndarray:
         """The states in `core.reading`, and for the others, where the cost draws them."""

@@ -153,3 +153,16 @@ def test_what_cannot_be_revealed_is_named():
 def test_bad_arguments_are_refused(attempt, message):
     with pytest.raises(PcmpcError, match=message):
         attempt()
+
+
+@pytest.mark.filterwarnings("error")
+def test_two_headings_that_disagree_bring_a_warning_but_understated_noise_does_not():
+    def run(apart, noise):
+        estimator = Estimator(shipped("diffdrive"), ["x", "y", "heading", "heading"], 0.01)
+        for errors in np.random.default_rng(0).normal(0, noise, (100, 4)):
+            estimator.update(errors + [0, 0, 0, apart], [0, 0])
+
+    run(0, 0.2)
+    run(2 * np.pi, 0.01)
+    with pytest.warns(UserWarning, match="readings of heading disagree"):
+        run(1.2, 0.01)
