@@ -35,6 +35,11 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> PcmpcError:
     return PcmpcError(f"unknown {kind} {name!r}.{hint} {title}: {', '.join(listed) or 'none'}")
 
 
+def missing_package(error: ImportError) -> str:
+    package = (error.name or "a package").partition(".")[0]
+    return f"this needs {package}, which is missing or broken ({brief(error)}). Install it"
+
+
 def _shown(value: Any) -> str:
     return f"the text {value!r}" if isinstance(value, str) else repr(value)
 

@@ -11,10 +11,13 @@ import shutil
 import sqlite3
 import struct
 import tempfile
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import BinaryIO
+
+from pcmpc_ros.bags.cdr import typestore
 
 MCAP_MAGIC, SQLITE_MAGIC = b"\x89MCAP0\r\n", b"SQLite format 3\0"
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK = 2, 3, 4, 5, 6
@@ -118,13 +121,18 @@ def _text(body: bytes, offset: int) -> str:
 
 
 def _chunk_content(body: bytes, is_whole: bool) -> bytes:
-    from rosbags.rosbag2.storage_mcap import decompress
-
     _, _, size, checksum = struct.unpack_from("<QQQI", body)
     compression = _text(body, 28)
     content = body[28 + 4 + len(compression) + 8 :]
     if not is_whole:
         return b"" if compression else content
+    if not compression:  # as `ros2 bag record` writes it, so this must need nothing from pip
+        if len(content) != size or checksum not in (0, zlib.crc32(content)):
+            raise CutOffError("a chunk is damaged: its size or its checksum is wrong")
+        return content
+    typestore()  # rosbags brings the codecs, and this says so if it is missing
+    from rosbags.rosbag2.storage_mcap import decompress
+
     try:
         return decompress(content, compression, size, checksum)
     except Exception as error:  # each codec has errors of its own

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from pcmpc_ros import __version__
-from pcmpc_ros.errors import PcmpcError, one_line_warning
+from pcmpc_ros.errors import PcmpcError, missing_package, one_line_warning
 from pcmpc_ros.reports.wording import printable
 
 
@@ -118,6 +118,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except (PcmpcError, OSError) as error:
         print(f"pcmpc: error: {printable(str(error))}", file=sys.stderr)
+        return 1
+    except ImportError as error:
+        print(f"pcmpc: error: {missing_package(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130

@@ -9,7 +9,7 @@ import signal
 import sys
 import warnings
 
-from pcmpc_ros.errors import PcmpcError, one_line_warning
+from pcmpc_ros.errors import PcmpcError, missing_package, one_line_warning
 from pcmpc_ros.ros.parent import end_with_launcher
 from pcmpc_ros.ros.signals import Interruption
 
@@ -33,9 +33,10 @@ def _run(role: str) -> int:
     except (Exception, KeyboardInterrupt) as error:
         if interruption.during_startup:  # an interrupted import can raise anything
             return 0
-        if not isinstance(error, PcmpcError):
+        if not isinstance(error, (PcmpcError, ImportError)):
             raise
-        print(f"pcmpc_{role}: error: {error}", file=sys.stderr)
+        cause = missing_package(error) if isinstance(error, ImportError) else error
+        print(f"pcmpc_{role}: error: {cause}", file=sys.stderr)
         return 1
     finally:
         for number in Interruption.SIGNALS:
