@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-import json
 import re
 import shlex
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.reports.wording import printable
 from pcmpc_ros.robots.robot import Robot
 from pcmpc_ros.scenario.model_loader import is_robot_file
+from pcmpc_ros.scenario.parameter_file import as_yaml
 
 _TEMPLATES = Path(__file__).parent / "template"
 
@@ -33,7 +36,7 @@ def new(arguments: Namespace) -> tuple[dict[str, Any], str]:
             ".launch.py": "NAME.launch.py",
         }
         first_is = "for ros2_control, and the controller's own files"
-        move = f" --set {shlex.quote(json.loads(words['JOINTS'])[0] + '.goal=0.1')}"
+        move = f" --set {shlex.quote(printable(yaml.safe_load(words['JOINTS'])[0]) + '.goal=0.1')}"
     folder.mkdir(parents=True)
     files = [folder / f"{folder.name}{ending}" for ending in templates]
     for file, template in zip(files, templates.values(), strict=True):
@@ -59,4 +62,4 @@ def _robot_words(urdf: Path) -> dict[str, str]:
         "JOINTS": joints,
         "POSITIONS": [f"{joint}.position" for joint in joints],
     }
-    return {word: json.dumps(value, ensure_ascii=False) for word, value in values.items()}
+    return {word: as_yaml(value) for word, value in values.items()}

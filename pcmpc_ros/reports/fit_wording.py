@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections.abc import Mapping
 from typing import Any
 
 from pcmpc_ros.fitting.flow import DELAY
 from pcmpc_ros.reports.wording import aligned, duration, with_unit
-from pcmpc_ros.scenario.parameter_file import CONTROLLER
+from pcmpc_ros.scenario.parameter_file import CONTROLLER, as_yaml
 
 FILE_HEAD = "# Written by pcmpc fit, which may overwrite it."
 
@@ -17,7 +16,7 @@ FILE_HEAD = "# Written by pcmpc fit, which may overwrite it."
 def parameter_block(values: Mapping[str, float]) -> str:
     def line(name: str) -> str:
         is_plain = re.fullmatch(r"[A-Za-z_][\w.]*", name, re.ASCII)
-        key = name if is_plain else json.dumps(name, ensure_ascii=not name.isprintable())
+        key = name if is_plain else as_yaml(name)
         value = round(values[name], 7) if name == DELAY else values[name]  # or 1e-15 compensates
         number = re.sub(r"^(-?\d+)e", r"\1.0e", repr(float(f"{value:.7g}")))
         return f"{key}: {number}"

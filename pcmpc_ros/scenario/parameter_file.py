@@ -122,12 +122,21 @@ def read_value(name: str, text: str) -> Any:
         raise PcmpcError(f"cannot read the value of {name}: {text!r}") from None
 
 
+def as_yaml(value: Any) -> str:
+    """On one line, even in a comment: YAML breaks lines at more characters than JSON escapes."""
+
+    def escaped(found: re.Match) -> str:
+        return found[0] if found[0].isprintable() else f"\\U{ord(found[0]):08x}"
+
+    return re.sub("[^ -~]", escaped, json.dumps(value, ensure_ascii=False))
+
+
 def write_parameter_file(path: Path, nodes: Mapping[str, Mapping[str, Any]]) -> None:
     lines = []
     for node, values in nodes.items():
         lines += [f"/**/{node}:", f"  {_KEY}:"]
         for entry in values.items():
-            lines.append("    " + ": ".join(json.dumps(part, ensure_ascii=False) for part in entry))
+            lines.append("    " + ": ".join(map(as_yaml, entry)))
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 

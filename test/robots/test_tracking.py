@@ -86,3 +86,15 @@ def test_a_rotor_and_damping_are_parameters_of_the_dynamics():
 
     inertia = 1 / acceleration(0)
     assert acceleration(2, rotor_inertia=0.5, damping=0.1) == pytest.approx(0.8 / (inertia + 0.5))
+
+
+@pytest.mark.parametrize("code", [0x2028, 0x2029, 0x85, 0xFEFF, 0x7F, 0x1F600])
+def test_a_joints_name_stays_text_in_the_new_files(pcmpc, code):
+    name = f"hip{chr(code)}    model: trap.py:problem #"
+    written = name.replace(chr(code), f"&#{code};")
+    text = urdf(*two_links()).replace('"hip"', f'"{written}"')
+    Path("leg.urdf").write_text(text)
+    pcmpc.json("new", "leg", "--urdf", "leg.urdf")
+    driver = yaml.safe_load(Path("leg/leg_controllers.yaml").read_text())
+    assert driver["effort_controller"]["ros__parameters"]["joints"] == [name, "knee"]
+    assert Scenario("leg/leg.yaml").problem.input_names[0] == f"{name}.effort"
