@@ -23,6 +23,7 @@ from pcmpc_ros.scenario.parameter_file import CONTROLLER, WATCHDOG
 from pcmpc_ros.settings.declaration import topic
 
 _TRANSIT = 0.03  # seconds that a beat may be on its way
+_HELD_UP = 2 * BEAT_PERIOD  # we mean to wake twice as often
 _PATIENCE_AT_EXIT = 0.5  # whoever ends us will not wait for a slow plant's timeout
 _LONGEST_EXIT = 3.0
 _FIRST_WARNING = 60.0  # a controller may be compiling
@@ -39,7 +40,8 @@ class WatchdogNode(Node):
         )
         self._beat: Beat | None = None
         self._command: Any = None
-        self._heard = self._awake = self._caught_up = monotonic()
+        self._heard = self._awake = monotonic()
+        self._held_up = 0.0  # seconds, since the last beat
         self._next_stop, self._stops_sent = 0.0, 0
 
     @property
@@ -77,6 +79,7 @@ class WatchdogNode(Node):
             self.set_parameters([Parameter("use_sim_time", value=beat.clock == "simulated")])
             self.get_logger().info(f"guarding {beat.topic}")
         self._beat, self._heard, self._stops_sent = beat, monotonic(), 0
+        self._held_up = 0.0
         self._answer(beat)
 
     def _answer(self, beat: Beat) -> None:
@@ -89,8 +92,8 @@ class WatchdogNode(Node):
     def guard(self, longest_silence: float) -> float:
         """Sends the stop if it is due. Returns the seconds until it should be called again."""
         beat, now = self._beat, monotonic()
-        if now - self._awake > 3 * BEAT_PERIOD:  # we were held up, so a beat may be waiting
-            self._caught_up = now + _TRANSIT
+        # Time for which we were held up ourselves is no silence: beats may still be waiting.
+        self._held_up += max(now - max(self._awake, self._heard) - _HELD_UP, 0.0)
         self._awake = now
         if beat is None and now - self._heard > _FIRST_WARNING:
             self._heard = now
@@ -101,8 +104,8 @@ class WatchdogNode(Node):
         if beat is None or beat.safe_input is None:
             return BEAT_PERIOD
         if not self._stops_sent:
-            deadline = self._heard + min(beat.patience, longest_silence) + _TRANSIT
-            self._next_stop = max(deadline, self._caught_up)
+            silence = min(beat.patience, longest_silence) + _TRANSIT
+            self._next_stop = self._heard + self._held_up + silence
         if now >= self._next_stop:
             self._send_stop(beat, now)
         return min(self._next_stop - now, BEAT_PERIOD)
