@@ -27,6 +27,7 @@ from pcmpc_ros.ros import parent
 from pcmpc_ros.ros.session import Session, new_bag_name
 from pcmpc_ros.scenario.parameter_file import CONTROLLER, RECORDER, SIMULATOR, read_value
 from pcmpc_ros.scenario.scenario import Scenario
+from pcmpc_ros.scenario.sections import is_any_setting
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import fields_of, flag
 from pcmpc_ros.settings.simulator import SimulatorSettings
@@ -55,6 +56,7 @@ def launch_description(scenario: str | os.PathLike[str]) -> LaunchDescription:
         "simulator": ("true", "Whether to start the simulator. Use false with a real driver."),
         "watchdog": ("true", "Whether to start the watchdog, where there is no simulator."),
         "namespace": ("", "The namespace of the nodes and their topics."),
+        "use_sim_time": ("", "Whether another simulator owns /clock. By default, as in the file."),
     }
     fields = {**fields_of(ControllerSettings), **fields_of(SimulatorSettings)}
     for name in _OVERRIDES:
@@ -71,7 +73,9 @@ def _actions(context: Any) -> list[Any]:
     record, simulate, guard = (
         flag(name, read_value(name, given[name])) for name in ("record", "simulator", "watchdog")
     )
-    overrides = {name: read_value(name, given[name]) for name in _OVERRIDES if given[name]}
+    overrides = {
+        name: read_value(name, given[name]) for name in (*_OVERRIDES, "use_sim_time") if given[name]
+    }
     scenario = Scenario(given["params_file"], overrides, given["namespace"])
     bag = Path(given["bag"] or new_bag_name(scenario)) if record else None
     session = Session(scenario, bag, given["namespace"], simulate, guard)
@@ -98,6 +102,13 @@ def _actions(context: Any) -> list[Any]:
             cmd=words, name=RECORDER, output="screen", additional_env=supervised
         )
     notes = [LogInfo(msg=f"recording to {session.bag}")] if bag else []
+    notes += [
+        LogInfo(msg=f"warning: {name} is no launch argument. If it is for us, put it in the file")
+        for name in given
+        if is_any_setting(name) and name not in _OVERRIDES
+    ]
+    if simulate and given["use_sim_time"] and scenario.uses_sim_time != scenario.simulator.lockstep:
+        notes.append(LogInfo(msg="warning: with our simulator, lockstep decides use_sim_time"))
     return [*notes, _ending(session, processes), *processes.values()]
 
 

@@ -61,6 +61,8 @@ class Scenario:
         self.uses_sim_time = False
         self._controller_values = self._read(CONTROLLER, ControllerSettings)
         self._simulator_values = self._read(SIMULATOR, SimulatorSettings)
+        if "use_sim_time" in self._overrides:
+            self.uses_sim_time = flag("use_sim_time", self._overrides.pop("use_sim_time"))
 
         self.problem: Problem = model_in({**self._controller_values, **self._overrides})
         self._overrides = qualified(self._overrides, self.problem.parameters)
