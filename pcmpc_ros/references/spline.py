@@ -6,15 +6,41 @@ import numpy as np
 
 ORDERS = 3  # a value and two derivatives
 _POWERS = np.arange(6.0)[:, None]
+_WORKED_OUT = 256  # pieces at a time, so that a long trajectory costs no tick much
 
 
 class Spline:
-    """Several channels over the same times. After the last point, that point holds."""
+    """Several channels over the same times. After the last point, that point holds, at rest."""
 
     def __init__(self, times: np.ndarray, points: np.ndarray) -> None:
         """`points` is [order, channel, time], with NaN for a derivative that is not given."""
-        self._times, self._last = times, np.nan_to_num(points[:, :, -1:])
-        (p0, v0, a0), (p1, v1, a1), h = points[:, :, :-1], points[:, :, 1:], np.diff(times)
+        self._times, self._points = times, points
+        self._last = np.zeros((*points.shape[:2], 1))
+        self._last[0] = points[0, :, -1:]
+        self._known, self._coefficients = range(0), np.zeros(0)
+
+    @np.errstate(all="ignore")
+    def is_finite(self) -> bool:
+        """Whether a bound on every coefficient is."""
+        shortest = np.diff(self._times).min(initial=1.0)
+        return bool(np.isfinite(1e4 * np.nanmax(np.abs(self._points)) / shortest**5))
+
+    def __call__(self, times: np.ndarray) -> np.ndarray:
+        """[order, channel, time], for times that increase."""
+        values = np.repeat(self._last, len(times), axis=2)
+        inside = times < self._times[-1]
+        if len(self._times) > 1 and inside.any():
+            piece = np.searchsorted(self._times[1:], times[inside], side="right")
+            if int(piece[0]) not in self._known or int(piece[-1]) not in self._known:
+                self._work_out(int(piece[0]), int(piece[-1]) + _WORKED_OUT)
+            since = np.maximum(times[inside] - self._times[piece], 0.0)
+            coefficients = self._coefficients[..., piece - self._known.start]
+            values[:, :, inside] = np.einsum("opct,pt->oct", coefficients, since**_POWERS)
+        return values
+
+    def _work_out(self, first: int, end: int) -> None:
+        points, h = self._points[:, :, first : end + 1], np.diff(self._times[first : end + 1])
+        (p0, v0, a0), (p1, v1, a1) = points[:, :, :-1], points[:, :, 1:]
         slope, zero = (p1 - p0) / h, np.zeros_like(p0)
         linear = [p0, slope, zero, zero, zero, zero]
         cubic = [p0, v0, (3 * slope - 2 * v0 - v1) / h, (v0 + v1 - 2 * slope) / h**2, zero, zero]
@@ -28,21 +54,8 @@ class Spline:
         ]
         smooth = np.where(np.isnan(a0 + a1), cubic, quintic)
         value = np.where(np.isnan(v0 + v1), linear, smooth)  # power, channel, piece
+        self._known = range(first, end)
         self._coefficients = np.zeros((ORDERS, *value.shape))  # of it and its derivatives
         for order in range(ORDERS):
             self._coefficients[order, : len(value)] = value
             value = value[1:] * _POWERS[1 : len(value), :, None]
-
-    def is_finite(self) -> bool:
-        return bool(np.isfinite(self._coefficients).all())
-
-    def __call__(self, times: np.ndarray) -> np.ndarray:
-        """[order, channel, time]."""
-        values = np.repeat(self._last, len(times), axis=2)
-        inside = times < self._times[-1]
-        if len(self._times) > 1 and inside.any():
-            piece = np.searchsorted(self._times[1:], times[inside], side="right")
-            since = np.maximum(times[inside] - self._times[piece], 0.0)
-            coefficients = self._coefficients[..., piece]
-            values[:, :, inside] = np.einsum("opct,pt->oct", coefficients, since**_POWERS)
-        return values
