@@ -5,7 +5,7 @@
 
 /**/pcmpc_controller:
   ros__parameters:
-    # No safe_input: a stop sends the torques that balance gravity. Zero would drop the arm.
+    # No safe_input: a stop brakes the arm and holds it. Zero would drop it.
     # Without these goals, it holds the arm where it finds it until a JointTrajectory comes.
     parameters:
       shoulder_pan.goal: 0.8

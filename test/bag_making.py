@@ -48,16 +48,20 @@ def numbers(values):
     )
 
 
-def run_messages(source, edit=None, between_ticks=None, **overrides):
-    """(topic, type, data) of a simulated run. edit() may change the description."""
-    scenario = Scenario(source, overrides)
-    pilot = Pilot(scenario.problem, scenario.controller)
-    description = describe(pilot.problem, scenario.controller, pilot.controller.backend)
+def messages_of(pilot, ticks=(), edit=None):
+    """(topic, type, data) of a pilot's description and ticks. edit() may change the first."""
+    description = describe(pilot.problem, pilot.settings, pilot.controller.backend)
     if edit:
         edit(description)
-    messages = [
-        ("/pcmpc_controller/info", TEXT, serialized(build(TEXT, data=json.dumps(description))))
-    ]
+    info = "/pcmpc_controller/info", TEXT, serialized(build(TEXT, data=json.dumps(description)))
+    return [info, *(("/pcmpc_controller/tick", ARRAY, numbers(each.encode())) for each in ticks)]
+
+
+def run_messages(source, edit=None, between_ticks=None, **overrides):
+    """The same for a simulated run, with its plans."""
+    scenario = Scenario(source, overrides)
+    pilot = Pilot(scenario.problem, scenario.controller)
+    messages = messages_of(pilot, edit=edit)
 
     def record(tick):
         messages.append(("/pcmpc_controller/tick", ARRAY, numbers(tick.encode())))

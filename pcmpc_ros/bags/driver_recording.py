@@ -16,7 +16,8 @@ from pcmpc_ros.loop.description import describe
 from pcmpc_ros.loop.observer import Observer
 from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import MESSAGE_TYPES, NANOSECONDS, make_adapter, nanoseconds
-from pcmpc_ros.problem.loads import with_loads
+from pcmpc_ros.problem.loads import as_solved
+from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.references import make_reference
 from pcmpc_ros.scenario.scenario import Scenario
 
@@ -29,7 +30,7 @@ class DriverRecording(Recording):
 
     def __init__(self, bag: Bag, scenario: Scenario, topics: Mapping[str, str]) -> None:
         problem, settings = scenario.problem, scenario.controller
-        problem = with_loads(problem) if settings.offset_free else problem
+        problem = as_solved(problem, settings.offset_free)
         super().__init__(bag, describe(problem, settings, settings.backend))
         typestore()  # says now if its library is missing, which is no fault of a message
         others = {f"sensors.{each.name}": each for each in settings.state_sensors(problem)[1:]}
@@ -50,7 +51,7 @@ class DriverRecording(Recording):
         self._commands = make_adapter(settings.command_type, settings.command_fields)
         self._table = problem.definition.table.changed(settings.parameters)
         self._input = np.full(len(problem.inputs), np.nan)
-        self._sequence = 0
+        self._sequence, self._has_started = 0, False
         self.readings, self.commands, self._has_stopped = Log(), Log(), False
         self.clock_drift = 0  # of the stamps from the bag's clock, at most
 
@@ -142,9 +143,14 @@ class DriverRecording(Recording):
                 is_sound = stamp and abs(stamp - now) < self._settings.state_timeout * NANOSECONDS
                 self._log_command(stamp if is_sound else now)
             elif self._reference.names:
-                self._table = self._table.changed(self._reference.receive(message, now))
+                self._reference.receive(message, now, self._change)
         except PcmpcError as error:
             self.bag.warn(f"{self._topics[role]}: {error}; skipped")
+
+    def _change(self, values: Mapping[str, Any]) -> ParameterTable:
+        if values:
+            self._table = self._table.changed(values)
+        return self._table
 
     def _log_command(self, now: int) -> None:
         if np.isfinite(self._input).all():
@@ -171,8 +177,9 @@ class DriverRecording(Recording):
             observer.interrupt()
         if measurement:
             state, age = measurement.state, (now - measurement.stamp) / NANOSECONDS
-            reference, table = self._reference, self._table
-            self._table = table.changed(reference.preview(now, state, measurement.frame, table))
+            reference, is_starting = self._reference, not self._has_started
+            reference.advance(now, state, measurement.frame, is_starting, self._change)
+            self._has_started = True
             for notice in reference.notices:
                 if notice.is_warning:
                     self.bag.warn(notice.text)

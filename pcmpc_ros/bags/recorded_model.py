@@ -7,7 +7,7 @@ from pathlib import Path
 from pcmpc_ros.bags.recording import Recording
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.loads import with_loads
+from pcmpc_ros.problem.loads import as_solved
 from pcmpc_ros.scenario.model_loader import SHIPPED, is_robot_file, model_in
 
 
@@ -40,6 +40,6 @@ def as_recorded(recording: Recording, problem: Problem) -> Problem:
 
 def is_recorded_model(recording: Recording, problem: Problem) -> bool:
     description, problem = recording.description, as_recorded(recording, problem)
-    solved = with_loads(problem) if description["settings"].get("offset_free") else problem
+    solved = as_solved(problem, description["settings"].get("offset_free", False))
     recorded, model = description["fingerprint"], solved.definition
     return bool(recorded == model.fingerprint or recorded == model.tree_fingerprint())

@@ -10,16 +10,20 @@ from typing import Any
 import numpy as np
 
 from pcmpc_ros.bags.recorded_model import as_recorded, is_recorded_model, require_same_shape
-from pcmpc_ros.bags.recording import Recording
+from pcmpc_ros.bags.recording import ControllerRecording, Recording
 from pcmpc_ros.errors import unknown
 from pcmpc_ros.loop.pilot import Pilot
+from pcmpc_ros.loop.supervisor import Mode
 from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.joints import is_arm
+from pcmpc_ros.problem.loads import as_solved
 from pcmpc_ros.scenario.sections import qualified
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import is_setting, parse
+from pcmpc_ros.solver.result import Status
 
 # The rest shaped the recorded states and parameters, and cannot be changed after the fact.
 CHANGEABLE = (
@@ -33,6 +37,7 @@ class Replay:
     def __init__(self, recording: Recording, problem: Problem, changes: Mapping[str, Any]) -> None:
         problem = as_recorded(recording, problem)
         self._recording, self._problem = recording, problem
+        self._is_ours = isinstance(recording, ControllerRecording)
         self._changes = qualified(changes, problem.parameters)
         for name in self._changes:
             if name not in CHANGEABLE and not name.startswith("parameters."):
@@ -41,10 +46,11 @@ class Replay:
         require_same_shape(recording, problem)
         if not is_recorded_model(recording, problem):
             recording.bag.warn("the model differs from the recorded one, so the commands may too")
+        known = as_solved(problem, offset_free=False).parameters
         self._followed = [
             (row, name)
             for row, name in enumerate(description["parameters"])
-            if name in problem.parameters and f"parameters.{name}" not in self._changes
+            if name in known and f"parameters.{name}" not in self._changes
         ]
         self._start()
 
@@ -67,9 +73,10 @@ class Replay:
         # Recorded stops are imposed, and recorded time limits are met by counting instead.
         settings = replace(settings, auto_resume=True, time_budget=settings.time_budget and 1e9)
         settings = replace(settings.for_problem(self._problem), reference_parameters=())
-        self._pilot = Pilot(self._problem, replace(settings, reference_type="array"))
+        settings = replace(settings, reference_type="array", max_following_error=(0.0,))
+        self._pilot = Pilot(self._problem, settings, is_judging=False)
         self._parameters: np.ndarray | None = None
-        learned = description.get("learned", ())  # the filter finds those again
+        learned = self._pilot.observer.names if self._pilot.observer else ()  # it finds those again
         self._imposed = [(row, name) for row, name in self._followed if name not in learned]
 
     def run(self) -> dict[str, Any]:
@@ -108,24 +115,34 @@ class Replay:
         }
 
     def _again(self, recorded: Tick) -> Tick | None:
-        pilot, controller = self._pilot, self._pilot.controller
+        pilot = self._pilot
         self._set_parameters(recorded.parameters)
-        if measurement := _measurement_in(recorded):
-            if not recorded.stop:
-                pilot.stop = Stop.NONE
-            controller.prepare()
-            limits = controller.tracker.limits
-            if pilot.settings.time_budget and recorded.status and not self._changes:
-                controller.tracker.limits = recorded.corrections, recorded.corrections
-            tick = pilot.decide(recorded.time, measurement)
-            controller.tracker.limits = limits
+        measurement, has_state = _measurement_in(recorded), np.isfinite(recorded.state).all()
+        is_paused = recorded.status is None and recorded.has_command and self._is_ours
+        if is_arm(self._problem) and (recorded.stop or is_paused):
+            pilot.supervisor.impose(Mode.STOPPED, recorded.stop)
+        elif not recorded.stop:
+            pilot.supervisor.impose(Mode.HOLDING, Stop.NONE)
+        if measurement or has_state:
+            tick = self._decided(recorded, measurement)
         else:
             tick = pilot.halt(recorded.time, recorded.stop)
         # The plant got the recorded command, so rate limits and delays count from that one.
         if acted := recorded if np.isfinite(recorded.input).all() else tick:
             pilot.sent(acted)
-        if recorded.stop is Stop.DEACTIVATED:
+        if recorded.stop is Stop.DEACTIVATED and not has_state:
             pilot.resume()
+        return tick
+
+    def _decided(self, recorded: Tick, measurement: Measurement | None) -> Tick | None:
+        controller = self._pilot.controller
+        controller.prepare()
+        limits = controller.tracker.limits
+        was_timed = self._pilot.settings.time_budget or recorded.status is Status.TIME_LIMIT
+        if was_timed and recorded.status and not self._changes:
+            controller.tracker.limits = recorded.corrections, recorded.corrections
+        tick = self._pilot.decide(recorded.time, measurement)
+        controller.tracker.limits = limits
         return tick
 
     def _set_parameters(self, values: np.ndarray) -> None:

@@ -38,7 +38,8 @@ def simulate(arguments: Namespace) -> tuple[dict[str, Any], str]:
             f"{status}: {status.advice}"
             for status in dict.fromkeys(tick.status for tick in ticks)
             if status not in (None, "converged")
-        ],
+        ]
+        + [*dict.fromkeys(each.text for each in pilot.reference.notices if each.is_warning)][:5],
     }
     rows = [
         ("Method", f"{data['method']}, on the {data['backend']} back end"),

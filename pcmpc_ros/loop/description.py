@@ -7,6 +7,7 @@ from typing import Any
 from pcmpc_ros import __version__
 from pcmpc_ros.loop.tick import ESTIMATED_FORMAT, PLAIN_FORMAT
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.joints import is_arm, joints_of
 from pcmpc_ros.problem.loads import load_names
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import flatten
@@ -22,8 +23,11 @@ def describe(problem: Problem, settings: ControllerSettings, backend: str) -> di
             at_start = float(table.limits[side, index, 0])
             bounds.setdefault(names[index], [None, None])[side] = parameter_of.get(limit, at_start)
     kind: dict[str, Any] = {"format": PLAIN_FORMAT}
+    learned = [*settings.estimated_parameters, *load_names(problem) * settings.offset_free]
+    if is_arm(problem):
+        rotors = [f"{joint}.rotor_inertia" for joint in joints_of(problem)]
+        kind["learned"] = learned = list(dict.fromkeys([*learned, *load_names(problem), *rotors]))
     if settings.estimates(problem):
-        learned = [*settings.estimated_parameters, *load_names(problem) * settings.offset_free]
         readings = list(settings.readings(problem))
         kind = {"format": ESTIMATED_FORMAT, "readings": readings, "learned": learned}
     return {

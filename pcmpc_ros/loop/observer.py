@@ -11,6 +11,7 @@ from pcmpc_ros.loop.commands import CommandHistory
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.joints import is_arm
 from pcmpc_ros.problem.loads import load_names
 from pcmpc_ros.problem.nominal import NominalInput
 from pcmpc_ros.problem.parameters import ParameterTable
@@ -27,14 +28,16 @@ class _Arrival(NamedTuple):
 
 class Observer:
     def __init__(self, problem: Problem, settings: ControllerSettings) -> None:
-        self._loads = load_names(problem) if settings.offset_free else []
+        self._loads = load_names(problem) if settings.offset_free or is_arm(problem) else []
+        #: What it passes on. An arm's loads only keep the estimate true: they hold brakes too.
+        self.names = (*settings.estimated_parameters, *self._loads * (not is_arm(problem)))
         noises = settings.measurement_noise or None, settings.process_noise or None
         measured, learned = settings.readings(problem), settings.estimated_parameters
         self.filter = Filter(problem, measured, noises, learned, settings.backend, self._loads)
         memory = max(sensor.timeout for sensor in settings.state_sensors(problem))
         self.commands = CommandHistory(settings.actuator_delay, 2 * memory)
         self._sample_time = problem.sample_time * NANOSECONDS
-        sought = problem.input_names if settings.offset_free else settings.hold_inputs
+        sought = problem.input_names if self._loads else settings.hold_inputs
         self._nominal = NominalInput(problem, sought)
         self._most_asked, self._at_rest = np.zeros((2, len(problem.inputs)))
         self._has_sent, self._table = False, problem.definition.table
@@ -72,8 +75,8 @@ class Observer:
         return Measurement(found.state.copy(), self._time, measurement.frame)
 
     def learned(self) -> dict[str, float]:
-        values = self.filter.learned.tolist() if self._stamps and self.filter.names else ()
-        return dict(zip(self.filter.names, values, strict=False))
+        values = self.filter.learned.tolist() if self._stamps and self.names else ()
+        return dict(zip(self.names, values, strict=False))
 
     def record(self, measurement: Measurement | None, now: int) -> np.ndarray:
         """For a tick: the readings, their ages, and the count of wild ones."""
@@ -123,4 +126,4 @@ class Observer:
             found.input[...] = command
             found.predict(duration / self._sample_time)
         self._time, found.core.reading[...] = max(self._time, stamp), reading
-        return bool(found.core.correct())
+        return found.correct()

@@ -1,7 +1,8 @@
-"""Decides each command: the controller's, or the safe input."""
+"""Makes each command, as the supervisor allows: from a plan, by braking, or the safe input."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from time import perf_counter
@@ -10,27 +11,37 @@ from typing import Any
 import numpy as np
 
 from pcmpc_ros.errors import PcmpcError
-from pcmpc_ros.loop.delay import DelayCompensator
+from pcmpc_ros.loop.arm.arm import Arm
+from pcmpc_ros.loop.guards import Finding
+from pcmpc_ros.loop.machine import Machine
 from pcmpc_ros.loop.observer import Observer
+from pcmpc_ros.loop.supervisor import Event, Mode, Order, Supervisor
 from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.loads import with_loads
-from pcmpc_ros.problem.nominal import NominalInput
+from pcmpc_ros.problem.joints import is_arm
+from pcmpc_ros.problem.loads import as_solved
+from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.references import make_reference
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.solver.controller import Controller
 
 
 class Pilot:
-    """Each Tick that the caller acts on goes back to sent(), once its command is out."""
+    """Each Tick that the caller acts on goes back to sent(), once its command is out.
 
-    def __init__(self, problem: Problem, settings: ControllerSettings) -> None:
-        problem = with_loads(problem) if settings.offset_free else problem
-        self.problem, self.settings = problem, settings
+    With `is_judging` off, as in a replay, the caller imposes the modes and the parameters.
+    """
+
+    def __init__(
+        self, problem: Problem, settings: ControllerSettings, is_judging: bool = True
+    ) -> None:
+        problem = as_solved(problem, settings.offset_free)
+        self.problem, self.settings, self._is_judging = problem, settings, is_judging
         self.observer = Observer(problem, settings) if settings.estimates(problem) else None
         self.reference = make_reference(problem, settings)
+        self.supervisor = Supervisor(settings.auto_resume, settings.max_failures)
         self.controller = Controller(
             problem,
             settings.method,
@@ -41,162 +52,227 @@ class Pilot:
             settings.scaling,
         )
         self.controller.set_parameters(settings.parameters)
-        self._delay = DelayCompensator(problem, settings) if settings.compensate_delay else None
-        self._held = np.isin(problem.input_names, settings.hold_inputs)
-        self._nominal = self.controller.feed.nominal = NominalInput(problem, settings.hold_inputs)
-        # The inputs whose value at rest depends on where the machine is.
-        self._placed = self._held | self._nominal.is_expression
-        self._has_rates = bool(self.controller.feed.remembered)
+        self._feed = feed = self.controller.feed
+        self.machine = (
+            Arm(problem, settings, feed, is_judging)
+            if is_arm(problem)
+            else Machine(problem, settings, feed)
+        )
+        self._has_rates = bool(feed.remembered)
         self._unknown_state = np.full(len(problem.states), np.nan)
-        self._last_input: np.ndarray | None = None
-        self._last_state: np.ndarray | None = None  # in control, since the activation
-        self._has_stopped = False  # whether the last command was the safe input
-        self._sequence = self._failures = 0
-        self.stop = Stop.NONE
+        self._sequence = 0
+        #: Seconds. Once commands are live, no solve may keep the next one waiting for longer.
+        self.longest_solve = math.inf
+
+    @property
+    def stop(self) -> Stop:
+        return self.supervisor.stop
 
     def tune(self, values: Mapping[str, Any]) -> None:
         """Changes parameters from the next tick on: all of them, or none and says why."""
         for name in values:
             if self.reference.is_moving and name in self.reference.names:
                 raise PcmpcError(f"{name} follows the reference now")
-            if self.observer and name in self.observer.filter.names:
+            if name in self.machine.learned or (self.observer and name in self.observer.names):
                 raise PcmpcError(f"{name} is being estimated")
+            if self.reference.goals.perishes(name) and self.supervisor.is_active:
+                self._require_control()
         self._change(values)
-        self.reference.tuned(values)
+        self.reference.goals.set(values)
+        self.machine.tuned(dict(values))
 
     def follow(self, message: Any, now: int) -> None:
-        self._change(self.reference.receive(message, now))
-
-    def _change(self, values: Mapping[str, Any]) -> None:
-        if values:
-            table = self.controller.feed.table.changed(values)
-            if table.limits is not self.controller.feed.table.limits:
-                self.settings.check_safe_input(self.problem, table)
-            self.controller.feed.table = table
+        if self.reference.is_perishable:
+            self._require_control()
+        self.reference.receive(message, now, self._change)
 
     def decide(self, now: int, measurement: Measurement | None) -> Tick | None:
-        """The tick for this state, or for a stale one. None until there has been a good state."""
-        if self.stop and not self.settings.auto_resume:
-            return self.halt(now, self.stop)
+        """The tick for this state, or for a stale one. None while there is nothing to send."""
+        started, supervisor, machine = perf_counter(), self.supervisor, self.machine
+        if not supervisor.is_active:
+            return None
+        if supervisor.mode is Mode.BRAKING and self._is_judging and machine.is_at_rest():
+            return self.halt(now, supervisor.stop)
         if measurement is None:
-            return self.halt(now, Stop.STALE_STATE)
-        if self.observer is None:
-            return self._solve(now, measurement, perf_counter())
-        started, observer = perf_counter(), self.observer
-        estimate = observer.estimate(measurement, self.controller.feed.table)
-        with suppress(PcmpcError):  # values that would make a limit impossible are not passed on
-            self._change(observer.learned())
-        if observer.is_usable:
-            tick = self._solve(now, estimate, started)
+            return self._lose_state(now)
+        reading = machine.read(now, measurement)
+        if self._is_judging:
+            self._judge(now, reading)
+        may_plan = supervisor.sends_plan or (supervisor.may_resume and self._may_resume(now))
+        if not (may_plan or self._brakes()):
+            return self.halt(now, supervisor.stop)
+        estimate = self._estimate(reading)
+        if may_plan and (self.observer is None or self.observer.is_usable):
+            tick = self._solve(now, estimate)
         else:
-            tick = self._waiting(now, estimate.state)
-        tick.readings = observer.record(measurement, now)
+            tick = self._without_plan(now, estimate.state)
+        if self.observer:
+            tick.readings = self.observer.record(measurement, now)
+        tick.measured = estimate.state if self.observer else measurement.state
+        tick.state_age = (now - (estimate if self.observer else measurement).stamp) / NANOSECONDS
+        if tick.status:
+            tick.solve_time = perf_counter() - started
         return tick
 
-    def _waiting(self, now: int, state: np.ndarray) -> Tick:
-        """While the estimate settles: no command, or the safe input if any has gone out."""
-        command = np.full(len(self.problem.inputs), np.nan)
-        if self._last_state is not None:
-            command, self.stop = self.safe_input(), self.stop or Stop.STALE_STATE
-            self.controller.reset()
-        stop = Stop.NONE if self._last_state is None else self.stop
-        return Tick(
-            self._sequence, now, stop, command, self.controller.feed.table.values, state, state
-        )
-
-    def _solve(self, now: int, measurement: Measurement, started: float) -> Tick:
-        controller = self.controller
-        state, acts_at = controller.feed.unwrapped(measurement.state), now
-        is_starting = self._last_state is None or self._has_stopped
-        if self._delay:
-            if self._last_input is None or (is_starting and self._placed.any()):
-                self._delay.assume(self._input_at_start(state))
-            values = controller.feed.table.values[:, 0]
-            state = self._delay.predict(measurement._replace(state=state), now, values)
-            acts_at += self._delay.delay
-        self._preview(acts_at, state, measurement.frame)
-        applied = self._input_at_start(state) if is_starting else self._last_input
-        if self._last_state is None:
-            self._last_input, self._last_state = applied, state
-        step = controller.step(state, applied_input=applied if self._has_rates else None)
-
-        self._failures = 0 if step.converged else self._failures + 1
-        failing = self._failures >= (1 if self.stop else self.settings.max_failures)
-        self.stop = Stop.SOLVER_FAILURES if failing else Stop.NONE
-        if failing:
-            self.reference.interrupt(deliberately=False)
-        elif step.converged:
-            self._last_state = state
-        return Tick(
-            self._sequence,
-            now,
-            self.stop,
-            self.safe_input() if failing else step.input,
-            controller.feed.table.values,
-            measurement.state,
-            state,
-            step.status,
-            step.residual,
-            step.corrections,
-            step.factorizations,
-            perf_counter() - started,
-            (now - measurement.stamp) / NANOSECONDS,
-        )
-
-    def _preview(self, time: int, state: np.ndarray, frame: str) -> None:
-        for _ in range(2):  # one that is dropped holds the machine from this very tick
-            try:
-                return self._change(
-                    self.reference.preview(time, state, frame, self.controller.feed.table)
-                )
-            except PcmpcError as error:
-                self.reference.drop(str(error))
-
-    def _input_at_start(self, state: np.ndarray) -> np.ndarray:
-        """What the plant is taken to have got so far. It may have been moved during a stop."""
-        if self._last_input is not None and not self._placed.any():
-            return self._last_input
-        at_rest = self._nominal.at(state, self.controller.feed.table)
-        if self._last_input is None:
-            return at_rest
-        return np.where(self._placed, at_rest, self._last_input)
+    def wind_down(self, reason: Stop) -> None:
+        """For a deactivation. Ticks then brake an arm, and the last of them leaves it inactive."""
+        self._report(Event.DEACTIVATE, reason)
 
     def halt(self, now: int, reason: Stop) -> Tick | None:
-        """A safe stop. There is nothing to stop before the first command."""
+        """A stop by the constant safe input. There is nothing to stop before the first command."""
+        supervisor, machine = self.supervisor, self.machine
+        if not supervisor.is_active:
+            return None
         if self.observer:
             self.observer.interrupt()
-        if self._last_input is None:
-            return None
-        self.stop = reason
+        event = supervisor.event_for(reason)
+        if machine.last_input is not None or event is Event.DEACTIVATE:
+            self._report(event, reason)
+        self._report(Event.AT_REST)
         self.controller.reset()
-        self.reference.interrupt(deliberately=reason is Stop.DEACTIVATED)
-        if self._last_state is None and self._placed.any():
-            return None  # the old position would pull a machine back that has been moved since
-        values, unknown = self.controller.feed.table.values, self._unknown_state
-        tick = Tick(self._sequence, now, reason, self.safe_input(), values, unknown, unknown)
-        tick.readings = self.observer.record(None, now) if self.observer else None
-        return tick
+        if not machine.can_stop():
+            return None
+        machine.settle()
+        return self._blind_tick(now, machine.safe_input(), self._unknown_state)
 
     def resume(self) -> None:
         """For an activation."""
-        self.stop, self._failures, self._last_state = Stop.NONE, 0, None
+        self._report(Event.ACTIVATE)
+        self.machine.activate()
 
     def sent(self, tick: Tick) -> None:
         self._sequence += 1
         if tick.has_command:
-            self._last_input, self._has_stopped = tick.input, bool(tick.stop)
-            if self._delay:
-                self._delay.sent(tick.time, tick.input)
+            self.machine.sent(tick)
             if self.observer:
-                self.observer.sent(tick.time, tick.input, is_stop=bool(tick.stop))
+                self.observer.sent(tick.time, tick.input, bool(tick.stop) and not self._brakes())
 
-    def safe_input(self, after: np.ndarray | None = None) -> np.ndarray:
-        """What a stop sends now, or once the command `after` has gone out."""
-        table, last = self.controller.feed.table, self._last_input if after is None else after
-        assert last is not None
-        if self.settings.safe_input is None:
-            assert self._last_state is not None
-            safe = self._nominal.stated(self._last_state, table)
+    def prepare(self) -> None:
+        """The next tick's work that needs no state."""
+        effort = self.controller.tracker.effort
+        effort.deadline = perf_counter() + self.longest_solve
+        self.controller.prepare()
+        effort.deadline = math.inf
+
+    def _budget(self) -> float | None:
+        is_live = self.machine.last_state is not None
+        most = min(
+            self.settings.time_budget or math.inf, self.longest_solve if is_live else math.inf
+        )
+        return None if most == math.inf else most
+
+    def _report(self, event: Event, stop: Stop = Stop.NONE, cause: str = "") -> None:
+        order = self.supervisor.on(event, stop)
+        if order is Order.END:
+            self.reference.interrupt()
+        elif order is Order.DROP:
+            self.reference.drop(cause)
+
+    def _require_control(self) -> None:
+        if not self.supervisor.takes_references:
+            mode = "stopped" if self.supervisor.is_active else "inactive"
+            raise PcmpcError(f"the controller is {mode}. Send it again once it is in control")
+
+    def _change(self, values: Mapping[str, Any]) -> ParameterTable:
+        if values:
+            table = self._feed.table.changed(values)
+            if table.limits is not self._feed.table.limits:
+                self.settings.check_safe_input(self.problem, table)
+            self._feed.table = table
+        return self._feed.table
+
+    def _judge(self, now: int, reading: Measurement) -> None:
+        supervisor, machine = self.supervisor, self.machine
+        if finding := machine.judge(reading, self.reference, supervisor.mode):
+            self._act_on(finding)
+        if supervisor.sends_plan and machine.is_late(now):
+            if self.reference.is_moving:
+                self.reference.warn("the states came late, so the trajectory pauses")
+            self._report(Event.GAP)
+
+    def _act_on(self, finding: Finding) -> None:
+        if finding.stop is Stop.NOT_FOLLOWING and self.reference.can_hold:
+            self._report(Event.STRAYED, cause=finding.text)
+        elif self.machine.last_input is not None:
+            self._report(Event.FAULT, finding.stop)
+            self.reference.warn(finding.text)
+
+    def _may_resume(self, now: int) -> bool:
+        return not self._brakes() or (self.machine.is_at_rest() and not self.machine.is_late(now))
+
+    def _brakes(self) -> bool:
+        """A stated safe input is for stops. A pause is not one."""
+        return self.machine.can_brake or (self.machine.can_pause and not self.supervisor.stop)
+
+    def _estimate(self, reading: Measurement) -> Measurement:
+        if self.observer is None:
+            return reading
+        if self.machine.has_jumped():
+            self.observer.interrupt()
+        estimate = self.observer.estimate(reading, self._feed.table)
+        with suppress(PcmpcError):  # values that would make a limit impossible are not passed on
+            self._change(self.observer.learned())
+        return estimate
+
+    def _solve(self, now: int, estimate: Measurement) -> Tick:
+        supervisor, machine, reference = self.supervisor, self.machine, self.reference
+        state, acts_at = machine.ahead(now, estimate)
+        if self._is_judging:
+            is_starting, supervisor.must_start_reference = supervisor.must_start_reference, False
+            rest = machine.resting(state)
+            reference.advance(acts_at, rest, estimate.frame, is_starting, self._change)
+            machine.shape(state, reference)
+        self.controller.budget = self._budget()
+        applied = machine.begin_step(state)
+        step = self.controller.step(state, applied_input=applied if self._has_rates else None)
+        if supervisor.bears(step.converged):
+            command = step.input
+            machine.last_state = state if step.converged else machine.last_state
+            self._report(Event.READY)
+            if reference.is_asking:
+                self._report(Event.ASKED)
         else:
-            safe = np.array(self.settings.safe_input)
-        return np.clip(np.where(self._held, last, safe), *table.input_bounds())
+            self._report(supervisor.event_for(Stop.SOLVER_FAILURES), Stop.SOLVER_FAILURES)
+            command, state = self._stop_command(now) or (machine.safe_input(), state)
+        values, counts = self._feed.table.values, (step.corrections, step.factorizations)
+        return Tick(
+            self._sequence, now, self.stop, command, values, state, state, step.status,
+            step.residual, *counts,
+        )  # fmt: skip
+
+    def _without_plan(self, now: int, state: np.ndarray) -> Tick:
+        """An arm brakes. While the estimate settles, no command is the first to go out."""
+        supervisor, machine = self.supervisor, self.machine
+        command, stop = np.full(len(self.problem.inputs), np.nan), Stop.NONE
+        if machine.last_state is not None:
+            if supervisor.sends_plan and self._brakes():
+                self._report(Event.GAP)
+            elif supervisor.sends_plan:
+                self._report(supervisor.event_for(Stop.STALE_STATE), Stop.STALE_STATE)
+            self.controller.reset()
+            command, state = self._stop_command(now) or (machine.safe_input(), state)
+            stop = supervisor.stop
+        return Tick(self._sequence, now, stop, command, self._feed.table.values, state, state)
+
+    def _stop_command(self, now: int, has_state: bool = True) -> Any:
+        """A command under feedback with its state, or None where there is no such thing."""
+        if not self._brakes():
+            return None
+        self.controller.reset()
+        return self.machine.brake(now, has_state)
+
+    def _lose_state(self, now: int) -> Tick | None:
+        """An arm that is moving is braked by its model first."""
+        if self.machine.can_stop() and self.machine.can_brake:
+            self._report(self.supervisor.event_for(Stop.STALE_STATE), Stop.STALE_STATE)
+            if braking := self._stop_command(now, has_state=False):
+                if self.observer:
+                    self.observer.interrupt()
+                return self._blind_tick(now, *braking)
+        return self.halt(now, Stop.STALE_STATE)
+
+    def _blind_tick(self, now: int, command: np.ndarray, state: np.ndarray) -> Tick:
+        values, unknown = self._feed.table.values, self._unknown_state
+        tick = Tick(self._sequence, now, self.stop, command, values, unknown, state)
+        tick.readings = self.observer.record(None, now) if self.observer else None
+        return tick

@@ -30,7 +30,7 @@ HEADER = (
 
 
 class Stop(IntEnum):
-    """Why the safe input went out."""
+    """Why control has stopped."""
 
     NONE = 0
     STALE_STATE = 1
@@ -39,6 +39,9 @@ class Stop(IntEnum):
     SHUTDOWN = 4
     CLOCK_JUMP = 5
     WATCHDOG = 6
+    NOT_FOLLOWING = 7
+    OVERSPEED = 8
+    WRONG_VELOCITIES = 9
 
     @property
     def label(self) -> str:

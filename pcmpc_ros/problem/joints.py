@@ -2,7 +2,16 @@
 
 from __future__ import annotations
 
+import math
+from typing import Any
+
+import numpy as np
+
 from pcmpc_ros.problem.statement import Problem
+
+_FASTEST = 15.0  # rad/s. Real drives and their delays bear little more
+_MOST_A_PERIOD = 0.2  # rad
+_METRES_A_RADIAN = 0.25  # about what a link's end travels
 
 
 def joints_of(problem: Problem) -> list[str]:
@@ -21,3 +30,31 @@ def joint_goals(problem: Problem) -> dict[str, str]:
         for joint in joints_of(problem)
     }
     return fields if fields.keys() <= problem.parameters.keys() else {}
+
+
+def is_arm(problem: Problem) -> bool:
+    """Whether it is a URDF's own tracking problem, whose form the supervisor can rely on."""
+    return problem.definition.as_in_release_0_2 is not None
+
+
+def bandwidth_at(sample_time: float) -> float:
+    """In rad/s: how quickly a tracking problem answers, with weights of one."""
+    return min(_FASTEST, _MOST_A_PERIOD / sample_time)
+
+
+def radians_of(problem: Problem) -> np.ndarray:
+    """For each joint, the travel that counts like one radian, so that one threshold fits all."""
+    lower, upper = problem.definition.table.limits[:2, : len(problem.inputs), 0]
+    units = [problem.definition.units.get(f"{joint}.position") for joint in joints_of(problem)]
+    stroke = np.where(upper > lower, np.minimum(upper - lower, _METRES_A_RADIAN), _METRES_A_RADIAN)
+    return np.where([unit == "m" for unit in units], stroke, 1.0)
+
+
+def nearest_turn(angle: Any, here: Any) -> Any:
+    """The whole turns, in radians, that bring the angle nearest to here."""
+    return math.tau * np.round((here - angle) / math.tau)
+
+
+def turns_for_goal(goal: float, here: float) -> float:
+    """A goal within ±π names a direction. One beyond that comes from someone who counts turns."""
+    return float(nearest_turn(goal, here)) if abs(goal) <= math.pi else 0.0

@@ -8,11 +8,17 @@ from types import MappingProxyType
 
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.graph.node import substituted, variables
+from pcmpc_ros.problem.joints import is_arm
 from pcmpc_ros.problem.statement import Problem
 
 
 def load_names(problem: Problem) -> list[str]:
     return [f"{name}.load" for name in problem.input_names]
+
+
+def as_solved(problem: Problem, offset_free: bool) -> Problem:
+    """An arm always has loads, since it could not be held still without them."""
+    return with_loads(problem) if offset_free or is_arm(problem) else problem
 
 
 def with_loads(problem: Problem) -> Problem:

@@ -1,15 +1,19 @@
-"""What every kind of reference does."""
+"""What every kind of reference does. The supervisor says when it starts, ends or is dropped."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.parameters import ParameterTable
+from pcmpc_ros.references.goals import Goals
 from pcmpc_ros.settings.controller import ControllerSettings
+
+Change = Callable[[Mapping[str, Any]], ParameterTable]  # applies values, and gives the new table
 
 
 class Notice(NamedTuple):
@@ -22,45 +26,63 @@ class Reference:
 
     #: Whether it sets its parameters anew at each tick.
     is_moving = False
+    #: Whether a message that came during a stop would be stale by the time control resumes.
+    is_perishable = False
+    #: Whether it has a way to ask the machine to stay where it is.
+    can_hold = True
 
     def __init__(self, problem: Problem, settings: ControllerSettings) -> None:
         self.names = settings.reference_parameters
         self.status = "none"  # for the diagnostics
         self.notices: list[Notice] = []  # for the log. The caller empties it
+        self.goals = Goals(problem, settings)
         self._ahead = np.arange(problem.horizon + 1) * problem.sample_time
-        self._goals = set(self.names) & set(settings.parameters)  # those that the user has set
-        self._is_starting = True
 
-    def receive(self, message: Any, now: int) -> dict[str, Any]:
-        """Takes a message or refuses it whole. Returns the values that apply at once."""
+    @property
+    def is_asking(self) -> bool:
+        """Whether somebody has asked for the values in force. If not, they only hold."""
+        return self.status != "holding" or bool(self.goals)
+
+    def receive(self, message: Any, now: int, change: Change) -> None:
+        """Takes a message, or refuses it whole."""
         raise NotImplementedError
+
+    def advance(
+        self, time: int, state: np.ndarray, frame: str, is_starting: bool, change: Change
+    ) -> None:
+        """Sets the values for this tick. `frame` is the state's."""
+        for _ in range(2):  # one that is dropped holds the machine from this very tick
+            try:
+                if is_starting:
+                    change(self.goals.at_start(state, self.start(time, state, change({}))))
+                change(self.preview(time, state, frame, change(self.goals.newly_set(state))))
+                return
+            except PcmpcError as error:
+                self.drop(str(error))
+                is_starting = True
+
+    def start(self, time: int, state: np.ndarray, table: ParameterTable) -> dict[str, Any]:
+        """Control begins, and the machine may be anywhere. Returns the values that hold it."""
+        return {}
 
     def preview(
         self, time: int, state: np.ndarray, frame: str, table: ParameterTable
     ) -> dict[str, Any]:
-        """The values over the horizon that starts at this time and state.
-
-        `frame` is the state's, and `table` holds the parameters' present values.
-        """
+        """The values over the horizon that starts at this time and state."""
         return {}
 
-    def tuned(self, names: Iterable[str]) -> None:
-        self._goals.update(set(names) & set(self.names))
-
-    def interrupt(self, deliberately: bool) -> None:
-        """Control has stopped, so the machine may be elsewhere at the next preview."""
-        self._is_starting = True
+    def interrupt(self) -> None:
+        """Control has stopped for good. Forgets what must not go on at an activation."""
+        self.goals.interrupt()
 
     def drop(self, cause: str) -> None:
-        """Gives up what it follows, and holds the machine at the next preview."""
-        self.is_moving, self._is_starting = False, True
-        self._warn(f"dropped the reference: {cause}")
+        """Gives up what it follows. The next start holds the machine."""
+        had_one = self.is_moving or self.status != "holding"
+        self.goals.interrupt()
+        self.is_moving = False
+        self.warn(f"dropped the reference: {cause}" if had_one else cause)
 
-    def _held(self, values: dict[str, float]) -> dict[str, Any]:
-        self.status = "holding"
-        return {name: value for name, value in values.items() if name not in self._goals}
-
-    def _warn(self, text: str) -> None:
+    def warn(self, text: str) -> None:
         self.notices.append(Notice(text, is_warning=True))
 
     def _end(self, text: str) -> None:

@@ -12,7 +12,7 @@ from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.rotations import euler_angles
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.parameters import ParameterTable
-from pcmpc_ros.references.base import Reference, state_for
+from pcmpc_ros.references.base import Change, Reference, state_for
 from pcmpc_ros.references.route import NEAR, Route
 from pcmpc_ros.settings.controller import ControllerSettings
 
@@ -50,7 +50,7 @@ class PathToFollow(Reference):
         if settings.path:
             self._waiting[""] = Route(np.reshape(settings.path, (-1, 2)), None, self._tolerance)
 
-    def receive(self, message: Any, now: int) -> dict[str, Any]:
+    def receive(self, message: Any, now: int, change: Change) -> None:
         poses, frame = [each.pose for each in message.poses], message.header.frame_id.lstrip("/")
         points = numbers_in("a path", [(pose.position.x, pose.position.y) for pose in poses])
         yaws = np.array([euler_angles(p.orientation)[2] for p in poses]) if self._oriented else None
@@ -62,23 +62,27 @@ class PathToFollow(Reference):
         if self._heard:
             self._silence = max(self._silence, (now - self._heard) / NANOSECONDS)
         self._heard = now
-        return {}
+
+    def start(self, time: int, state: np.ndarray, table: ParameterTable) -> dict[str, Any]:
+        position, yaw = self._pose_in(state)
+        if self.is_moving and self._route:
+            if math.dist(position, self._last_position) > NEAR:
+                self._progress = self._route.locate(position, yaw)
+            self._last_motion = time, self._last_motion[1]
+        self.status = "holding"
+        return self._pose(position, yaw)
 
     def preview(
         self, time: int, state: np.ndarray, frame: str, table: ParameterTable
     ) -> dict[str, Any]:
-        position, yaw = state[self._position], None if self._yaw is None else state[self._yaw]
+        position, yaw = self._pose_in(state)
         if self.is_moving and (complaint := _mismatch(self._frame, frame)):
-            self.drop(complaint)
-        if self._is_starting and self.is_moving and self._route:
-            if math.dist(position, self._last_position) > NEAR:
-                self._progress = self._route.locate(position, yaw)
-            self._last_motion = time, self._last_motion[1]
-        values = self._held(self._pose(position, yaw)) if self._is_starting else {}
-        self._is_starting, self._last_position = False, position
+            raise PcmpcError(complaint)
+        values: dict[str, Any] = {}
+        self._last_position = position
         for theirs, route in self._waiting.items():
             if complaint := _mismatch(theirs, frame):
-                self._warn(f"refused a reference: {complaint}")
+                self.warn(f"refused a reference: {complaint}")
             else:
                 self._frame = theirs or frame
                 values |= self._take(route, position, yaw, time)
@@ -89,13 +93,16 @@ class PathToFollow(Reference):
         self._route = None
         super().drop(cause)
 
+    def _pose_in(self, state: np.ndarray) -> tuple[np.ndarray, float | None]:
+        return state[self._position], None if self._yaw is None else state[self._yaw]
+
     def _pose(self, position: Any, heading: Any, speed: Any = 0.0) -> dict[str, Any]:
         values = zip(self.names, (*position, heading, speed), strict=False)
         return {name: value for name, value in values if value is not None}
 
     def _take(self, route: Route, position: np.ndarray, yaw: float | None, time: int) -> dict:
         old, self._route = self._route, route
-        self._goals.clear()
+        self.goals.forget(self.names)
         if not route.length:  # one point is a goal, and none means stop here
             self.is_moving, self.status = False, "holding"
             heading = yaw if route.final_heading is None else _beside(route.final_heading, yaw)

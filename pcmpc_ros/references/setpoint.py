@@ -8,9 +8,9 @@ import numpy as np
 
 from pcmpc_ros.messages.adapters import ArrayAdapter
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.joints import joint_goals
+from pcmpc_ros.problem.joints import is_arm, joint_goals
 from pcmpc_ros.problem.parameters import ParameterTable
-from pcmpc_ros.references.base import Reference
+from pcmpc_ros.references.base import Change, Reference
 from pcmpc_ros.settings.controller import ControllerSettings
 
 
@@ -24,16 +24,16 @@ class Setpoint(Reference):
             for name, field in joint_goals(problem).items()
             if name in self.names and field.endswith("/position")
         }
+        self.can_hold = self.is_perishable = is_arm(problem)
 
-    def preview(
-        self, time: int, state: np.ndarray, frame: str, table: ParameterTable
-    ) -> dict[str, Any]:
-        is_starting, self._is_starting = self._is_starting, False
-        if not (is_starting and self._joints) or self.status == "setpoint":
-            return {}
-        return self._held({name: float(state[index]) for name, index in self._joints.items()})
+    def start(self, time: int, state: np.ndarray, table: ParameterTable) -> dict[str, Any]:
+        if (self._joints or self.can_hold) and not (self.status == "setpoint" and self.goals):
+            self.status = "holding"
+        return {name: float(state[index]) for name, index in self._joints.items()}
 
-    def receive(self, message: Any, now: int) -> dict[str, Any]:
-        values = ArrayAdapter(self.names).read(message)
+    def receive(self, message: Any, now: int, change: Change) -> None:
+        read = ArrayAdapter(self.names).read(message)
+        values = {self.names[index]: value for index, value in read.items()}
+        change(values)
+        self.goals.set(values)
         self.status = "setpoint"
-        return {self.names[index]: value for index, value in values.items()}

@@ -20,7 +20,8 @@ class Standstill:
 
     def __init__(self, problem: Problem, settings: ControllerSettings) -> None:
         self._zeros: dict[str, float] = {}
-        self._states: dict[str, int] = {}
+        #: The state that each position parameter is for, where there is one.
+        self.states: dict[str, int] = {}
         self._sought: list[str] = []
         measured = settings.fields_of_states(problem)
         for name, field in zip(
@@ -30,7 +31,7 @@ class Standstill:
             if field.endswith(("/velocity", "/acceleration")):
                 self._zeros[name] = 0.0
             elif field.endswith("/position") and index is not None:
-                self._states[name] = index
+                self.states[name] = index
             elif field.endswith("/position"):
                 self._sought.append(name)
         if self._sought:
@@ -39,7 +40,7 @@ class Standstill:
             self._minimize = importlib.import_module("scipy.optimize").minimize
 
     def at(self, state: np.ndarray, table: ParameterTable) -> dict[str, float]:
-        found = {**self._zeros, **{name: float(state[i]) for name, i in self._states.items()}}
+        found = {**self._zeros, **{name: float(state[i]) for name, i in self.states.items()}}
         if not self._sought:
             return found
         values, command = table.values[:, 0].copy(), self._nominal.at(state, table)

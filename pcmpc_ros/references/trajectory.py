@@ -7,12 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from pcmpc_ros.errors import PcmpcError, numbers_in
-from pcmpc_ros.messages.adapters import NANOSECONDS, joint_fields, nanoseconds
+from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.messages.adapters import NANOSECONDS, joint_fields
+from pcmpc_ros.messages.waypoints import waypoints_in
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.joints import is_arm, nearest_turn, turns_for_goal
 from pcmpc_ros.problem.parameters import ParameterTable
-from pcmpc_ros.references.base import Reference
-from pcmpc_ros.references.spline import ORDERS, Spline
+from pcmpc_ros.references.base import Change, Reference
+from pcmpc_ros.references.entry import Entry
+from pcmpc_ros.references.piece import Piece
+from pcmpc_ros.references.spline import ORDERS
 from pcmpc_ros.references.standstill import Standstill
 from pcmpc_ros.settings.controller import ControllerSettings
 
@@ -26,6 +30,8 @@ _ARRAYS = {
 _LONG_OVER = 1.0  # seconds since its end
 _STRAYED = 0.1  # of a trajectory's own span
 _MOST_WAITING = 100
+_LONGEST_WAIT = 35.0  # seconds for a first state: just over what a start may wait for its peers
+_NOW = np.zeros(1)
 
 
 @dataclass
@@ -38,18 +44,10 @@ class _Motion:
     points: np.ndarray  # order, channel, time
 
 
-@dataclass
-class _Piece:
-    """A motion in force from `begin` until the next one's."""
-
-    begin: int
-    end: int
-    spline: Spline  # over seconds from `begin`
-    span: float
-
-
 class Trajectory(Reference):
     """A channel is what one joint's parameters interpolate: a value and its derivatives."""
+
+    is_perishable = True
 
     def __init__(self, problem: Problem, settings: ControllerSettings) -> None:
         super().__init__(problem, settings)
@@ -65,71 +63,150 @@ class Trajectory(Reference):
                 self._channels.append((joint, base))
             self._places[name] = _ARRAYS[base].index(array), self._channels.index((joint, base))
         self._standstill = Standstill(problem, settings)
+        self._entry = Entry(problem, self._channels) if is_arm(problem) else None
+        self._angles = {
+            self._places[name][1]
+            for name, index in self._standstill.states.items()
+            if index in problem.definition.angles
+        }
         self._waiting: list[_Motion] = []  # for a state to start from
-        self._pieces: list[_Piece] = []
+        self._pieces: list[Piece] = []
         self._before = np.zeros((ORDERS, len(self._channels), 1))  # in force until the first piece
-        self._last_time, self._may_go_on = 0, False
+        self._last_time = 0
 
-    def receive(self, message: Any, now: int) -> dict[str, Any]:
-        stamp = nanoseconds(message.header.stamp)
-        times = np.array([nanoseconds(p.time_from_start) for p in message.points]) / NANOSECONDS
+    def receive(self, message: Any, now: int, change: Change) -> None:
+        waypoints = waypoints_in(message)
+        stamp, times = waypoints.stamp, waypoints.times
         if len(times) and (times[0] < 0 or (np.diff(times) <= 0).any()):
             raise PcmpcError("the times of a trajectory's points must increase from zero or later")
         points = np.full((ORDERS, len(self._channels), len(times)), np.nan)
         for channel, (joint, kind) in enumerate(self._channels if len(times) else ()):
             for order, array in enumerate(_ARRAYS[kind]):
-                points[order, channel] = _series(message, joint, array)
+                points[order, channel] = waypoints.series(joint, array)
             if np.isnan(points[0, channel]).any():
                 raise PcmpcError(f"each point of the trajectory needs a {kind} for each joint")
         motion = _Motion(now, stamp, times, points)
-        if complaint := _staleness(motion, now):
-            raise PcmpcError(complaint)
+        _require_timely(motion, now)
         # What is not stamped for the future replaces all that came before it.
         self._waiting = [*(self._waiting[-_MOST_WAITING:] if stamp > now else ()), motion]
-        return {}
 
-    def interrupt(self, deliberately: bool) -> None:
-        self._may_go_on = not deliberately and (self._may_go_on or not self._is_starting)
-        super().interrupt(deliberately)
+    def interrupt(self) -> None:
+        if self.is_moving or self._waiting:
+            self.drop("control stopped during the trajectory. Send it again")
+        self._pieces = []
+        super().interrupt()
+
+    def drop(self, cause: str) -> None:
+        self._pieces, self._waiting = [], []
+        super().drop(cause)
+
+    def start(self, time: int, state: np.ndarray, table: ParameterTable) -> dict[str, Any]:
+        here = self._standstill.at(state, table)
+        for motion in self._waiting:
+            is_forgotten = 0 < motion.received < time - _LONGEST_WAIT * NANOSECONDS
+            motion.received = motion.received if is_forgotten else time
+        if self._pieces and (self.is_moving or self._entry) and self._goes_on(here, time):
+            self.is_moving = True
+            return {}
+        if self.is_moving:
+            self.is_moving = False
+            self.warn("dropped the reference: control stopped during the trajectory. Send it again")
+        self._pieces, self.status = [], "holding"
+        return here
 
     def preview(
         self, time: int, state: np.ndarray, frame: str, table: ParameterTable
     ) -> dict[str, Any]:
-        if not (self._is_starting or self._waiting or self.is_moving):
-            return {}
-        values: dict[str, Any] = {}
-        if not self.is_moving:
+        if self.goals.any_of(self.names):
             self._pieces = []
-            self._before = self._as_point({n: table.values[table.rows[n], 0] for n in self.names})
-        if self._is_starting or (self._waiting and self._goals):
-            values = self._start_at(self._standstill.at(state, table), time)
-        for motion in self._waiting:
-            self._schedule(motion, time)
-        self._waiting, self._is_starting, self._last_time = [], False, time
-        if not self._pieces:
-            return values
+        if self._waiting:
+            self._take_waiting(time, state, table)
+        if not self.is_moving:
+            return {}
+        self._last_time = time
         while len(self._pieces) > 1 and self._pieces[1].begin <= time:
             del self._pieces[0]
-        self.is_moving, self.status = True, "following"
+        self.status = "following"
         if time >= self._pieces[-1].end:
             self._end("reached the end of the trajectory")
         series = self._at(time, self._ahead)
         return {name: series[place] for name, place in self._places.items()}
 
-    def _start_at(self, here: dict[str, float], time: int) -> dict[str, Any]:
-        """Goes on with a trajectory that the machine has not left, or else starts from here."""
-        if self._pieces:
-            left_at = self._at(self._last_time, np.zeros(1))
-            away = np.abs(self._as_point(here, left_at) - left_at)[0].max()
-            if self._may_go_on and away <= _STRAYED * self._pieces[0].span:
-                pause = time - self._last_time
-                for piece in self._pieces:
-                    piece.begin, piece.end = piece.begin + pause, piece.end + pause
-                return {}
-            self._before, self._pieces = left_at, []
-            self.drop("control stopped during the trajectory. Send it again")
-        self._before = self._as_point(here, self._before)
-        return self._held(here)
+    def _goes_on(self, here: dict[str, float], time: int) -> bool:
+        """Moves the trajectory in time to go on from where it paused, if the machine is there."""
+        pause = time - self._last_time
+        # While no command went out, an arm may have coasted along it.
+        coasted = np.linspace(0, min(pause / NANOSECONDS, 1.0), 101) if self._entry else _NOW
+        along = self._at(self._last_time, coasted)
+        place = self._as_point(here, along[:, :, :1])[0]
+        nearest = int(np.argmin(np.abs(place - along[0]).max(axis=0)))
+        gap = place[:, 0] - along[0, :, nearest]
+        is_near = np.abs(gap).max() <= _STRAYED * self._pieces[0].span
+        if not (is_near or (self._entry and self._entry.is_near(gap))):
+            return False
+        for piece in self._pieces:
+            piece.delay(pause - round(coasted[nearest] * NANOSECONDS))
+        begun = [piece for piece in self._pieces if piece.begin <= time]
+        if self._entry and begun:
+            begun[-1].ease(time)
+            begun[-1].blend(time, place[:, 0], self._entry.closing_time(gap))
+        return True
+
+    def _take_waiting(self, time: int, state: np.ndarray, table: ParameterTable) -> None:
+        if not self.is_moving:
+            self._before = self._as_point({n: table.values[table.rows[n], 0] for n in self.names})
+        if self.goals.any_of(self.names):  # the machine may be far from those
+            self._before = self._as_point(self._standstill.at(state, table), self._before)
+        measured = {name: state[index] for name, index in self._standstill.states.items()}
+        waiting, self._waiting = self._waiting, []
+        for motion in waiting:
+            ended, self._pieces = self._pieces, self._pieces if self.is_moving else []
+            try:
+                piece = self._piece_for(motion, time, measured, table)
+            except PcmpcError as error:
+                self._pieces = ended
+                self.warn(f"refused a reference: {error}")
+                continue
+            self._pieces = [*(each for each in self._pieces if each.begin < piece.begin), piece]
+            self.goals.forget(self.names)
+            self.is_moving = True
+
+    def _piece_for(
+        self, motion: _Motion, time: int, measured: dict[str, float], table: ParameterTable
+    ) -> Piece:
+        _require_timely(motion, time)
+        now = min(motion.received, time)
+        start = motion.stamp or now
+        begin, times, points = max(start, now), motion.times, motion.points
+        if not len(times):  # stop here
+            return Piece(time, _NOW, self._at(time, _NOW))
+        present, late, entry = self._at(begin, _NOW), (begin - start) / NANOSECONDS, self._entry
+        for channel in self._angles:
+            turns = turns_for_goal if times[0] > 0 or len(times) == 1 else nearest_turn
+            points[0, channel] += turns(points[0, channel, 0], present[0, channel, 0])
+        gap = points[0, :, 0] - present[0, :, 0]
+        if entry and len(times) == 1:
+            if late >= times[0] > 0:
+                entry.require_near([gap], "the trajectory is over")
+            seconds = entry.time_for(gap, times[0], table)
+            points[1:] = points[1:] if seconds == times[0] else 0.0
+            times, late = np.array([seconds]), 0.0
+        elif entry and 0 < late < times[0]:
+            entry.require_near([gap * late / times[0]], f"the trajectory began {late:.3g} s ago")
+        times = times - late
+        if times[0] > 0:
+            times, points = np.append(0.0, times), np.concatenate([present, points], axis=2)
+        piece = Piece(begin, times, points)
+        if not piece.spline.is_finite():
+            raise PcmpcError("the trajectory's slopes are not finite")
+        if entry:
+            first, arm = piece.at(begin, _NOW)[0], self._as_point(measured, present)[0]
+            gaps = [(first - each)[:, 0] for each in (arm, present[0])]
+            why = f"the trajectory began {late:.3g} s ago" if late > 0.05 else "it starts elsewhere"
+            entry.require_near(gaps if begin <= time else gaps[1:], why)
+            entry.require_speeds(times, points, table)
+            piece.blend(begin, present[0, :, 0], entry.closing_time(gaps[1]))
+        return piece
 
     def _as_point(self, values: dict[str, float], rest: np.ndarray | None = None) -> np.ndarray:
         point = np.zeros_like(self._before) if rest is None else rest.copy()
@@ -137,56 +214,24 @@ class Trajectory(Reference):
             point[self._places[name]] = value
         return point
 
-    def _schedule(self, motion: _Motion, time: int) -> None:
-        if complaint := _staleness(motion, time):
-            return self._warn(f"refused a reference: {complaint}")
-        now = time if self._is_starting else min(motion.received, time)
-        start = motion.stamp or now
-        begin, times, points = max(start, now), motion.times, motion.points
-        if not len(times):  # stop here
-            begin = start = time
-            times, points = np.zeros(1), self._at(time, np.zeros(1))
-            points[1:] = 0
-        times = times + (start - begin) / NANOSECONDS
-        if times[0] > 0:
-            times = np.append(0.0, times)
-            points = np.concatenate([self._at(begin, np.zeros(1)), points], axis=2)
-        with np.errstate(all="ignore"):
-            spline, span = Spline(times, points), float(np.ptp(points[0], axis=1).max())
-        if not spline.is_finite():
-            return self._warn("refused a reference: the trajectory's slopes are not finite")
-        piece = _Piece(begin, begin + round(times[-1] * NANOSECONDS), spline, span)
-        self._pieces = [*(each for each in self._pieces if each.begin < begin), piece]
-        self._goals.clear()
-
     def _at(self, time: int, ahead: np.ndarray) -> np.ndarray:
         """[order, channel, time], at these seconds after the time."""
         series = np.repeat(self._before, len(ahead), axis=2)
         for piece in self._pieces:
-            since = (time - piece.begin) / NANOSECONDS + ahead
-            if (begun := since >= 0).any():
-                series[:, :, begun] = piece.spline(since[begun])
+            if (begun := (time - piece.begin) / NANOSECONDS + ahead >= 0).any():
+                series[:, :, begun] = piece.at(time, ahead[begun])
         return series
 
 
-def _series(message: Any, joint: str, array: str) -> np.ndarray:
-    """One joint's values, with NaN at the points that have none."""
-    joints = list(message.joint_names)
-    if joint not in joints:
-        raise PcmpcError(f"the trajectory has the joints {joints}, but not {joint!r}")
-    rows, column = [getattr(point, array) for point in message.points], joints.index(joint)
-    if any(len(row) not in (0, len(joints)) for row in rows):
-        raise PcmpcError(f"a point's {array} must have one value for each joint, or none")
-    series, given = np.full(len(rows), np.nan), [i for i, row in enumerate(rows) if len(row)]
-    series[given] = numbers_in("a trajectory", [rows[i][column] for i in given])
-    return series
-
-
-def _staleness(motion: _Motion, now: int) -> str:
+def _require_timely(motion: _Motion, now: int) -> None:
     """To follow a motion that is long over would be to jump to its end."""
-    if not (motion.stamp and len(motion.times) and motion.times[-1]):
-        return ""
-    over = (now - motion.stamp) / NANOSECONDS - motion.times[-1]
-    if over <= _LONG_OVER:
-        return ""
-    return f"the trajectory ended {over:.3g} s ago. Check its clock, or give it a stamp of zero"
+    waited = (now - motion.received) / NANOSECONDS
+    if motion.received and waited > _LONGEST_WAIT:
+        raise PcmpcError(f"the trajectory has waited {waited:.3g} s for a state. Send it again")
+    if motion.stamp and len(motion.times) and motion.times[-1]:
+        over = (now - motion.stamp) / NANOSECONDS - motion.times[-1]
+        if over > _LONG_OVER:
+            raise PcmpcError(
+                f"the trajectory ended {over:.3g} s ago. "
+                "Check its clock, or give it a stamp of zero"
+            )

@@ -9,11 +9,9 @@ import numpy as np
 import sympy as sp
 
 from pcmpc_ros.errors import positive_number
+from pcmpc_ros.problem.joints import bandwidth_at
 from pcmpc_ros.robots.dynamics import Drives
 from pcmpc_ros.robots.urdf import Joint
-
-_FASTEST = 15.0  # rad/s. Real drives and their delays bear little more
-_MOST_A_PERIOD = 0.2  # rad
 
 
 def drive_parameters(joints: list[Joint]) -> dict[sp.Symbol, float]:
@@ -33,7 +31,7 @@ def tracking_statement(
 ) -> dict[str, Any]:
     """With weights of one, every mode answers at the same bandwidth, however heavy it is."""
     sample_time = positive_number("sample_time", sample_time)
-    bandwidth = min(_FASTEST, _MOST_A_PERIOD / sample_time)
+    bandwidth = bandwidth_at(sample_time)
     damping = np.array([joint.damping for joint in joints])
     fastest_mode = np.abs(np.linalg.eigvals(np.linalg.inv(inertias) * damping)).max()
 

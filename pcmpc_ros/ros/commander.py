@@ -47,7 +47,7 @@ class Commander:
         # First where it must be, so that the watchdog never holds an older command than the plant.
         is_urgent = not heartbeat.is_armed or (self._holds_inputs and heartbeat.is_heard())
         if is_urgent:
-            heartbeat.send(tick.time, self._pilot.safe_input(tick.input).tolist())
+            heartbeat.send(tick.time, self._pilot.machine.safe_input(tick.input).tolist())
         self._command.publish(tick.input, tick.time * self._is_stamped)
         self._courtesy.give_way()
         self._pilot.sent(tick)
@@ -56,7 +56,7 @@ class Commander:
 
     def beat(self, now: int) -> None:
         armed = self.heartbeat.is_armed
-        self.heartbeat.send(now, self._pilot.safe_input().tolist() if armed else None)
+        self.heartbeat.send(now, self._pilot.machine.safe_input().tolist() if armed else None)
 
     def finish(self, stop: Tick) -> None:
         """Repeats the stop that has just been sent, and lets the watchdog stand down."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from time import monotonic, perf_counter, time_ns
+from time import monotonic, perf_counter, sleep, time_ns
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
@@ -10,6 +10,7 @@ from rclpy.node import Node
 
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.loop.pilot import Pilot
+from pcmpc_ros.loop.supervisor import Mode
 from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.references.base import Notice
@@ -19,11 +20,24 @@ from pcmpc_ros.ros.heartbeat import BEAT_PERIOD
 from pcmpc_ros.ros.reference_listener import ReferenceListener
 from pcmpc_ros.ros.runtime import START_PATIENCE
 from pcmpc_ros.ros.sensor_listener import listen
-from pcmpc_ros.ros.spinning import Pace
+from pcmpc_ros.ros.spinning import Pace, clock_subscriptions, deliver_waiting
 from pcmpc_ros.ros.telemetry import Telemetry
 
 _REPORT_PERIOD = 1.0  # wall seconds
 _CLOCK_PATIENCE = 1.0
+_LONGEST_BRAKING = 2.0  # whoever ends us waits for a few seconds at most
+_ENDED_SIMULATOR = 0.4  # with no tick for so long, there is nothing left to brake
+_POLL = 5e-4
+_SOLVE_SHARE = 0.4  # of the watchdog's timeout. A step and its preparation may each take that
+_LONGEST_ARM_SOLVE = 0.05  # or three periods. An arm soon falls under a constant torque
+
+
+def _longest_solve(pilot: Pilot) -> float:
+    settings = pilot.settings
+    longest = _SOLVE_SHARE * settings.watchdog_timeout
+    if pilot.machine.can_pause and pilot.controller.backend == "c":
+        return min(longest, max(_LONGEST_ARM_SOLVE, 3 * settings.period))
+    return longest
 
 
 class ControlCycle:
@@ -42,7 +56,10 @@ class ControlCycle:
         self._on_arrival = settings.trigger == "state"
         self._needs_new_state = self._on_arrival or self._simulated
         self._tracker = settings.state_tracker(pilot.problem)
-        self._active = self._started = self._due = False
+        self._started = self._due = False
+        self._last_sent: Tick | None = None
+        if not self._simulated:
+            pilot.longest_solve = _longest_solve(pilot)
         self._latest = 0
         self._created = self._last_good = self._last_report = self._last_state = monotonic()
 
@@ -52,15 +69,17 @@ class ControlCycle:
         self._telemetry = Telemetry(node, pilot)
         self._diagnostics = Diagnostics(node, pilot, self._tracker)
         trackers = [self._tracker, *self._tracker.others]
+        self._sources = clock_subscriptions(node)
         for sensor, tracker in zip(settings.state_sensors(pilot.problem), trackers, strict=True):
             after = self._on_state if tracker is self._tracker else self._on_reading
-            listen(node, sensor, settings.state_reliability, tracker, self._now, after)
+            quality = settings.state_reliability
+            self._sources.append(listen(node, sensor, quality, tracker, self._now, after))
         self._references = None
         if settings.reference_parameters:
             self._references = ReferenceListener(node, settings, self._on_reference)
         # rclpy truncates to whole nanoseconds, and the timer must keep step with a simulator.
         period = (settings.period_ns + 0.5) / NANOSECONDS
-        if self._on_arrival:  # the timer then only looks for a stale state
+        if self._on_arrival and not pilot.machine.can_pause:  # it only looks for a stale state
             period = max(period, settings.state_timeout / 4)
         node.create_timer(period, self._on_timer)
         node.create_timer(BEAT_PERIOD, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
@@ -68,18 +87,36 @@ class ControlCycle:
     def start(self) -> None:
         self._pilot.resume()
         self._heartbeat.begin_spell()
-        self._active = self._due = True
+        self._due = True
 
     def stop(self, reason: Stop) -> None:
-        tick, self._active = self._halt(self._now(), reason), False
-        if tick:
-            self._commander.finish(tick)
+        """Returns once an arm is at rest, and the safe input is out."""
+        pilot, before = self._pilot, self._last_sent
+        try:
+            if pilot.machine.can_brake and pilot.machine.can_stop():
+                pilot.wind_down(reason)
+                self._brake()
+        finally:
+            self._halt(self._now(), reason)
+            if self._last_sent and self._last_sent is not before:
+                self._commander.finish(self._last_sent)
 
-    def _halt(self, now: int, reason: Stop) -> Tick | None:
-        tick = self._pilot.halt(now, reason) if self._active else None
-        if tick:
+    def _brake(self) -> None:
+        """Ticks by itself, since it runs inside one of the executor's callbacks, or after them."""
+        began = ticked = monotonic()
+        while self._pilot.supervisor.mode is Mode.BRAKING and (
+            monotonic() < min(began + _LONGEST_BRAKING, ticked + _ENDED_SIMULATOR)
+        ):
+            deliver_waiting(self._sources)
+            last, period = self._last_sent, self._pilot.settings.period_ns
+            if last is None or self._now() - last.time >= period - period // 20:
+                self._on_timer()
+            ticked = ticked if self._last_sent is last else monotonic()
+            sleep(_POLL)
+
+    def _halt(self, now: int, reason: Stop) -> None:
+        if tick := self._pilot.halt(now, reason):
             self._send(tick, perf_counter())
-        return tick
 
     def _on_alarm(self) -> None:
         self._heartbeat.begin_spell()
@@ -103,6 +140,8 @@ class ControlCycle:
         tracker, self._last_state = self._tracker, monotonic()
         if not tracker.complaint:
             self._last_good = self._last_state
+        if self._pilot.supervisor.mode is Mode.BRAKING:
+            return
         if tracker.is_new and self._on_arrival:
             self._pace.run(now)
         else:
@@ -116,7 +155,8 @@ class ControlCycle:
         now, tracker = self._now(), self._tracker
         # On simulated time, this period's state may still be on its way.
         grace = self._pilot.settings.period_ns if self._simulated else 0
-        if not self._needs_new_state or tracker.is_new or not tracker.is_fresh(now - grace):
+        is_overdue = not tracker.is_fresh(now - grace) or self._pilot.machine.is_late(now - grace)
+        if not self._needs_new_state or tracker.is_new or is_overdue:
             self._tick(now)
         else:
             self._due = True
@@ -134,7 +174,7 @@ class ControlCycle:
 
     def _tick(self, now: int) -> None:
         self._due = True
-        if not (self._active and (self._started or self._is_heard())):
+        if not (self._pilot.supervisor.is_active and (self._started or self._is_heard())):
             return
         started, tracker = perf_counter(), self._tracker
         measurement = tracker.take(now)
@@ -144,12 +184,13 @@ class ControlCycle:
                 measurement = measurement.arrived_at(now, len(self._pilot.settings.state_fields))
         if tick := self._pilot.decide(now, measurement):
             self._started, self._due = True, measurement is None
-            if self._heartbeat.is_late():
+            if self._heartbeat.is_late() and self._pilot.supervisor.is_active:
                 self._on_alarm()
             else:
                 self._send(tick, started)
             if self._heartbeat.is_due():
                 self._beat(now)
+        self._diagnostics.pass_on(self._pilot.reference.notices)
 
     def _is_heard(self) -> bool:
         """A command sent before its subscribers are matched is lost, and lockstep would hang."""
@@ -175,10 +216,10 @@ class ControlCycle:
             pilot.sent(tick)
             return self._telemetry.publish(tick, self._tracker.frame)
         self._commander.send(tick)
+        self._last_sent = tick
         self._telemetry.publish(tick, self._tracker.frame)
-        pilot.controller.prepare()
+        pilot.prepare()
         self._diagnostics.count(tick, perf_counter() - started)
-        self._diagnostics.pass_on(pilot.reference.notices)
 
     def _on_reference(self, message: Any) -> None:
         try:
@@ -190,6 +231,7 @@ class ControlCycle:
         """Runs on the wall clock, so it still runs when simulated time does not."""
         now, wall = self._now(), monotonic()
         self._beat(now)
+        self._diagnostics.pass_on(self._pilot.reference.notices)
         self._heartbeat.look_for_watchdog()
         if self._references:
             self._references.look_for_publishers()
@@ -201,4 +243,4 @@ class ControlCycle:
             self._halt(now, Stop.STALE_STATE)
         if wall - self._last_report >= _REPORT_PERIOD:
             self._last_report = wall
-            self._diagnostics.report(now, self._active, self._heartbeat.is_watched)
+            self._diagnostics.report(now, self._heartbeat.is_watched)

@@ -32,6 +32,7 @@ class ControllerNode(LifecycleNode):
         settings = parse(ControllerSettings, given_values(self, files, ControllerSettings))
         problem = load_model(settings)
         self.pilot = Pilot(problem, settings.for_problem(problem))
+        self.pilot.halt(0, Stop.DEACTIVATED)  # until it is activated
         declare(self, self.pilot.settings, self.pilot.controller.parameters)
         self.add_on_set_parameters_callback(self._on_parameters)
         self._cycle: ControlCycle | None = None

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
+import re
 import time
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from pcmpc_ros.loop.pilot import Pilot
+from pcmpc_ros.loop.supervisor import LAPSES
 from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import StateTracker
@@ -26,7 +29,7 @@ class Diagnostics:
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._wiring = Wiring(node, pilot.settings, pilot.settings.state_sensors(pilot.problem))
         self._discovered = time.monotonic() + _FIRST_WARNING
-        self._was_watched = False
+        self._was_watched, self._last_warning = False, ""
         self._last: Tick | None = None
         self._quiet_until = {"state": self._discovered}
         self._ticks = self._overruns = self._failures = self._stops = 0
@@ -46,8 +49,8 @@ class Diagnostics:
         """Empties the list into the log. A warning shows in the next report too."""
         for text, is_warning in notices:
             if is_warning:
-                self._trouble = text
-                self.warn(f"reference {text[:40]}", text)
+                self._trouble = self._last_warning = text
+                self.warn(re.sub(r"[-\d.]+", "", text), text)
             else:
                 self._node.get_logger().info(text, throttle_duration_sec=0.5)
         notices.clear()
@@ -78,7 +81,9 @@ class Diagnostics:
             logger.info("control resumes")
             return
         self._stops += 1
-        message = f"safe stop ({tick.stop.label}): sending {tick.input.tolist()}"
+        is_braking = self._pilot.machine.can_brake and math.isfinite(tick.state[0])
+        action = "braking, and then holding" if is_braking else f"sending {tick.input.tolist()}"
+        message = f"safe stop ({tick.stop.label}): {action}"
         if tick.stop in (Stop.DEACTIVATED, Stop.SHUTDOWN):
             logger.info(message)
             return
@@ -86,17 +91,20 @@ class Diagnostics:
             message += f". {self._wiring.why_no_state(self._tracker, tick.time)}"
         if tick.stop is Stop.WATCHDOG:
             message += ". This node hung for longer than watchdog_timeout"
-        if not self._pilot.settings.auto_resume:
-            message += ". To resume, deactivate and activate this node, or set auto_resume"
+        if not self._pilot.supervisor.may_resume:
+            message += ". To resume, deactivate and activate this node"
+            message += ", or set auto_resume" * (tick.stop in LAPSES)
         logger.error(message)
 
-    def report(self, now: int, active: bool, watched: bool) -> None:
+    def report(self, now: int, watched: bool) -> None:
         """Publishes on the time since the last report."""
+        active, observer = self._pilot.supervisor.is_active, self._pilot.observer
         stop, level, message = self._pilot.stop, DiagnosticStatus.WARN, self._trouble
         if not active:
             message = "inactive"
         elif stop:
             level, message = DiagnosticStatus.ERROR, f"safe stop: {stop.label}"
+            message += f". {self._last_warning}" * (stop > Stop.WATCHDOG)
         elif not self._tracker.is_fresh(now):
             message = self._wiring.why_no_state(self._tracker, now)
             self.warn("state", message)
@@ -105,6 +113,7 @@ class Diagnostics:
             self.warn("state", message)
         faults = self._wiring.faults() if active else []
         faults += filter(None, [self._pilot.controller.stability.complaint])
+        faults += filter(None, [observer.filter.complaint if observer else ""])
         self._was_watched |= watched
         if self._was_watched and not watched:
             faults.append("the watchdog has gone, so nothing stops the machine if this node dies")
@@ -116,6 +125,7 @@ class Diagnostics:
         stamp, times = self._tracker.stamp, self._solve_times or [float("nan")]
         values = {
             "status": self._last.status or "stopped" if self._last else "waiting",
+            "mode": self._pilot.supervisor.mode.name.lower(),
             "reference": self._pilot.reference.status,
             "watchdog": "on" if watched else "none",
             "ticks": self._ticks,

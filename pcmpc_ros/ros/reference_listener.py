@@ -42,6 +42,7 @@ class ReferenceListener:
     ) -> None:
         self._node, self._callback, self._copies = node, callback, Copies()
         self._kind = message_class(settings.reference_type)
+        self._is_raw = settings.reference_type == "joint_trajectory"
         self._topic = settings.reference_topic
         self._resolved = node.resolve_topic_name(self._topic)
         self._missing = {
@@ -85,6 +86,7 @@ class ReferenceListener:
             self._topic,
             with_info if hasattr(Subscription, "CallbackType") else without_info,
             self._missing.pop(way),
+            raw=self._is_raw,
             # ROS would warn of each publisher that fits only another of these subscriptions.
             event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
         )

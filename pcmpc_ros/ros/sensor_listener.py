@@ -8,6 +8,7 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
+from rclpy.subscription import Subscription
 
 from pcmpc_ros.messages.state_tracker import StateTracker
 from pcmpc_ros.messages.wire import quick_reader
@@ -22,7 +23,7 @@ def listen(
     tracker: StateTracker,
     clock: Callable[[], int],
     after: Callable[[int], None],
-) -> None:
+) -> Subscription:
     """`after` gets the time of each arrival."""
     kind, read = message_class(sensor.type), quick_reader(sensor.type, sensor.fields)
 
@@ -40,4 +41,4 @@ def listen(
         after(now)
 
     qos = QoSProfile(depth=10, reliability=ReliabilityPolicy[reliability.upper()])
-    node.create_subscription(kind, sensor.topic, on_message, qos, raw=bool(read))
+    return node.create_subscription(kind, sensor.topic, on_message, qos, raw=bool(read))

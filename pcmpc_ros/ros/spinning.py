@@ -7,7 +7,9 @@ from time import monotonic
 
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.subscription import Subscription
 from rclpy.task import Future
+from rosgraph_msgs.msg import Clock
 
 try:
     from rclpy.experimental.events_executor import EventsExecutor
@@ -17,6 +19,7 @@ except ImportError:  # Humble, and the first releases of Jazzy
 # With no timeout, the events executor can spin for ever without running a callback.
 _LONGEST_WAIT = 0.1
 _NO_REST, _MOST_WITHOUT_REST = 3e-4, 10  # seconds between two ticks, and how many such in a row
+_MOST_AT_ONCE = 10  # the depth of a sensor's queue
 
 
 class Spinner:
@@ -27,12 +30,29 @@ class Spinner:
         self._executor = EventsExecutor() if self._uses_events else SingleThreadedExecutor()
         self._executor.add_node(node)
         self.wake, self.shutdown = self._executor.wake, self._executor.shutdown
+        if not self._uses_events:  # its own wake() leaves it waiting for a callback to run
+            self.wake = node.create_guard_condition(lambda: None).trigger
 
     def spin_briefly(self) -> None:
         if self._uses_events:
             self._executor.spin_until_future_complete(Future(), _LONGEST_WAIT)
         else:
             self._executor.spin_once()
+
+
+def clock_subscriptions(node: Node) -> list[Subscription]:
+    return [each for each in node.subscriptions if each.msg_type is Clock]
+
+
+def deliver_waiting(subscriptions: list[Subscription]) -> None:
+    """Runs the callbacks for the messages that have arrived, where no executor can."""
+    for subscription in subscriptions:
+        for _ in range(_MOST_AT_ONCE):
+            with subscription.handle:
+                taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+            if taken is None:
+                break
+            subscription.callback(taken[0])
 
 
 class Pace:

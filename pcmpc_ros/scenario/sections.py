@@ -21,7 +21,8 @@ _NEWER = (
     "estimated_parameters", "horizon", "locked_joints", "measured", "measurement_noise",
     "offset_free", "path_orientations", "path_tolerance", "process_noise", "scaling", "sensors",
     "state_age_from", "wait_for_watchdog", "watchdog_timeout", "events_executor",
-    "realtime_cpu", "realtime_memory_lock", "realtime_priority",
+    "realtime_cpu", "realtime_memory_lock", "realtime_priority", "max_following_error",
+    "overspeed_ratio", "velocity_tolerance",
 )  # fmt: skip
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 

@@ -11,7 +11,7 @@ from pcmpc_ros.errors import PcmpcError, positive_number, unknown
 from pcmpc_ros.kernel import BACKENDS
 from pcmpc_ros.messages.state_tracker import StateTracker
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.joints import joint_goals
+from pcmpc_ros.problem.joints import is_arm, joint_goals
 from pcmpc_ros.problem.nominal import NominalInput
 from pcmpc_ros.problem.parameters import ParameterTable, vector_for
 from pcmpc_ros.problem.readings import require_revealed
@@ -30,6 +30,10 @@ from pcmpc_ros.settings.declaration import (
 from pcmpc_ros.settings.shared import SharedSettings
 from pcmpc_ros.solver.controller import METHODS, SCALINGS
 
+# Fast DDS's shared memory stalls publishers for a third of a second when a process comes or goes.
+_LEAST_TIMEOUT = 0.5
+_ARMS_GUARDS = {"max_following_error": (0.25,), "overspeed_ratio": 1.5, "velocity_tolerance": 0.01}
+
 
 @dataclass(frozen=True)
 class ControllerSettings(SharedSettings):
@@ -41,7 +45,10 @@ class ControllerSettings(SharedSettings):
     tolerance: float = setting(positive_number, 1e-4, "The residual that counts as converged.")
     max_corrections: int = setting(count(0), 50, "The most Newton steps in a tick.")
     time_budget: float = setting(
-        not_negative, 0.0, "Seconds after which a tick starts no Newton step. 0 is no limit."
+        not_negative,
+        0.0,
+        "Seconds after which a tick starts no Newton step. 0 leaves only "
+        "[the node's own limit](hardware.md#timing-and-delay).",
     )
     trigger: str = setting(
         OneOf("timer", "state"), "timer", "Compute on a timer, or whenever a state arrives."
@@ -53,7 +60,7 @@ class ControllerSettings(SharedSettings):
     state_timeout: float = setting(
         positive_number,
         None,
-        "The age in seconds at which a state is stale. By default 3 periods, or 0.25 s if longer.",
+        "The age in seconds at which a state is stale. By default 3 periods, or 0.5 s if longer.",
     )
     state_age_from: str = setting(
         OneOf("stamp", "arrival"),
@@ -73,6 +80,19 @@ class ControllerSettings(SharedSettings):
     )
     max_failures: int = setting(count(1), 5, "Unconverged ticks in a row that cause a safe stop.")
     auto_resume: bool = setting(flag, False, "Leave a safe stop once its cause has gone.")
+    max_following_error: tuple[float, ...] = setting(
+        list_of(not_negative),
+        None,
+        "How far a position may stray: one value, or one for each. 0 is off. 0.25 rad for a URDF.",
+    )
+    overspeed_ratio: float = setting(
+        not_negative, None, "Stop at this many times a speed's bound. 0 is off. 1.5 for a URDF."
+    )
+    velocity_tolerance: float = setting(
+        not_negative,
+        None,
+        "The distance by which velocities may miss the positions. 0 is off. 0.01 rad for a URDF.",
+    )
     watchdog_timeout: float = setting(
         positive_number,
         None,
@@ -141,11 +161,13 @@ class ControllerSettings(SharedSettings):
                 raise unknown("parameter in reference_parameters:", name, table.rows)
         if self.actuator_delay > 1000 * period:
             raise PcmpcError(f"actuator_delay is in seconds: {self.actuator_delay} is too long")
-        delayed, timeout = self.actuator_delay > 0, self.state_timeout or max(0.25, 3 * period)
+        delayed = self.actuator_delay > 0
+        timeout = self.state_timeout or max(_LEAST_TIMEOUT, 3 * period)
         complete = replace(
             self,
             **shared,
             **self._reference_for(problem),
+            **self._guards_for(problem),
             state_timeout=timeout,
             watchdog_timeout=self.watchdog_timeout or timeout,
             path_tolerance=self.path_tolerance or 0.1 * self.path_speed,
@@ -153,9 +175,19 @@ class ControllerSettings(SharedSettings):
             compensate_delay=delayed if self.compensate_delay is None else self.compensate_delay,
         )
         complete.check_safe_input(problem, table)
+        unread = set(problem.state_names[: len(problem.inputs)]) - set(self.readings(problem))
+        if unread and is_arm(problem):
+            raise PcmpcError(f"an arm needs each position measured, but lacks {min(unread)}")
         if complete.estimates(problem):
             require_revealed(problem, self.readings(problem), self.estimated_parameters)
         return complete
+
+    def _guards_for(self, problem: Problem) -> dict[str, Any]:
+        if self.overspeed_ratio is not None and 0 < self.overspeed_ratio <= 1:
+            raise PcmpcError(f"overspeed_ratio must be above 1, or 0, not {self.overspeed_ratio}")
+        off = {"max_following_error": (0.0,), "overspeed_ratio": 0.0, "velocity_tolerance": 0.0}
+        defaults = _ARMS_GUARDS if is_arm(problem) else off
+        return {name: value for name, value in defaults.items() if getattr(self, name) is None}
 
     def _reference_for(self, problem: Problem) -> dict[str, Any]:
         goals, names = joint_goals(problem), self.reference_parameters
@@ -174,7 +206,7 @@ class ControllerSettings(SharedSettings):
         if self.safe_input is not None:
             return tuple(vector_for("safe_input", self.safe_input, problem.input_names).tolist())
         nominal = NominalInput(problem)
-        if nominal.is_expression.any():
+        if nominal.is_expression.any() or is_arm(problem):
             return None
         constant = nominal.stated(np.zeros(len(problem.states)), table)
         return tuple(np.clip(constant, *table.input_bounds()).tolist())
@@ -182,7 +214,7 @@ class ControllerSettings(SharedSettings):
     def estimates(self, problem: Problem) -> bool:
         """Whether a filter stands between the readings and the controller."""
         tuned = self.measurement_noise or self.process_noise
-        learns = self.estimated_parameters or self.offset_free
+        learns = self.estimated_parameters or (self.offset_free and not is_arm(problem))
         return bool(
             tuned or learns or self.sensors or self.readings(problem) != problem.state_names
         )

@@ -57,12 +57,13 @@ class Controller:
             raise unknown("scaling", scaling, SCALINGS)
         tolerance = positive_number("tolerance", tolerance)
         max_corrections = whole_number("max_corrections", max_corrections, 0)
-        self._budget = None if time_budget is None else positive_number("time_budget", time_budget)
+        #: Not public.
+        self.budget = None if time_budget is None else positive_number("time_budget", time_budget)
         self._problem = problem
         self._kernel = kernel = make_kernel(problem, backend)
         kernel.figures.tolerance, kernel.figures.is_scaled = tolerance, scaling == "auto"
         #: These three are for the rest of the package. They are not public.
-        self.tracker = Tracker(kernel, method, max_corrections, self._budget is not None)
+        self.tracker = Tracker(kernel, method, max_corrections, self.budget is not None)
         self.feed = Feed(problem, self.tracker)
         self.stability = StabilityWatch(problem, kernel)
         self.tracker.after_scaling = self.stability.look
@@ -117,8 +118,8 @@ class Controller:
         rate limits then count from it.
         """
         tracker, feed = self.tracker, self.feed
-        if self._budget is not None and tracker.effort.deadline == math.inf:
-            return self._timed_step(state, applied_input, self._budget)
+        if self.budget is not None and tracker.effort.deadline == math.inf:
+            return self._timed_step(state, applied_input, self.budget)
         if tracker.start is None:
             tracker.prepare()
         if (

@@ -10,7 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from bag_making import run_messages, write_bag
 from helpers import FRICTION_INPUTS, HICKS_INPUTS, ROOT
+from rcl_interfaces.srv import GetParameters
 from rig import children, needs_launch
 from rosbags.highlevel import AnyReader
 
@@ -130,6 +132,33 @@ def test_without_rosbags_a_run_is_still_recorded_and_read(rig, pcmpc, monkeypatc
     assert "pip install" in refused.log
 
 
+@pytest.mark.slow
+def test_a_chunked_mcap_needs_no_rosbags_and_no_missing_package_gives_a_traceback(rig, monkeypatch):
+    """`ros2 bag record` writes uncompressed chunks, as the rosbags library does."""
+    messages = run_messages("friction", noise=1e-3, steps=60)
+    plain = write_bag(rig.folder / "plain", messages)
+    packed = write_bag(rig.folder / "packed", messages, compression="STORAGE")
+    data = (plain / "plain.mcap").read_bytes()
+    assert data[17 + int.from_bytes(data[9:17], "little")] == 6  # after the header, a chunk
+    hiding = rig.folder / "sitecustomize.py"
+    hiding.write_text("import sys; sys.modules['rosbags'] = None")
+    monkeypatch.setenv("PYTHONPATH", str(rig.folder), prepend=os.pathsep)
+    monkeypatch.chdir(rig.folder)
+    for command in (["analyze"], ["replay"], ["fit", "--parameters", "mass"]):
+        assert rig.start("-m", "pcmpc_ros", command[0], plain, *command[1:]).wait() == 0
+    refused = rig.start("-m", "pcmpc_ros", "replay", packed)
+    assert (refused.wait(), "pip install" in refused.log) == (1, True)
+    hiding.write_text("import sys; sys.modules['matplotlib'] = None")
+    refused = rig.start("-m", "pcmpc_ros", "analyze", plain)
+    assert (refused.wait(), "needs matplotlib" in refused.log) == (1, True)
+
+
+def test_use_sim_time_can_be_given_beside_the_file(workdir):
+    scenario = Scenario("friction", {"use_sim_time": True})
+    with closing(Session(scenario, None, "", False, False)) as session:
+        assert '"use_sim_time": true' in session.parameter_file.read_text()
+
+
 def test_ros2_bag_gets_deep_queues_and_hidden_topics(workdir, monkeypatch):
     monkeypatch.setattr("pcmpc_ros.ros.session.has_ros2_bag", lambda: True)
     with closing(Session(Scenario("friction"), Path("bag"), "_arm", False, True)) as session:
@@ -211,3 +240,13 @@ def test_ros2_launch_ends_cleanly_on_ctrl_c(rig):
     assert launch.wait() == 0
     assert launch.log.count("process has finished cleanly") == 3, launch.log
     assert commands_in(bag)[-1] == 0
+
+
+@needs_launch
+def test_ros2_launch_passes_use_sim_time_on_and_warns_of_a_setting_that_it_does_not_take(rig):
+    given = ["simulator:=false", "record:=false", "use_sim_time:=true", "offset_free:=true"]
+    launch, _ = start_launch(rig, "friction", *given)
+    request = GetParameters.Request(names=["use_sim_time"])
+    rig.until(lambda: "active: friction" in launch.log)
+    assert rig.call(GetParameters, "get_parameters", request).values[0].bool_value
+    assert "offset_free is no launch argument" in launch.log

@@ -3,8 +3,10 @@ import signal
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from lifecycle_msgs.msg import Transition
-from lifecycle_msgs.srv import ChangeState
+from lifecycle_msgs.srv import ChangeState, GetState
 from rig import SAFE
+
+from pcmpc_ros.scenario.scenario import Scenario
 
 
 @pytest.fixture
@@ -97,3 +99,15 @@ def test_a_position_command_holds(driving):
     rig.each_beat = None
     rig.until_report("safe stop")
     assert rig.commands[-1] == pytest.approx(rig.commands[0], abs=1e-5)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_node_that_was_never_configured_ends_on_a_signal(rig, number):
+    node = rig.controller(autostart=False, events_executor=False)
+    assert rig.call(GetState, "get_state", GetState.Request()).current_state.label == "unconfigured"
+    assert node.end(number) == 0
+
+
+def test_the_defaults_bear_a_driver_that_stalls_for_a_third_of_a_second():
+    settings = Scenario("cartpole").controller
+    assert min(settings.state_timeout, settings.watchdog_timeout) > 0.34 + 2 * settings.period

@@ -1,0 +1,169 @@
+"""An arm in MuJoCo that differs from its URDF, in closed loop with a Pilot and with no ROS."""
+
+from __future__ import annotations
+
+import runpy
+from collections import deque
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import mujoco
+import numpy as np
+
+from pcmpc_ros.loop.pilot import Pilot
+from pcmpc_ros.loop.tick import Stop, Tick
+from pcmpc_ros.messages.adapters import NANOSECONDS
+from pcmpc_ros.messages.state_tracker import Measurement
+from pcmpc_ros.models._arm import URDF
+from pcmpc_ros.problem import Problem
+from pcmpc_ros.robots.robot import Robot
+from pcmpc_ros.settings.controller import ControllerSettings
+from pcmpc_ros.settings.declaration import parse
+
+START = np.array([0.3, 0.4, 1.2, 0.0, 0.6, 0.0])
+_DRIVER = Path(__file__).parent.parent / "examples" / "mujoco_arm" / "driver.py"
+
+
+@cache
+def problem_of(urdf: str) -> Problem:
+    return Robot.from_urdf(urdf).tracking_problem()
+
+
+@cache
+def _loader() -> Any:
+    return runpy.run_path(str(_DRIVER))["loaded"]
+
+
+@dataclass
+class Flaws:
+    """How the plant differs from the model."""
+
+    rotor: Any = 0.0  # kg m², for all joints or for each
+    friction: Any = 0.0  # N m, likewise
+    payload: float = 0.0  # kg, in the last link
+    masses: float = 1.0  # a factor on every link's mass and inertia
+    delay: int = 0  # periods until a command acts
+    noise: float = 0.0  # of a position. A velocity has 30 times as much a second
+
+
+def trajectory(joints: list[str], points: list, stamp: float = 0.0) -> SimpleNamespace:
+    """Each point is its time and its positions, then perhaps velocities."""
+
+    def time(seconds: float) -> SimpleNamespace:
+        sec, nanosec = divmod(round(seconds * NANOSECONDS), NANOSECONDS)
+        return SimpleNamespace(sec=sec, nanosec=nanosec)
+
+    made = [
+        SimpleNamespace(
+            time_from_start=time(seconds),
+            positions=list(positions),
+            velocities=list(*velocities),
+            accelerations=[],
+            effort=[],
+        )
+        for seconds, positions, *velocities in points
+    ]
+    header = SimpleNamespace(stamp=time(stamp))
+    return SimpleNamespace(header=header, joint_names=joints, points=made)
+
+
+class Bench:
+    """Attributes:
+    is_braked: it then stands, as it does until the first command.
+    is_heard: whether its states arrive.
+    sensor: makes the readings from the positions and the velocities.
+    """
+
+    def __init__(
+        self, flaws: Flaws | None = None, urdf: Any = URDF, start: Any = START, **settings: Any
+    ) -> None:
+        self.flaws = flaws = flaws or Flaws()
+        problem, model = problem_of(str(urdf)), _loader()(str(urdf), flaws.payload)
+        model.body_mass[:] *= flaws.masses
+        model.body_inertia[:] *= flaws.masses
+        model.dof_armature[:], model.dof_frictionloss[:] = flaws.rotor, flaws.friction
+        model.opt.timestep, model.jnt_limited[:] = 0.001, 0
+        self.model, self.data = model, mujoco.MjData(model)
+        mujoco.mj_setConst(model, self.data)
+        self.data.qpos = start
+        given = parse(ControllerSettings, {"model": str(urdf), **settings})
+        self.pilot = Pilot(problem, given.for_problem(problem))
+        self.joints = [name.removesuffix(".effort") for name in problem.input_names]
+        self.is_braked, self.is_heard, self.sensor = False, True, np.append
+        self.now, self.warnings = 100 * NANOSECONDS, list[str]()
+        self.ticks: list[Tick] = []
+        self._on_the_way: deque[np.ndarray | None] = deque([None] * flaws.delay)
+        self._command: np.ndarray | None = None
+        self._last: Measurement | None = None
+        self._random = np.random.default_rng(0)
+
+    @property
+    def positions(self) -> np.ndarray:
+        return self.data.qpos.copy()
+
+    def weight(self) -> np.ndarray:
+        """The efforts that truly hold it still."""
+        still = mujoco.MjData(self.model)
+        still.qpos = self.data.qpos
+        mujoco.mj_forward(self.model, still)
+        return still.qfrc_bias.copy()
+
+    def send(self, *points: tuple, late: float | None = None) -> None:
+        stamp = 0.0 if late is None else self.now / NANOSECONDS - late
+        self.pilot.follow(trajectory(self.joints, list(points), stamp), self.now)
+
+    def move(self, by: Any, seconds: float) -> np.ndarray:
+        """From rest to rest, with a top speed of 1.5 times the mean. Returns the goal."""
+        goal = self.positions + by
+        self.send((seconds, goal, 0 * goal))
+        return goal
+
+    def halt(self, reason: Stop) -> None:
+        if tick := self.pilot.halt(self.now, reason):
+            self.pilot.sent(tick)
+            self.ticks.append(tick)
+
+    def deactivate(self) -> float:
+        """Returns the top speed on the way to rest."""
+        self.pilot.wind_down(Stop.DEACTIVATED)
+        speeds = [0.0]
+        while self.pilot.supervisor.is_active:
+            speeds.append(self.step())
+        return max(speeds)
+
+    def run(self, seconds: float) -> float:
+        """Returns the top speed of any joint."""
+        return max(self.step() for _ in range(round(seconds / self.pilot.settings.period)))
+
+    def step(self) -> float:
+        pilot, data = self.pilot, self.data
+        if tick := pilot.decide(self.now, self._measure()):
+            pilot.sent(tick)
+            pilot.prepare()
+            self.ticks.append(tick)
+        self.warnings += [each.text for each in pilot.reference.notices if each.is_warning]
+        pilot.reference.notices.clear()
+        self._on_the_way.append(tick.input if tick and tick.has_command else None)
+        if (arrived := self._on_the_way.popleft()) is not None:
+            self._command = arrived
+        self.now += pilot.settings.period_ns
+        if self.is_braked or self._command is None:
+            data.qvel = 0
+        else:
+            data.qfrc_applied = self._command
+            mujoco.mj_step(self.model, data, round(pilot.settings.period / 0.001))
+        return float(np.abs(data.qvel).max())
+
+    def _measure(self) -> Measurement | None:
+        settings, noise = self.pilot.settings, self._random.normal(size=(2, len(self.joints)))
+        if self.is_heard:
+            noise *= [[self.flaws.noise], [30 * self.flaws.noise]]
+            values = self.sensor(self.data.qpos + noise[0], self.data.qvel + noise[1])
+            count = len(settings.readings(self.pilot.problem))
+            self._last = Measurement(values[:count], self.now, "", [self.now] * count)
+        last = self._last
+        is_fresh = last and self.now - last.stamp <= settings.state_timeout * NANOSECONDS
+        return last if is_fresh else None

@@ -1,0 +1,1 @@
+"""A torque-driven arm that differs from its URDF: how it is read, learned, kept gentle and held."""

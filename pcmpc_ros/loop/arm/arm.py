@@ -1,0 +1,236 @@
+"""A torque-driven arm as the pilot's machine: it is watched, learned, braked and held."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pcmpc_ros.loop.arm.body import Body
+from pcmpc_ros.loop.arm.learner import Learner
+from pcmpc_ros.loop.arm.limits import Limits
+from pcmpc_ros.loop.arm.pacer import Pacer
+from pcmpc_ros.loop.arm.senses import Senses
+from pcmpc_ros.loop.delay import DelayCompensator
+from pcmpc_ros.loop.guards import Finding
+from pcmpc_ros.loop.machine import Machine
+from pcmpc_ros.loop.supervisor import Mode
+from pcmpc_ros.loop.tick import Stop, Tick
+from pcmpc_ros.messages.adapters import NANOSECONDS
+from pcmpc_ros.messages.state_tracker import Measurement
+from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.joints import joints_of, radians_of
+from pcmpc_ros.references.base import Reference
+from pcmpc_ros.settings.controller import ControllerSettings
+from pcmpc_ros.solver.feed import Feed
+
+# In radians and seconds.
+_AT_REST, _SMOOTHING = 0.02, 0.03  # a speed, and the time over which it is taken
+_AT_REST_BY_THE_MODEL = 0.002
+_LONGEST_BRAKING = 1.5
+_MOVED = 0.25  # while no state came
+
+
+class Arm(Machine):
+    """Its commands follow from the readings and the table alone, so that a replay can impose the
+    table. With `is_judging` off, it never writes there."""
+
+    can_pause = True
+
+    def __init__(
+        self, problem: Problem, settings: ControllerSettings, feed: Feed, is_judging: bool
+    ) -> None:
+        super().__init__(problem, settings, feed)
+        self.can_brake = settings.safe_input is None and not settings.hold_inputs
+        self._is_judging, self._joints = is_judging, joints_of(problem)
+        self._radians, self._names = radians_of(problem), list(feed.table.rows)
+        self._commands = self._delay = self._delay or DelayCompensator(problem, settings)
+        self._senses, self._body = Senses(problem, settings), Body(problem, settings.backend)
+        self._learner = Learner(problem, settings, self._body, self._commands, feed.table)
+        self._limits, self._pacer = (
+            Limits(problem, feed.table),
+            Pacer(self._radians, settings.period),
+        )
+        self.learned = tuple(self._names[row] for row in self._body.rows.load)
+        self.activate()
+
+    def activate(self) -> None:
+        super().activate()
+        self._senses.reset()
+        self._learner.restart()
+        self._limits.restart()
+        self._pacer.reset()
+        self._reckoned: Measurement | None = None  # the last state, where the model has taken it
+        self._wrong_velocities: Finding | None = None
+        self._braking_since: int | None = None
+        self._anchor: np.ndarray | None = None  # the state in which a stop holds it
+        self._now = 0
+        self._smooth_velocities = np.zeros(len(self._joints))
+
+    def tuned(self, values: dict) -> None:
+        self._limits.tuned(values, self._feed.table)
+        self._learner.tuned(values, self._feed.table)
+
+    def read(self, now: int, measurement: Measurement) -> Measurement:
+        senses, self._now = self._senses, now
+        reading = senses.read(now, measurement)
+        if senses.has_jumped:
+            self._velocities.reset()
+        if senses.is_new and senses.trusts_velocities and self._velocities.is_on:
+            judged = measurement if senses.kicks > 1.5 else reading  # one wild one is no fault
+            self._wrong_velocities = self._velocities.judge(judged)
+            senses.trusts_velocities = not self._wrong_velocities
+        if senses.is_new and (sample := senses.sample):
+            self._reckoned = None
+            seconds = (sample.stamp - senses.previous.stamp) / NANOSECONDS if senses.previous else 1
+            share = min(seconds / _SMOOTHING, 1.0)
+            self._smooth_velocities += share * (sample.velocities - self._smooth_velocities)
+        return reading
+
+    def has_jumped(self) -> bool:
+        return self._senses.has_jumped
+
+    def judge(self, reading: Measurement, reference: Reference, mode: Mode) -> Finding | None:
+        is_asked = mode is Mode.FOLLOWING
+        finding, self._wrong_velocities = self._wrong_velocities, None
+        if self.last_state is not None:
+            strayed = self._displacement() or self._learn(is_asked)
+            finding = finding or self._judge_plan(reference, self._limits.stated[..., 0]) or strayed
+        if finding or self._senses.had_gap:
+            self._anchor = None
+        if finding:
+            self._limits.restart()
+            self._pacer.reset()
+            self._learner.loads.relax()
+        if self._learner.has_softened:
+            self._learner.has_softened = False
+            reference.warn(
+                f"the arm shakes, so its gains are down to {self._learner.softness:.0%} until the "
+                "next activation. State its actuator_delay, or raise the effort weights"
+            )
+        self._write(*self._learner.values(is_asked and not finding, mode is Mode.PAUSED))
+        return finding
+
+    def _displacement(self) -> Finding | None:
+        senses = self._senses
+        if not (senses.has_jumped or senses.had_gap):
+            return None
+        assert senses.sample and self.last_state is not None
+        self._limits.restart()
+        distances = np.abs(senses.sample.positions - self.last_state[: len(self._joints)])
+        joint = int(np.argmax(distances / self._radians))
+        if senses.had_gap and distances[joint] <= _MOVED * self._radians[joint]:
+            return None
+        text = f"the position of {self._joints[joint]} has jumped by {distances[joint]:.3g}"
+        return Finding(Stop.NOT_FOLLOWING, text)
+
+    def _learn(self, is_asked: bool) -> Finding | None:
+        if self._senses.is_new and (
+            found := self._learner.learn(self._senses, self._feed.table, is_asked)
+        ):
+            return Finding(
+                Stop.NOT_FOLLOWING,
+                f"the arm does not follow: {self._joints[found[0]]} {found[1]}. "
+                "Is a brake on, its controller off, or something in its way?",
+            )
+        return None
+
+    def is_late(self, now: int) -> bool:
+        return self.last_state is not None and (self._senses.had_gap or self._senses.is_late(now))
+
+    def is_at_rest(self) -> bool:
+        sample, since = self._senses.sample, self._braking_since
+        if sample is None or self.last_state is None:
+            return True
+        if since is not None and self._now - since > _LONGEST_BRAKING * NANOSECONDS:
+            return True
+        if self._senses.is_late(self._now):
+            reckoned = np.abs(self.last_state[len(self._joints) :])
+            return bool((reckoned < _AT_REST_BY_THE_MODEL * self._radians).all())
+        speeds = np.maximum(np.abs(self._smooth_velocities), np.abs(sample.velocities) / 4)
+        return bool((speeds < _AT_REST * self._radians).all())
+
+    def ahead(self, now: int, measurement: Measurement) -> tuple[np.ndarray, int]:
+        """A state that is not new is always moved on by the model, or feedback would run away."""
+        commands, values = self._commands, self._feed.table.values[:, 0]
+        if self.last_state is None:
+            commands.assume(
+                self._body.weight(measurement.state, values) - values[self._body.rows.load]
+            )
+        if self._reckoned:
+            measurement = self._reckoned
+        elif not self._settings.compensate_delay:
+            measurement = measurement._replace(stamp=now + commands.delay)
+        state = commands.predict(measurement, now, values)
+        self._reckoned = Measurement(state, now + commands.delay)
+        return state, now + commands.delay * self._settings.compensate_delay
+
+    def resting(self, state: np.ndarray) -> np.ndarray:
+        """From there, the controller's spring brakes it with no swing back."""
+        (positions, velocities), sample = np.split(state, 2), self._senses.sample
+        ahead = positions + velocities / self._body.bandwidth(self._feed.table.values[:, 0])
+        if sample and self._senses.is_new:  # the model knows nothing of a brake
+            stands = np.abs(sample.velocities) < _AT_REST * self._radians + self._senses.ripple
+            ahead = np.where(stands, sample.positions, ahead)
+        return np.append(ahead, 0 * velocities)
+
+    def shape(self, state: np.ndarray, reference: Reference) -> None:
+        table, rows = self._feed.table, self._body.rows
+        if reference.goals:  # those are pursued at the limits
+            self._pacer.reset()
+        else:
+            speeds = table.values[rows.velocity_goal, 0]
+            if (paced := self._pacer.paced(table.values[rows.goal], speeds, state)) is not None:
+                names = (self._names[row] for row in rows.goal)
+                table = table.changed(dict(zip(names, paced, strict=True)))
+        changes = self._limits.fitted(state, table)
+        self._feed.table = table.changed(changes) if changes else table
+
+    def sent(self, tick: Tick) -> None:
+        super().sent(tick)
+        if self._was_planned and tick.status:
+            self._braking_since = self._anchor = None
+        if np.isfinite(tick.state[0]):
+            self.last_state = tick.state
+
+    def brake(self, now: int, has_state: bool) -> tuple[np.ndarray, np.ndarray] | None:
+        sample, self._now = self._senses.sample, now
+        if sample is None or (not has_state and self.is_at_rest()):
+            return None
+        sensed = Measurement(np.append(sample.positions, sample.velocities), sample.stamp)
+        if self._senses.is_new and has_state:
+            self._reckoned = None  # the filter's estimate may have started it
+        state, _ = self.ahead(now, sensed)
+        if self._braking_since is None:
+            self._braking_since = now
+        if self._anchor is None:
+            self._anchor = self.resting(state)
+            self._limits.restart()
+            self._pacer.reset()
+        self._write(self._body.rows.goal + self._body.rows.velocity_goal, self._anchor)
+        self._solved_for = state if has_state else None
+        with np.errstate(all="ignore"):
+            command = self._body.hold(state, self._feed.table.values[:, 0])
+        if not np.isfinite(command).all():
+            return None
+        return np.clip(command, *self._feed.table.input_bounds()), state
+
+    def settle(self) -> None:
+        self._learner.loads.revert()
+        self._anchor = None
+        self._write(self._body.rows.load, self._learner.lasting_loads())
+
+    def _input_at_rest(self) -> np.ndarray:
+        assert self.last_state is not None
+        values = self._feed.table.values[:, 0]
+        loads = self._learner.lasting_loads() if self._is_judging else values[self._body.rows.load]
+        return self._body.weight(self.last_state, values) - loads
+
+    def _write(self, rows: Sequence[int], values: np.ndarray) -> None:
+        table = self._feed.table
+        is_changed = (table.values[rows, 0] != values) | (table.values[rows, -1] != values)
+        if self._is_judging and is_changed.any():
+            changed = np.flatnonzero(is_changed).tolist()
+            self._feed.table = table.changed(
+                {self._names[rows[i]]: values.item(i) for i in changed}
+            )

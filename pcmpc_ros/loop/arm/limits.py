@@ -1,0 +1,72 @@
+"""Keeps an arm's goals within its limits, and its limits within its reach.
+
+To the solver, a limit that is broken already is worth any effort. So the limit makes way, and the
+arm comes back gently or stays.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from pcmpc_ros.loop.arm.body import Rows
+from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.joints import radians_of
+from pcmpc_ros.problem.parameters import ParameterTable
+
+# In radians and seconds.
+_BRAKING = 20.0  # what a limit may ask for
+_SLOWING = 30.0  # and so many times the excess of a speed, which a load may keep up
+_ROOM = 0.01
+
+
+class Limits:
+    def __init__(self, problem: Problem, table: ParameterTable) -> None:
+        self._names = [[f"{n}.{end}" for n in problem.state_names] for end in ("min", "max")]
+        self._rows, self._sample_time = Rows.of(problem), problem.sample_time
+        self._radians, self._parameters = radians_of(problem), list(table.rows)
+        #: As the user gave them: side, state, stage.
+        self.stated = table.limits[:2, : len(problem.states)].copy()
+        self.restart()
+
+    def restart(self) -> None:
+        """The arm may be held wherever it is next found."""
+        self._furthest = np.outer([-np.inf, np.inf], self._radians)
+
+    def tuned(self, names: Iterable[str], table: ParameterTable) -> None:
+        for side, own in enumerate(self._names):
+            for name in set(names) & set(own):
+                self.stated[side, own.index(name)] = table.values[table.rows[name]]
+                self.restart()
+
+    def fitted(self, state: np.ndarray, table: ParameterTable) -> dict[str, np.ndarray]:
+        """The parameters that must change for this state."""
+        count, outwards = len(self._radians), np.array([[-1.0], [1.0]])
+        stated = outwards[:, None] * self.stated  # so that each is an upper limit
+        positions, speeds = outwards * state[:count], outwards * state[count:]
+        self._furthest = outwards * np.minimum(outwards * self._furthest, positions)
+        changes = self._clipped(
+            np.maximum(stated[:, :count], (outwards * self._furthest)[..., None]), table
+        )
+
+        braking, forwards = _BRAKING * self._radians, np.maximum(speeds, 0)
+        reached = positions + forwards * self._sample_time + forwards**2 / (2 * braking)
+        reached += _ROOM * self._radians * (reached > stated[:, :count, 0])
+        excess = np.maximum(speeds - stated[:, count:, 0], 0)
+        slowed = speeds - (braking + _SLOWING * excess) * self._sample_time
+        needed = np.hstack([reached, slowed])
+        limits = outwards[:, None] * np.maximum(stated, needed[..., None])
+        for side, index in np.argwhere((limits != table.limits[:2, : 2 * count]).any(axis=2)):
+            changes[self._names[side][index]] = limits[side, index]
+        return changes
+
+    def _clipped(self, furthest: np.ndarray, table: ParameterTable) -> dict[str, np.ndarray]:
+        rows, changes = self._rows, {}
+        goals = table.values[rows.goal]
+        inside = np.minimum(np.maximum(goals, -furthest[0]), furthest[1])
+        for joint in np.flatnonzero((inside != goals).any(axis=1)):
+            speeds = table.values[rows.velocity_goal[joint]] * (inside[joint] == goals[joint])
+            changes[self._parameters[rows.goal[joint]]] = inside[joint]
+            changes[self._parameters[rows.velocity_goal[joint]]] = speeds
+        return changes

@@ -1,0 +1,138 @@
+"""Learns the effort that acts on each joint beside the model's, but never learns a brake.
+
+An effort that moves a joint is a load. One that only resists may be friction, a brake or a drive
+that is off, and could vanish in an instant, so little of it is ever cancelled.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pcmpc_ros.loop.arm.body import Response
+
+# In radians and seconds.
+_PACE = 0.5  # of learning, as a share of the controller's bandwidth. More would bear less delay
+_SPRING = 0.05  # resistance is cancelled up to the effort of this error, or else
+_FRICTION = 0.06  # up to this share of the joint's top effort
+_TRUST = 50.0  # a joint that gives way earns trust for the effort of so many times the distance
+_SETTLING = 0.4  # the time in which the rest is trusted, while the joint keeps up
+_LEAK = 2.0  # the time in which an idle joint forgets what is not trusted
+_HASTE = 1.5  # times that, for a joint that is stuck
+_LEAD = 0.5  # the time over which its creeping counts against its error
+_CREEPING, _STUCK_FOR = 0.1, 0.1
+_MOVING, _UNDER_WAY = 0.03, 0.2
+_ON_COURSE = 0.02
+_PATIENCE = 0.1  # with a joint that will not move. It must outlast the drive's delay
+_SPEED_TO_MISS = 0.1  # the least at which a sudden standstill means anything
+_DRAGGED, _DRAGGED_FOR = 0.05, 0.5  # a constant load would have been caught by then
+
+
+class Loads:
+    """Attributes:
+    load: the estimate, within reach of `trusted`.
+    trusted: the part that has moved the joint, or that the joint has moved against.
+    proven: what was trusted when the joint was last on course.
+    """
+
+    def __init__(self, radians: np.ndarray) -> None:
+        self._radians = radians
+        self.load, self.trusted, self.proven = np.zeros((3, len(radians)))
+        self.revert()
+
+    def revert(self) -> None:
+        """Forgets all that was learned since the arm last followed."""
+        self.load = self.trusted = self.proven
+        self._strained, self._dragged, self._kept_up, self._stuck = np.zeros((4, len(self.load)))
+        self._stood, self._still = 0.0, np.full(len(self.load), _LEAK)
+
+    def relax(self) -> None:
+        self.load = self.trusted
+
+    def explain(self, effort: np.ndarray) -> None:
+        """This much of what looked like a resistance is now in the model."""
+        self.load = self.load + effort
+
+    def learn(
+        self,
+        response: Response,
+        seconds: float,
+        moved: np.ndarray,
+        errors: np.ndarray,
+        speeds: np.ndarray,
+        top_efforts: np.ndarray,
+        is_cancelled: bool,
+    ) -> tuple[int, str] | None:
+        """Returns a joint that does not follow, and how.
+
+        `errors` are the goals less the positions, and zero within the noise.
+        `speeds` are those asked for.
+        """
+        radians, stiffness = self._radians, response.stiffness
+        reach = np.maximum(_SPRING * radians * stiffness, _FRICTION * top_efforts)
+        is_near = np.abs(errors) < _ON_COURSE * radians
+        if is_cancelled:
+            wanted = self._estimate(response, seconds, moved, errors, speeds)
+        else:  # then nothing can wind up
+            share = -np.expm1(-_PACE * response.bandwidth * seconds)
+            wanted = self.load + share * (response.unexplained - self.load)
+        beyond = wanted - self.trusted
+        headway = moved / seconds * np.sign(speeds + response.bandwidth * errors)
+        keeps_up = headway > np.maximum(_MOVING * radians, np.abs(speeds) / 2)
+        gave_way = np.maximum(moved * np.sign(beyond), 0)
+        earned = _TRUST * stiffness * gave_way
+        self._still = (self._still + seconds) * (np.abs(moved) < _MOVING * radians * seconds)
+        has_arrived = (errors == 0) & (self._still < _LEAK) if is_cancelled else is_near
+        pace = np.where(has_arrived, 4.0, keeps_up) * min(seconds / _SETTLING, 0.25)
+        earned += pace * np.minimum(np.abs(beyond), reach)
+        self.trusted = self.trusted + np.sign(beyond) * np.minimum(np.abs(beyond), earned)
+        # A joint that is well under way is on no brake.
+        reach = reach * (1 + keeps_up * headway / (_UNDER_WAY * radians))
+        reach = np.maximum(reach, np.abs(self.load - self.trusted))
+        self.load = np.minimum(np.maximum(wanted, self.trusted - reach), self.trusted + reach)
+        is_on_course = keeps_up | is_near
+        share = min(2 * seconds / _SETTLING, 1.0)
+        self.proven = self.proven + is_on_course * share * (self.trusted - self.proven)
+
+        is_strained = (self.load != wanted) & ~keeps_up & (gave_way == 0)
+        self._strained = (self._strained + seconds) * is_strained
+        self._dragged = (self._dragged + seconds) * (is_cancelled & (headway < -_MOVING * radians))
+        if self._has_seized(seconds, moved, speeds, keeps_up):
+            return int(np.argmax(np.abs(speeds) / radians)), "stands still in mid-move"
+        if self._strained.max() > _PATIENCE:
+            return int(np.argmax(self._strained)), "does not answer to its effort"
+        is_dragged = (self._dragged > _DRAGGED_FOR) & (np.abs(errors) > _DRAGGED * radians)
+        return (int(np.argmax(is_dragged)), "is being moved") if is_dragged.any() else None
+
+    def _estimate(
+        self,
+        response: Response,
+        seconds: float,
+        moved: np.ndarray,
+        errors: np.ndarray,
+        speeds: np.ndarray,
+    ) -> np.ndarray:
+        radians, pace = self._radians, _PACE * response.bandwidth * seconds
+        news = response.unexplained - self.load
+        # On its goal and at rest there is no news, or noise would wind it up against a brake.
+        # The inertial part still counts, since its noise cancels only if no sample is left out.
+        is_idle = (np.abs(moved) < _MOVING * radians * seconds) & (errors == 0)
+        news = np.where(is_idle, response.inertial, news)
+        change = -np.expm1(-pace) * news
+        change += is_idle * (self.trusted - self.load) * min(seconds / _LEAK, 1.0)
+        # A joint that friction holds just off its goal has no dynamics to upset.
+        is_slow = np.abs(moved) / seconds + np.abs(speeds) < _CREEPING * radians
+        self._stuck = np.where(errors * self._stuck < 0, 0, self._stuck + np.sign(errors) * seconds)
+        self._stuck *= is_slow & (np.abs(errors) < _SPRING * radians)
+        is_stuck = (np.abs(self._stuck) > _STUCK_FOR) & (errors != 0)
+        push = response.stiffness * (_LEAD * moved / seconds - errors)
+        return self.load + change - np.expm1(-_HASTE * pace) * push * is_stuck
+
+    def _has_seized(
+        self, seconds: float, moved: np.ndarray, speeds: np.ndarray, keeps_up: np.ndarray
+    ) -> bool:
+        """Friction does not halt a whole arm that was keeping up, and is asked to go on."""
+        asked = np.abs(speeds) / self._radians
+        self._kept_up = (self._kept_up + seconds * keeps_up) * (asked > _SPEED_TO_MISS)
+        stands = (np.abs(moved) / self._radians).max() < asked.max() * seconds / 5
+        self._stood = (self._stood + seconds) * bool(stands and self._kept_up.max() > _PATIENCE)
+        return self._stood > _PATIENCE

@@ -1,0 +1,72 @@
+"""How an arm may enter a trajectory: never by a jump, and never faster than was asked."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.joints import joints_of, radians_of
+from pcmpc_ros.problem.parameters import ParameterTable
+
+# In radians and seconds.
+_NEAR = 0.1  # a gap up to this is closed on the way
+_CLOSING_SPEED = 0.2
+_GENTLE_SPEED = 0.5  # towards a single point that has no time, or too little
+_SHORTEST = 0.2
+_TOO_FAST = 1.2  # times the limit. Planners round, and a little lag does no harm
+_PEAK = 1.5  # a cubic's top speed from rest to rest, over its mean
+
+
+class Entry:
+    """Its arrays run over the trajectory's channels, of which only positions are judged."""
+
+    def __init__(self, problem: Problem, channels: list[tuple[str, str]]) -> None:
+        joints = joints_of(problem)
+        self._names = [joint for joint, _ in channels]
+        self._is_judged = np.array([k == "position" and j in joints for j, k in channels], bool)
+        places = [joints.index(joint) if joint in joints else 0 for joint in self._names]
+        self._radians = np.where(self._is_judged, radians_of(problem)[places], np.inf)
+        self._speeds = len(joints) + np.array(places, int)
+
+    def is_near(self, gap: np.ndarray) -> bool:
+        return self._size(gap) <= _NEAR
+
+    def closing_time(self, gap: np.ndarray) -> float:
+        size = self._size(gap)
+        return max(_SHORTEST, _PEAK * size / _CLOSING_SPEED) if size > 1e-6 else 0.0
+
+    def require_near(self, gaps: list[np.ndarray], why: str) -> None:
+        """`gaps` are from the trajectory to each place where the arm may be taken to be."""
+        if not any(map(self.is_near, gaps)):
+            worst = int(np.argmax(np.abs(gaps[-1]) / self._radians))
+            raise PcmpcError(
+                f"{why}, and {self._names[worst]} would have to jump by "
+                f"{abs(gaps[-1][worst]):.3g}. Start it where the arm is, with a stamp of zero"
+            )
+
+    def time_for(self, gap: np.ndarray, asked: float, table: ParameterTable) -> float:
+        """The seconds to a single point: as asked, unless the arm cannot be there by then."""
+        limits = self._limits(table)
+        if asked > 0 and (np.abs(gap) <= _TOO_FAST * limits * asked).all():
+            return asked
+        at_half_speed = 2 * float((np.abs(gap) / limits).max())
+        return max(_SHORTEST, _PEAK * max(self._size(gap) / _GENTLE_SPEED, at_half_speed))
+
+    def require_speeds(self, times: np.ndarray, points: np.ndarray, table: ParameterTable) -> None:
+        slopes = np.diff(points[0], axis=1) / np.diff(times)
+        speeds = np.abs(np.hstack([slopes, np.nan_to_num(points[1, :, 1:])])).max(axis=1, initial=0)
+        limits = self._limits(table)
+        if (excess := speeds / limits).max() > _TOO_FAST:
+            worst = int(np.argmax(excess))
+            raise PcmpcError(
+                f"the trajectory asks {self._names[worst]} for a speed of {speeds[worst]:.3g}, "
+                f"but its limit is {limits[worst]:.3g}. Give the points more time"
+            )
+
+    def _limits(self, table: ParameterTable) -> np.ndarray:
+        limits = np.abs(table.limits[:2, self._speeds, 0]).max(axis=0)
+        return np.where(self._is_judged, np.maximum(limits, 1e-9), np.inf)
+
+    def _size(self, gap: np.ndarray) -> float:
+        return float((np.abs(gap) / self._radians).max())
