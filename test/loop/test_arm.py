@@ -314,3 +314,12 @@ def test_an_arm_with_positions_alone_is_braked_and_held():
     bench.halt(Stop.WATCHDOG)
     assert bench.run(0.7) < 1
     assert stays(bench)
+
+
+@pytest.mark.parametrize("delay", [0, 1, 3])
+def test_a_delay_that_was_not_stated_is_not_learned_as_a_load(delay):
+    bench = Bench(Flaws(delay=delay), offset_free=True, **{"parameters.elbow.goal": 1.25})
+    bench.run(1)
+    bench.pilot.tune({"elbow.goal": 1.2})
+    bench.run(0.06)
+    assert abs(bench.pilot.controller.parameters["elbow.effort.load"]) < 0.02

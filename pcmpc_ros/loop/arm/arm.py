@@ -106,7 +106,7 @@ class Arm(Machine):
             self._learner.has_softened = False
             reference.warn(
                 f"the arm shakes, so its gains are down to {self._learner.softness:.0%} until the "
-                "next activation. State its actuator_delay, or raise the effort weights"
+                f"next activation. {self._learner.advice()}"
             )
         self._write(*self._learner.values(is_asked and not finding, mode is Mode.PAUSED))
         return finding

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from pcmpc_ros.loop.arm.body import Body, Response
+from pcmpc_ros.loop.arm.lateness import Lateness
 from pcmpc_ros.loop.arm.loads import Loads
 from pcmpc_ros.loop.arm.rotors import Rotors
 from pcmpc_ros.loop.arm.senses import Sample, Senses
@@ -20,7 +21,7 @@ from pcmpc_ros.settings.controller import ControllerSettings
 
 _ROUNDING = 1e-9  # of an effort. Below it, a model that is exact costs the solver no new values
 _FAR, _DASH = 0.3, 0.8  # radians, and seconds
-_SOFTER, _SOFTEST = 0.6, 0.3  # shares of the bandwidth
+_SOFTER, _SOFTEST = 0.6, 0.4  # shares of the bandwidth: a step, and where the steps end
 
 
 class Learner:
@@ -44,7 +45,7 @@ class Learner:
         self._radians = radians
         self.loads, self._shaking = Loads(radians), Shaking(radians)
         self._rotors = Rotors(radians, self._is_ours[: len(radians)])
-        self._kept_loads = self.loads.load
+        self._kept_loads, self._lateness = self.loads.load, Lateness(len(radians))
         self._last: tuple[int, np.ndarray] | None = None  # a time, and the state then
         self.restart()
 
@@ -72,6 +73,12 @@ class Learner:
         rows = self._body.rows.load + self._rows[self._is_ours].tolist()
         return rows, np.append(loads, values[self._is_ours])
 
+    def advice(self) -> str:
+        """For an arm that shakes."""
+        if not self._lateness.samples:
+            return "State its actuator_delay, or raise the effort weights"
+        return f"Its commands act about {self._lateness.samples} samples after actuator_delay"
+
     def lasting_loads(self) -> np.ndarray:
         """For a constant command, which nothing can take back."""
         return self.loads.proven
@@ -85,6 +92,7 @@ class Learner:
         if not senses.previous or not (found := self._response(senses.previous, sample, values)):
             self._last = self._last if senses.previous else None
             self._rotors.interrupt()
+            self._lateness.interrupt()
             self._shaking.reset()
             return None
         response, seconds = found
@@ -151,4 +159,7 @@ class Learner:
                 response = self._body.response(last[1], command, seconds, sample.velocities, values)
         except np.linalg.LinAlgError:
             return None
-        return (response, seconds) if np.isfinite(response[:-1]).all() else None
+        if not np.isfinite(response[:-1]).all():
+            return None
+        unexplained = self._lateness.corrected(response.unexplained, command, seconds)
+        return response._replace(unexplained=unexplained), seconds

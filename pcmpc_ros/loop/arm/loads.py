@@ -17,9 +17,10 @@ _FRICTION = 0.06  # up to this share of the joint's top effort
 _TRUST = 50.0  # a joint that gives way earns trust for the effort of so many times the distance
 _SETTLING = 0.4  # the time in which the rest is trusted, while the joint keeps up
 _LEAK = 2.0  # the time in which an idle joint forgets what is not trusted
-_HASTE = 1.5  # times that, for a joint that is stuck
+_HASTE = 1.5  # times the pace, on top of it, for a joint that is stuck
 _LEAD = 0.5  # the time over which its creeping counts against its error
-_CREEPING, _STUCK_FOR = 0.1, 0.1
+_LINGERING = 3.0  # of its error, in a second. A free joint closes it twice as fast
+_CREEPING, _STUCK_FOR = 0.1, 0.12
 _MOVING, _UNDER_WAY = 0.03, 0.2
 _ON_COURSE = 0.02
 _PATIENCE = 0.1  # with a joint that will not move. It must outlast the drive's delay
@@ -121,7 +122,8 @@ class Loads:
         change += is_idle * (self.trusted - self.load) * min(seconds / _LEAK, 1.0)
         # A joint that friction holds just off its goal has no dynamics to upset.
         is_slow = np.abs(moved) / seconds + np.abs(speeds) < _CREEPING * radians
-        self._stuck = np.where(errors * self._stuck < 0, 0, self._stuck + np.sign(errors) * seconds)
+        lingers = np.sign(errors) * (np.abs(response.velocity) < _LINGERING * np.abs(errors))
+        self._stuck = np.where(errors * self._stuck < 0, 0, self._stuck + lingers * seconds)
         self._stuck *= is_slow & (np.abs(errors) < _SPRING * radians)
         is_stuck = (np.abs(self._stuck) > _STUCK_FOR) & (errors != 0)
         push = response.stiffness * (_LEAD * moved / seconds - errors)
