@@ -32,7 +32,7 @@ static inline double dot(const Row *a, const Row *b) {
 }
 
 /* The linear terms of the cost-to-go before stage `end`, for this gradient and the defects. */
-static void solve_backward(Workspace *ws, const Series *gradient, int end) {
+static inline void solve_backward(Workspace *ws, const Series *gradient, int end) {
     if (end > HORIZON) FOR(i, NX) ws->stage[HORIZON].slope.at[i] = gradient[i].at[HORIZON];
     for (int k = (end > HORIZON ? HORIZON : end) - 1; k >= 0; k--) {
         Stage *stage = &ws->stage[k];
@@ -98,7 +98,7 @@ static ALWAYS_INLINE void solve_forward(Workspace *ws, int affine) {
 }
 
 /* For large models, once the direction is final. */
-static void complete_costates(Workspace *ws) {
+static inline void complete_costates(Workspace *ws) {
     Point *d = &ws->direction;
     if (IS_LARGE) FOR(k, HORIZON + 1) {
         Row sum = {0};

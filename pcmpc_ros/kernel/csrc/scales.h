@@ -77,7 +77,7 @@ static void sample_variances(Workspace *ws, const double *pivots) {
             const double inverse = stage->inverse_pivot[u];
             const double amplitude = sqrt(inverse > 0 ? fmin(inverse, 100 / pivots[u]) : 1 / pivots[u]);
             FOR(s, SAMPLE_VECS) {
-                vec value;
+                vec value = {0};
                 FOR(lane, LANES) value[lane] = scatter_value((k * NU + u) * SAMPLES + s * LANES + lane);
                 value *= amplitude;
                 FOR(i, NX + u) value -= stage->factor[NX + u].at[i] * w[i][s];
