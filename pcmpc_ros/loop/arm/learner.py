@@ -8,7 +8,7 @@ import numpy as np
 
 from pcmpc_ros.loop.arm.body import Body, Response
 from pcmpc_ros.loop.arm.lateness import Lateness
-from pcmpc_ros.loop.arm.loads import Loads
+from pcmpc_ros.loop.arm.loads import Course, Loads
 from pcmpc_ros.loop.arm.rotors import Rotors
 from pcmpc_ros.loop.arm.senses import Sample, Senses
 from pcmpc_ros.loop.arm.shaking import Shaking
@@ -107,10 +107,7 @@ class Learner:
         top_efforts = np.abs(table.input_bounds()).max(axis=0)
         blocked = self.loads.learn(
             response,
-            seconds,
-            sample.moved,
-            errors,
-            values[rows.velocity_goal],
+            Course(seconds, sample.moved, errors, values[rows.velocity_goal]),
             np.where(np.isfinite(top_efforts), top_efforts, 0.0),
             self._offset_free or not is_asked,
         )

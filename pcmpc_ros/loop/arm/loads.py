@@ -6,6 +6,8 @@ that is off, and could vanish in an instant, so little of it is ever cancelled.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pcmpc_ros.loop.arm.body import Response
@@ -26,6 +28,15 @@ _ON_COURSE = 0.02
 _PATIENCE = 0.1  # with a joint that will not move. It must outlast the drive's delay
 _SPEED_TO_MISS = 0.1  # the least at which a sudden standstill means anything
 _DRAGGED, _DRAGGED_FOR = 0.05, 0.5  # a constant load would have been caught by then
+
+
+class Course(NamedTuple):
+    """How each joint has kept to its reference over one sample."""
+
+    seconds: float
+    moved: np.ndarray
+    errors: np.ndarray  # the goals less the positions, and zero within the noise
+    speeds: np.ndarray  # as asked for
 
 
 class Loads:
@@ -54,25 +65,15 @@ class Loads:
         self.load = self.load + effort
 
     def learn(
-        self,
-        response: Response,
-        seconds: float,
-        moved: np.ndarray,
-        errors: np.ndarray,
-        speeds: np.ndarray,
-        top_efforts: np.ndarray,
-        is_cancelled: bool,
+        self, response: Response, course: Course, top_efforts: np.ndarray, is_cancelled: bool
     ) -> tuple[int, str] | None:
-        """Returns a joint that does not follow, and how.
-
-        `errors` are the goals less the positions, and zero within the noise.
-        `speeds` are those asked for.
-        """
+        """Returns a joint that does not follow, and how."""
+        seconds, moved, errors, speeds = course
         radians, stiffness = self._radians, response.stiffness
         reach = np.maximum(_SPRING * radians * stiffness, _FRICTION * top_efforts)
         is_near = np.abs(errors) < _ON_COURSE * radians
         if is_cancelled:
-            wanted = self._estimate(response, seconds, moved, errors, speeds)
+            wanted = self._estimate(response, course)
         else:  # then nothing can wind up
             share = -np.expm1(-_PACE * response.bandwidth * seconds)
             wanted = self.load + share * (response.unexplained - self.load)
@@ -104,14 +105,8 @@ class Loads:
         is_dragged = (self._dragged > _DRAGGED_FOR) & (np.abs(errors) > _DRAGGED * radians)
         return (int(np.argmax(is_dragged)), "is being moved") if is_dragged.any() else None
 
-    def _estimate(
-        self,
-        response: Response,
-        seconds: float,
-        moved: np.ndarray,
-        errors: np.ndarray,
-        speeds: np.ndarray,
-    ) -> np.ndarray:
+    def _estimate(self, response: Response, course: Course) -> np.ndarray:
+        seconds, moved, errors, speeds = course
         radians, pace = self._radians, _PACE * response.bandwidth * seconds
         news = response.unexplained - self.load
         # On its goal and at rest there is no news, or noise would wind it up against a brake.
@@ -127,7 +122,12 @@ class Loads:
         self._stuck *= is_slow & (np.abs(errors) < _SPRING * radians)
         is_stuck = (np.abs(self._stuck) > _STUCK_FOR) & (errors != 0)
         push = response.stiffness * (_LEAD * moved / seconds - errors)
-        return self.load + change - np.expm1(-_HASTE * pace) * push * is_stuck
+        load = self.load + change - np.expm1(-_HASTE * pace) * push * is_stuck
+        # A resistance that gives way may be gone at once, and must not be cancelled any longer.
+        pushed = np.sign(self.trusted - load)
+        surplus = pushed * (response.velocity - speeds - response.bandwidth / 2 * errors)
+        left = np.clip(response.unexplained, *np.sort([self.trusted, load], axis=0))
+        return np.where(pushed * moved > 0, np.where(surplus > _MOVING * radians, left, load), load)
 
     def _has_seized(
         self, seconds: float, moved: np.ndarray, speeds: np.ndarray, keeps_up: np.ndarray
