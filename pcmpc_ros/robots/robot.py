@@ -112,9 +112,10 @@ class Robot:
     def _tracking(
         self, graph: Dynamics, symbols: dict, drives: dict, sample_time: float, horizon: int
     ) -> Problem:
-        def deflections(positions: list[sp.Symbol], bandwidth: float) -> list[sp.Expr]:
-            at_goals = symbols | dict(zip(graph.positions, positions, strict=True))
-            return expressions(graph.deflections(bandwidth), at_goals)
+        def deflections(goals: list[sp.Symbol], bandwidth: float) -> list[sp.Expr]:
+            # In the goal's pose, as in 0.2, it pays to swing heavy joints to turn a light one.
+            pose = {} if drives else dict(zip(graph.positions, goals, strict=True))
+            return expressions(graph.deflections(bandwidth), symbols | pose)
 
         statement = tracking_statement(self._tree.joints, self._inertias, deflections, sample_time)
         statement["parameters"] |= drives

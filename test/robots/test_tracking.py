@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import yaml
 from helpers import ROOT
-from urdfs import robot_from, two_links, urdf
+from urdfs import joint, link, robot_from, two_links, urdf
 
 from pcmpc_ros import Controller, simulate
 from pcmpc_ros.loop.pilot import Pilot
@@ -98,3 +98,17 @@ def test_a_joints_name_stays_text_in_the_new_files(pcmpc, code):
     driver = yaml.safe_load(Path("leg/leg_controllers.yaml").read_text())
     assert driver["effort_controller"]["ros__parameters"]["joints"] == [name, "knee"]
     assert Scenario("leg/leg.yaml").problem.input_names[0] == f"{name}.effort"
+
+
+def test_the_plan_swings_no_heavy_joint_to_turn_a_light_one():
+    upright, tilted = '<axis xyz="0 0 1"/>', '<origin xyz="0.5 0 0"/><axis xyz="0 0 1"/>'
+    tip = '<link name="c"><inertial><origin xyz="0.005 0 0"/><mass value="0.6"/>'
+    tip += '<inertia ixx="1e-4" iyy="1e-4" izz="1e-4" ixy="0" ixz="0" iyz="0"/></inertial></link>'
+    parts = [link("a", 1), link("b", 3), tip, joint("hip", "a", "b", extra=upright)]
+    controller = Controller(
+        robot_from(*parts, joint("tip", "b", "c", extra=tilted)).tracking_problem(), tolerance=1e-8
+    )
+    controller.set_parameters({"tip.goal": 1.75})
+    controller.step([0, 1.5, 0, 0])
+    speeds = np.abs(controller.plan()[0][:, 2:]).max(axis=0)
+    assert speeds[0] < 0.03 * speeds[1]
