@@ -31,6 +31,7 @@ _LONG_OVER = 1.0  # seconds since its end
 _STRAYED = 0.1  # of a trajectory's own span
 _MOST_WAITING = 100
 _LONGEST_WAIT = 35.0  # seconds for a first state: just over what a start may wait for its peers
+_LONGEST = 2.0**32  # seconds: more than a message can ask for
 _NOW = np.zeros(1)
 
 
@@ -162,7 +163,8 @@ class Trajectory(Reference):
         for motion in waiting:
             ended, self._pieces = self._pieces, self._pieces if self.is_moving else []
             try:
-                piece = self._piece_for(motion, time, measured, table)
+                with np.errstate(all="ignore"):
+                    piece = self._piece_for(motion, time, measured, table)
             except PcmpcError as error:
                 self._pieces = ended
                 self.warn(f"refused a reference: {error}")
@@ -196,6 +198,8 @@ class Trajectory(Reference):
         times = times - late
         if times[0] > 0:
             times, points = np.append(0.0, times), np.concatenate([present, points], axis=2)
+        if times[-1] > _LONGEST:
+            raise PcmpcError(f"the trajectory would take {times[-1]:.3g} s. Check its positions")
         piece = Piece(begin, times, points)
         if not piece.spline.is_finite():
             raise PcmpcError("the trajectory's slopes are not finite")

@@ -50,7 +50,10 @@ class Diagnostics:
         for text, is_warning in notices:
             if is_warning:
                 self._trouble = self._last_warning = text
-                self.warn(re.sub(r"[-\d.]+", "", text), text)
+                about = re.sub(r"[-\d.]+", "", text)
+                if text.startswith("dropped"):  # each is another reference that is lost
+                    self._quiet_until.pop(about, None)
+                self.warn(about, text)
             else:
                 self._node.get_logger().info(text, throttle_duration_sec=0.5)
         notices.clear()
