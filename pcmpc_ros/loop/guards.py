@@ -91,7 +91,7 @@ class FollowingGuard:
 
 
 class SpeedGuard:
-    """A speed well past its limit that is not coming down."""
+    """A speed well past its limit that is not coming down, or keeps coming back."""
 
     def __init__(self, problem: Problem, settings: ControllerSettings) -> None:
         fields, self._names = settings.fields_of_states(problem), problem.state_names
@@ -100,7 +100,10 @@ class SpeedGuard:
             for index, (name, field) in enumerate(zip(self._names, fields, strict=True))
             if name.endswith("velocity") or field.endswith("/velocity") or field in _SPEED_FIELDS
         ]
-        self._ratio, self._recent = settings.overspeed_ratio, deque[float](maxlen=_OVERSPEED_TICKS)
+        self._ratio, self._recent = (
+            settings.overspeed_ratio,
+            deque[float](maxlen=10 * _OVERSPEED_TICKS),
+        )
         limits = problem.definition.table.limits[:2, self._states]
         if self._ratio and not (is_arm(problem) or np.isfinite(limits).any()):
             raise PcmpcError("overspeed_ratio is set, but this model has no speed with a bound")
@@ -114,10 +117,13 @@ class SpeedGuard:
         excess = np.abs(speeds) - self._ratio * most
         worst = int(np.argmax(excess))
         self._recent.append(excess[worst])
-        recent = self._recent
-        if len(recent) < _OVERSPEED_TICKS or min(recent) <= 0 or recent[-1] < recent[0]:
+        if excess[worst] <= 0:
             return None
-        recent.clear()
+        last = list(self._recent)[-_OVERSPEED_TICKS:]
+        is_lasting = len(last) == _OVERSPEED_TICKS and min(last) > 0 and last[-1] >= last[0]
+        if not is_lasting and sum(each > 0 for each in self._recent) < 4 * _OVERSPEED_TICKS:
+            return None
+        self._recent.clear()
         return Finding(
             Stop.OVERSPEED,
             f"{self._names[self._states[worst]]} is {speeds[worst]:.3g}, "

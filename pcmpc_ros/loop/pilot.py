@@ -165,7 +165,7 @@ class Pilot:
         order = self.supervisor.on(event, stop)
         if order is Order.END:
             self.reference.interrupt()
-        elif order is Order.DROP:
+        elif order is Order.DROP and cause:  # with none, it is only held anew
             self.reference.drop(cause)
 
     def _require_control(self) -> None:

@@ -323,3 +323,39 @@ def test_a_delay_that_was_not_stated_is_not_learned_as_a_load(delay):
     bench.pilot.tune({"elbow.goal": 1.2})
     bench.run(0.06)
     assert abs(bench.pilot.controller.parameters["elbow.effort.load"]) < 0.02
+
+
+@BOTH
+@pytest.mark.parametrize("seconds", [0.3, 0.45, 1.0, 1.3])
+def test_an_arm_that_is_guided_with_its_drive_off_does_not_lunge_when_that_returns(
+    seconds, offset_free
+):
+    bench = Bench(offset_free=offset_free)
+    bench.run(0.3)
+    bench.is_braked = True
+    for _ in range(round(100 * seconds)):
+        bench.data.qpos[2] -= 0.006
+        bench.data.qvel[2] = -0.6
+        bench.step()
+    bench.run(0.5)
+    bench.is_braked = False
+    assert bench.run(1) < 0.5
+
+
+def test_friction_within_a_twentieth_of_the_top_effort_is_no_brake_when_a_joint_turns():
+    rotors = {f"parameters.{joint}.rotor_inertia": 0.1 for joint in Bench().joints}
+    friction = np.array([60, 80, 40, 15, 15, 8]) / 22
+    bench = Bench(Flaws(rotor=0.1, friction=friction), offset_free=True, **rotors)
+    bench.model.dof_solimp[:, :2], bench.model.dof_solref[:, 0] = [0.999, 0.9999], 0.002  # no creep
+    for by, seconds in ((0.3, 1.5), (-0.05, 2), (0.3, 1.5), (-0.01, 1)):
+        goal = bench.move(by, seconds)
+        bench.run(seconds + 1.5)
+        assert (bench.positions, bench.warnings) == (pytest.approx(goal, abs=5e-3), [])
+
+
+@pytest.mark.parametrize("position", [1e100, 1e300])
+def test_an_absurd_point_is_refused(position):
+    bench = Bench()
+    bench.send((1.0, [position] * 6))
+    assert stays(bench)
+    assert said(bench, "refused a reference")

@@ -101,7 +101,7 @@ class Arm(Machine):
         if finding:
             self._limits.restart()
             self._pacer.reset()
-            self._learner.loads.relax()
+            self._learner.loads.doubt()
         if self._learner.has_softened:
             self._learner.has_softened = False
             reference.warn(
@@ -125,15 +125,16 @@ class Arm(Machine):
         return Finding(Stop.NOT_FOLLOWING, text)
 
     def _learn(self, is_asked: bool) -> Finding | None:
-        if self._senses.is_new and (
-            found := self._learner.learn(self._senses, self._feed.table, is_asked)
-        ):
-            return Finding(
-                Stop.NOT_FOLLOWING,
-                f"the arm does not follow: {self._joints[found[0]]} {found[1]}. "
-                "Is a brake on, its controller off, or something in its way?",
-            )
-        return None
+        senses = self._senses
+        found = self._learner.learn(senses, self._feed.table, is_asked) if senses.is_new else None
+        if found is None:
+            return None
+        joint, how = found
+        text = (
+            f"the arm does not follow: {self._joints[joint]} {how}. "
+            "Is a brake on, its controller off, or something in its way?"
+        )
+        return Finding(Stop.NOT_FOLLOWING, text if how else "")
 
     def is_late(self, now: int) -> bool:
         return self.last_state is not None and (self._senses.had_gap or self._senses.is_late(now))

@@ -54,12 +54,15 @@ class Learner:
         self.loads.revert()
         self.softness, self.has_softened, self._was_moving = 1.0, False, False
         self._goals: np.ndarray | None = None
-        self._dashing = 0.0  # seconds left
+        self._dashing, self._softened_for = 0.0, np.inf  # seconds left, and seconds since
 
     def tuned(self, names: Iterable[str], table: ParameterTable) -> None:
         is_named = np.isin(self._names, list(names))
         self._stated = np.where(is_named, table.values[self._rows, 0], self._stated)
         self._rotors.extra = self._rotors.extra * ~is_named[: len(self._rotors.extra)]
+        if is_named.any():  # what a wrong value has caused goes with it
+            self.loads.revert()
+            self.softness, self._softened_for = 1.0, np.inf
 
     def values(self, is_asked: bool, is_pause: bool) -> tuple[list[int], np.ndarray]:
         """Rows of the table, and their values."""
@@ -86,7 +89,7 @@ class Learner:
     def learn(
         self, senses: Senses, table: ParameterTable, is_asked: bool
     ) -> tuple[int, str] | None:
-        """Returns a joint that does not follow, and how."""
+        """Returns a joint that does not follow, and how, unless that is nobody's concern."""
         sample, values, rows = senses.sample, table.values[:, 0], self._body.rows
         assert sample
         if not senses.previous or not (found := self._response(senses.previous, sample, values)):
@@ -111,9 +114,13 @@ class Learner:
             np.where(np.isfinite(top_efforts), top_efforts, 0.0),
             self._offset_free or not is_asked,
         )
-        if not (blocked and self._is_watching):
+        if not self._is_watching:
             return None
-        self.loads.revert()
+        if not blocked:  # an arm that is only to be held may as well be held where it is stuck
+            return (0, "") if not is_asked and self.loads.pushes_in_vain(response) else None
+        self.loads.revert(has_strayed=True)
+        if self._softened_for < _DASH and not sample.moved.any():  # a brake's bounce was no shaking
+            self.softness, self._softened_for = self.softness / _SOFTER, np.inf
         return blocked
 
     def _calm(self, senses: Senses, values: np.ndarray, seconds: float, bandwidth: float) -> None:
@@ -130,10 +137,12 @@ class Learner:
         asked = np.abs(goals[1] - speed) + bandwidth * jumps
         if self._dashing > 0 or not (senses.sample.moved.any() or self._was_moving):
             self._shaking.reset()  # brakes that bite and let go are no swing
+        self._softened_for += seconds
         self._was_moving = bool(senses.sample.moved.any())
         shakes = self._shaking.watch(senses.sample.velocities, asked, seconds, senses.ripple)
         if shakes.any() and not self._rotors.back_off(shakes) and self.softness > _SOFTEST:
             self.softness, self.has_softened = _SOFTER * self.softness, True
+            self._softened_for = 0.0
 
     def _response(
         self, previous: Sample, sample: Sample, values: np.ndarray

@@ -19,6 +19,7 @@ _FRICTION = 0.06  # up to this share of the joint's top effort
 _TRUST = 50.0  # a joint that gives way earns trust for the effort of so many times the distance
 _SETTLING = 0.4  # the time in which the rest is trusted, while the joint keeps up
 _LEAK = 2.0  # the time in which an idle joint forgets what is not trusted
+_USUAL = 10.0  # the time over which friction averages out
 _HASTE = 1.5  # times the pace, on top of it, for a joint that is stuck
 _LEAD = 0.5  # the time over which its creeping counts against its error
 _LINGERING = 3.0  # of its error, in a second. A free joint closes it twice as fast
@@ -26,6 +27,7 @@ _CREEPING, _STUCK_FOR = 0.1, 0.12
 _MOVING, _UNDER_WAY = 0.03, 0.2
 _ON_COURSE = 0.02
 _PATIENCE = 0.1  # with a joint that will not move. It must outlast the drive's delay
+_IN_VAIN = 0.3
 _SPEED_TO_MISS = 0.1  # the least at which a sudden standstill means anything
 _DRAGGED, _DRAGGED_FOR = 0.05, 0.5  # a constant load would have been caught by then
 
@@ -48,17 +50,21 @@ class Loads:
 
     def __init__(self, radians: np.ndarray) -> None:
         self._radians = radians
-        self.load, self.trusted, self.proven = np.zeros((3, len(radians)))
+        self.load, self.trusted, self.proven, self._usual = np.zeros((4, len(radians)))
         self.revert()
 
-    def revert(self) -> None:
+    def revert(self, has_strayed: bool = False) -> None:
         """Forgets all that was learned since the arm last followed."""
-        self.load = self.trusted = self.proven
+        self.trusted, self._unmoved = self.proven, 0.0
+        self.doubt()
+        self._is_doubted &= has_strayed
         self._strained, self._dragged, self._kept_up, self._stuck = np.zeros((4, len(self.load)))
         self._stood, self._still = 0.0, np.full(len(self.load), _LEAK)
 
-    def relax(self) -> None:
-        self.load = self.trusted
+    def doubt(self) -> None:
+        """The arm has strayed, so a joint that is on its goal again proves nothing."""
+        self.load, self._is_doubted = self.trusted, np.ones(len(self.load), bool)
+        self._answered, self._near = np.zeros((2, len(self.load)))
 
     def explain(self, effort: np.ndarray) -> None:
         """This much of what looked like a resistance is now in the model."""
@@ -77,6 +83,7 @@ class Loads:
         else:  # then nothing can wind up
             share = -np.expm1(-_PACE * response.bandwidth * seconds)
             wanted = self.load + share * (response.unexplained - self.load)
+        self._unmoved = (self._unmoved + seconds) * (not moved.any())
         beyond = wanted - self.trusted
         headway = moved / seconds * np.sign(speeds + response.bandwidth * errors)
         keeps_up = headway > np.maximum(_MOVING * radians, np.abs(speeds) / 2)
@@ -87,16 +94,20 @@ class Loads:
         pace = np.where(has_arrived, 4.0, keeps_up) * min(seconds / _SETTLING, 0.25)
         earned += pace * np.minimum(np.abs(beyond), reach)
         self.trusted = self.trusted + np.sign(beyond) * np.minimum(np.abs(beyond), earned)
-        # A joint that is well under way is on no brake.
+        self._prove(seconds, keeps_up, is_near & (gave_way < _MOVING * radians * seconds))
+        # A joint that is well under way is on no brake. One that turns meets its friction twice.
+        usual = np.clip(self._usual, self.trusted - reach, self.trusted + reach)
+        self._usual = usual + min(seconds / _USUAL, 1.0) * (self.trusted - usual)
         reach = reach * (1 + keeps_up * headway / (_UNDER_WAY * radians))
-        reach = np.maximum(reach, np.abs(self.load - self.trusted))
-        self.load = np.minimum(np.maximum(wanted, self.trusted - reach), self.trusted + reach)
-        is_on_course = keeps_up | is_near
-        share = min(2 * seconds / _SETTLING, 1.0)
-        self.proven = self.proven + is_on_course * share * (self.trusted - self.proven)
-
+        lowest, highest = np.sort([self.trusted, usual], axis=0) + np.array([-reach, reach])
+        self.load = np.clip(wanted, np.minimum(lowest, self.load), np.maximum(highest, self.load))
         is_strained = (self.load != wanted) & ~keeps_up & (gave_way == 0)
         self._strained = (self._strained + seconds) * is_strained
+        # Only a joint that gives way again shows that a load in doubt is a true one.
+        is_tested = self._is_doubted & (self._still > _PATIENCE / 2)
+        is_tested &= np.abs(self.trusted - self.proven) > _SPRING * radians * stiffness / 2
+        taken = is_tested * min(seconds / _PATIENCE, 1.0) * (self.trusted - self.proven)
+        self.load, self.trusted = self.load - taken, self.trusted - taken
         self._dragged = (self._dragged + seconds) * (is_cancelled & (headway < -_MOVING * radians))
         if self._has_seized(seconds, moved, speeds, keeps_up):
             return int(np.argmax(np.abs(speeds) / radians)), "stands still in mid-move"
@@ -104,6 +115,21 @@ class Loads:
             return int(np.argmax(self._strained)), "does not answer to its effort"
         is_dragged = (self._dragged > _DRAGGED_FOR) & (np.abs(errors) > _DRAGGED * radians)
         return (int(np.argmax(is_dragged)), "is being moved") if is_dragged.any() else None
+
+    def pushes_in_vain(self, response: Response) -> bool:
+        """Whether it is winding up against an arm that has not moved at all for a while."""
+        is_wound = np.abs(self.load - self.trusted) > _SPRING * self._radians * response.stiffness
+        return self._unmoved > _IN_VAIN and bool(is_wound.any())
+
+    def _prove(self, seconds: float, keeps_up: np.ndarray, is_near: np.ndarray) -> None:
+        """A joint that shakes, or is dragged through its goal, does either only for an instant."""
+        self._answered = (self._answered + seconds) * keeps_up
+        self._near = (self._near + seconds) * is_near
+        has_answered = self._answered > _PATIENCE
+        self._is_doubted &= ~has_answered
+        is_on_course = has_answered | ((self._near > _PATIENCE) & ~self._is_doubted)
+        share = min(2 * seconds / _SETTLING, 1.0)
+        self.proven = self.proven + is_on_course * share * (self.trusted - self.proven)
 
     def _estimate(self, response: Response, course: Course) -> np.ndarray:
         seconds, moved, errors, speeds = course
