@@ -11,6 +11,7 @@ from pcmpc_ros.problem.parameters import ParameterTable
 
 # In radians and seconds.
 _NEAR = 0.1  # a gap up to this is closed on the way
+_DRIFT = 0.25  # the same after a pause, in which a driver that stalled let the arm drift
 _CLOSING_SPEED = 0.2
 _GENTLE_SPEED = 0.5  # towards a single point that has no time, or too little
 _SHORTEST = 0.2
@@ -29,8 +30,8 @@ class Entry:
         self._radians = np.where(self._is_judged, radians_of(problem)[places], np.inf)
         self._speeds = len(joints) + np.array(places, int)
 
-    def is_near(self, gap: np.ndarray) -> bool:
-        return self._size(gap) <= _NEAR
+    def may_rejoin(self, gap: np.ndarray) -> bool:
+        return self._size(gap) <= _DRIFT
 
     def closing_time(self, gap: np.ndarray) -> float:
         size = self._size(gap)
@@ -38,7 +39,7 @@ class Entry:
 
     def require_near(self, gaps: list[np.ndarray], why: str) -> None:
         """`gaps` are from the trajectory to each place where the arm may be taken to be."""
-        if not any(map(self.is_near, gaps)):
+        if min(map(self._size, gaps)) > _NEAR:
             worst = int(np.argmax(np.abs(gaps[-1]) / self._radians))
             raise PcmpcError(
                 f"{why}, and {self._names[worst]} would have to jump by "

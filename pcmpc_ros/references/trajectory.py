@@ -111,7 +111,7 @@ class Trajectory(Reference):
             return {}
         if self.is_moving:
             self.is_moving = False
-            self.warn("dropped the reference: control stopped during the trajectory. Send it again")
+            self.warn("dropped the reference: the machine left it during a stop. Send it again")
         self._pieces, self.status = [], "holding"
         return here
 
@@ -143,7 +143,7 @@ class Trajectory(Reference):
         nearest = int(np.argmin(np.abs(place - along[0]).max(axis=0)))
         gap = place[:, 0] - along[0, :, nearest]
         is_near = np.abs(gap).max() <= _STRAYED * self._pieces[0].span
-        if not (is_near or (self._entry and self._entry.is_near(gap))):
+        if not (is_near or (self._entry and self._entry.may_rejoin(gap))):
             return False
         for piece in self._pieces:
             piece.delay(pause - round(coasted[nearest] * NANOSECONDS))

@@ -141,6 +141,17 @@ def test_a_trajectory_goes_on_after_a_gap_in_the_states(seconds, auto_resume):
     assert bench.positions == pytest.approx(bench.goal, abs=1e-3)
 
 
+@pytest.mark.parametrize("drift", [0.15, 0.4])
+def test_a_trajectory_is_rejoined_gently_unless_the_arm_has_drifted_far_in_the_gap(drift):
+    bench = in_mid_move(by=0.9 * np.eye(6)[0])
+    bench.is_heard = False
+    bench.run(0.33)
+    bench.data.qpos[5] += drift
+    bench.is_heard = True
+    assert bench.run(3) < 0.8
+    assert (np.abs(bench.positions - bench.goal).max() < 1e-3) == (drift < 0.25)
+
+
 @pytest.mark.parametrize("reason", [Stop.DEACTIVATED, Stop.STALE_STATE])
 def test_a_trajectory_is_refused_while_stopped_or_inactive(reason):
     bench = Bench()
