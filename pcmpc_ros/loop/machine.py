@@ -36,6 +36,7 @@ class Machine:
         self._following = FollowingGuard(problem, settings)
         self._speeds = SpeedGuard(problem, settings)
         self._velocities = VelocityGuard(problem, settings)
+        self.is_watched = self._following.is_on or self._speeds.is_on or self._velocities.is_on
         self.last_input: np.ndarray | None = None
         self.last_state: np.ndarray | None = None  # in control, since the activation
         self._was_planned = False  # whether the last command came from a plan

@@ -96,7 +96,7 @@ class Pilot:
         if measurement is None:
             return self._lose_state(now)
         reading = machine.read(now, measurement)
-        if self._is_judging:
+        if self._is_judging and machine.is_watched:
             self._judge(now, reading)
         may_plan = supervisor.sends_plan or (supervisor.may_resume and self._may_resume(now))
         if not (may_plan or self._brakes()):
@@ -228,9 +228,10 @@ class Pilot:
         if supervisor.bears(step.converged):
             command = step.input
             machine.last_state = state if step.converged else machine.last_state
-            self._report(Event.READY)
-            if reference.is_asking:
-                self._report(Event.ASKED)
+            if supervisor.mode is not Mode.FOLLOWING:  # there, these two change nothing
+                self._report(Event.READY)
+                if reference.is_asking:
+                    self._report(Event.ASKED)
         else:
             self._report(supervisor.event_for(Stop.SOLVER_FAILURES), Stop.SOLVER_FAILURES)
             command, state = self._stop_command(now) or (machine.safe_input(), state)

@@ -41,6 +41,7 @@ class Arm(Machine):
         self, problem: Problem, settings: ControllerSettings, feed: Feed, is_judging: bool
     ) -> None:
         super().__init__(problem, settings, feed)
+        self.is_watched = True  # it is learned, even with its guards off
         self.can_brake = settings.safe_input is None and not settings.hold_inputs
         self._is_judging, self._joints = is_judging, joints_of(problem)
         self._radians, self._names = radians_of(problem), list(feed.table.rows)
