@@ -16,6 +16,7 @@ from rosgraph_msgs.msg import Clock
 
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.messages.adapters import make_adapter
+from pcmpc_ros.problem.loads import as_solved
 from pcmpc_ros.ros.messages import VectorPublisher, message_class, set_stamp
 from pcmpc_ros.ros.node_settings import declare, given_values
 from pcmpc_ros.ros.runtime import START_PATIENCE, ros_running
@@ -41,7 +42,9 @@ class SimulatorNode(Node):
         problem = load_model(given)
         self._settings = settings = given.for_problem(problem)
         declare(self, settings, {})
-        self._plant, self._interruption = Plant(problem, settings), interruption
+        # The same form as in `pcmpc simulate`, so that the two round alike.
+        self._plant = Plant(as_solved(problem, offset_free=False), settings)
+        self._interruption = interruption
         self._reader = make_adapter(settings.command_type, settings.command_fields)
         self._command: np.ndarray | None = None
         self._sensors = [
