@@ -11,6 +11,8 @@ from pcmpc_ros.codegen.numpy_source import stage_functions
 from pcmpc_ros.codegen.transcription import Transcription
 
 _MOST_ITERATIONS = 60
+_USUAL_ITERATIONS = 3  # after these, rounding is suspected
+_LEAST_TERMS = 1e-3  # of the largest variable
 
 
 class Stages:
@@ -95,13 +97,15 @@ class Stages:
             return start + own * self._vectors("dynamics", point) - point[:plant]
 
         error, length, weight = error_at(at), np.ones(at.shape[1]), None
-        for _ in range(_MOST_ITERATIONS):
+        for count in range(_MOST_ITERATIONS):
             jacobian = self._matrices("dynamics_jacobian", plant, at)
             step = np.einsum("kij,jk->ik", self._inverse(jacobian), error)
             if weight is None:
                 moved = np.abs(at) + np.pad(np.abs(step), ((0, len(at) - plant), (0, 0)))
                 terms = own * np.einsum("kij,jk->ik", np.abs(jacobian), moved) + moved[:plant]
                 weight = 1 / (terms + np.abs(start) + np.abs(error) + 1e-140)
+            if count == _USUAL_ITERATIONS:  # terms that cancel show in no derivative
+                weight = 1 / (1 / weight + _LEAST_TERMS * np.abs(at).max(axis=0))
             size, trial = np.linalg.norm(weight * error, axis=0), at.copy()
             if not (size > 1e-13).any():
                 break

@@ -3,6 +3,7 @@ import pytest
 import sympy as sp
 from helpers import pendulum, u, v, x
 from scipy.integrate import solve_ivp
+from urdfs import joint, link, robot_from
 
 from pcmpc_ros import Controller, Problem, simulate
 
@@ -64,3 +65,36 @@ def test_newton_converges_quadratically_through_the_implicit_integrator(backend)
         assert controller.step([1, 0]).converged
         counts.append(controller.step([1.05, 0]).corrections)
     assert counts[1] <= counts[0] + 1
+
+
+def small_gripper_arm():
+    def damped(name, parent, place, axis="0 1 0", kind="revolute", extra=""):
+        extra += f'<origin xyz="{place}"/><axis xyz="{axis}"/><dynamics damping="0.1"/>'
+        return joint(name, parent, name, kind, extra)
+
+    return robot_from(
+        link("base"),
+        link("pan", 0.1, "0 0.0005 0.05", moments=(3e-4, 3e-4, 2e-4)),
+        link("lift", 0.15, "0.01 0.0004 0.1", "0.02 0 0.003", (2e-3, 1.8e-3, 1.2e-3)),
+        link("bend", 0.13, "0.09 0.0004 0", "0 0 0.05", (1.5e-3, 1.4e-3, 9e-4)),
+        link("wrist", 0.14, "0.04 4e-7 0.01", "0 0.03 0", (6e-4, 5e-4, 3e-4)),
+        *(link(name, 0.001, "0 0 0", moments=(1e-3, 9e-4, 6e-4)) for name in ("left", "right")),
+        damped("pan", "base", "0.01 0 0", "0 0 1"),
+        damped("lift", "pan", "0 0 0.06"),
+        damped("bend", "lift", "0.02 0 0.13"),
+        damped("wrist", "bend", "0.12 0 0"),
+        damped("left", "wrist", "0.08 0.02 0", kind="prismatic"),
+        damped("right", "wrist", "0.08 -0.02 0", "0 -1 0", "prismatic", '<mimic joint="left"/>'),
+    )
+
+
+@pytest.mark.slow
+def test_an_arm_at_exact_rest_is_solved_though_its_weight_cancels_only_to_rounding(workdir):
+    robot = small_gripper_arm()
+    controller = Controller(robot.tracking_problem())
+    assert controller.problem.integrator == "implicit"
+    for pose in np.random.default_rng(0).uniform(-1, 1, (300, 5)):
+        controller.reset()
+        goals = (f"{name}.goal" for name in robot.joint_names)
+        controller.set_parameters(dict(zip(goals, pose, strict=True)))
+        assert controller.step([*pose, *0 * pose]).status == "converged"

@@ -4,6 +4,8 @@
 #define MOST_ITERATIONS 60
 #define SOLVED 1e-28       /* squared, and relative to the size of the equation's terms */
 #define NEARLY_SOLVED 1e-16
+#define USUAL_ITERATIONS 3 /* after these, rounding is suspected */
+#define LEAST_TERMS 1e-3   /* of the largest variable */
 
 static inline int any(mask m) {
     long long found = 0;
@@ -78,6 +80,14 @@ static vec step_error(const vec *z, const vec *at, const vec *p, const vec *weig
     return sum;
 }
 
+/* Terms that cancel show in no derivative, as gravity's do about an upright axis. Their rounding
+ * would then seem large beside a speed of zero, and no step could lessen it. */
+static void allow_for_hidden_terms(mask open, const vec *w, vec *weight) {
+    vec largest = {0};
+    FOR(i, NW) largest = pick(vec_magnitude(w[i]) > largest, vec_magnitude(w[i]), largest);
+    FOR(i, NPLANT) weight[i] = pick(open, 1 / (1 / weight[i] + LEAST_TERMS * largest), weight[i]);
+}
+
 /* Solves w = z + OWN f(w), from the point and with the matrix of `last` for as long as that is
  * quick. Where it finds no solution, it leaves NaN. */
 static void solve_stage(Tape *entry, const Tape *last, const vec *z, const vec *p) {
@@ -98,6 +108,11 @@ static void solve_stage(Tape *entry, const Tape *last, const vec *z, const vec *
     }
     mask open = size > SOLVED;
     for (int count = 0; count < MOST_ITERATIONS && any(open); count++) {
+        if (count == USUAL_ITERATIONS) {
+            allow_for_hidden_terms(open, w, weight);
+            size = step_error(z, w, p, weight, error);
+            open &= size > SOLVED;
+        }
         FOR(i, NPLANT) trial[i] = w[i] + length * step[i];
         const vec trial_size = step_error(z, trial, p, weight, trial_error);
         const mask is_better = open & (trial_size < size), is_slow = open & ~(trial_size < 1e-2 * size);
