@@ -63,3 +63,15 @@ def random_urdf(random):
         parts.append(link(f"link{index}", random.uniform(0.2, 5), centre, rpy))
         parts.append(joint(f"joint{index}", parent, f"link{index}", random.choice(kinds), extra))
     return urdf(*random.permutation(parts))
+
+
+def control_tag(**offered):
+    """Each joint's command interfaces, as words."""
+    joints = (
+        f'<joint name="{name}">'
+        + "".join(f'<command_interface name="{kind}"/>' for kind in kinds.split())
+        + "</joint>"
+        for name, kinds in offered.items()
+    )
+    address = '<hardware><param name="robot_ip">192.0.2.1</param></hardware>'
+    return f'<ros2_control name="r" type="system">{address}{"".join(joints)}</ros2_control>'

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -37,6 +37,18 @@ class Symbolic:
 
 
 @dataclass(frozen=True)
+class ArmFacts:
+    """What a URDF's own tracking problem knows beyond its equations."""
+
+    interface: str  # "effort", "position" or "velocity"
+    offered: Mapping[str, tuple[str, ...]]  # each joint's interfaces, by the <ros2_control> tags
+    joints: tuple[str, ...]  # all of the URDF's, the locked ones too
+    urdf: str  # as much of it as shapes the model
+    least_inertias: tuple[float, ...] = ()  # at which each joint's friction turns round
+    as_in_release_0_2: Callable[[], Any] | None = None  # the Problem, whose form was another
+
+
+@dataclass(frozen=True)
 class Definition:
     symbolic: Symbolic
     table: ParameterTable  # the declared values
@@ -48,7 +60,7 @@ class Definition:
     tree_fingerprint: Callable[[], str]  # as release 0.1 recorded it
     outputs: dict[str, Node]
     relations: dict[Node, sp.Basic]  # each constraint as it was written, by its row
-    as_in_release_0_2: Callable[[], Any] | None = None  # the Problem, where its form was another
+    arm: ArmFacts | None = None
 
     @cached_property
     def fingerprint(self) -> str:

@@ -12,14 +12,17 @@ from pcmpc_ros.problem.statement import Problem
 _FASTEST = 15.0  # rad/s. Real drives and their delays bear little more
 _MOST_A_PERIOD = 0.2  # rad
 _METRES_A_RADIAN = 0.25  # about what a link's end travels
+INTERFACES = ("effort", "position", "velocity")
+GRAVITY_SHARE, PAYLOAD = "driver.gravity_share", "payload.mass"
 
 
 def joints_of(problem: Problem) -> list[str]:
     """In the order of the inputs. Empty for any other problem."""
-    joints = [name.removesuffix(".effort") for name in problem.input_names]
+    ending = ".acceleration" if is_servo(problem) else ".effort"
+    joints = [name.removesuffix(ending) for name in problem.input_names]
     states = {f"{joint}.{kind}" for joint in joints for kind in ("position", "velocity")}
-    are_efforts = all(name.endswith(".effort") for name in problem.input_names)
-    return joints if are_efforts and states == set(problem.state_names) else []
+    are_of_joints = all(name.endswith(ending) for name in problem.input_names)
+    return joints if are_of_joints and states == set(problem.state_names) else []
 
 
 def joint_goals(problem: Problem) -> dict[str, str]:
@@ -32,9 +35,25 @@ def joint_goals(problem: Problem) -> dict[str, str]:
     return fields if fields.keys() <= problem.parameters.keys() else {}
 
 
+def goal_rows(problem: Problem) -> list[list[int]]:
+    """Where an arm's position goals are in the table, and its velocity goals."""
+    rows, joints = problem.definition.table.rows, joints_of(problem)
+    return [[rows[f"{joint}.{kind}"] for joint in joints] for kind in ("goal", "velocity_goal")]
+
+
 def is_arm(problem: Problem) -> bool:
     """Whether it is a URDF's own tracking problem, whose form the supervisor can rely on."""
-    return problem.definition.as_in_release_0_2 is not None
+    return problem.definition.arm is not None
+
+
+def interface_of(problem: Problem) -> str:
+    """What an arm's driver takes. Empty for any other problem."""
+    return problem.definition.arm.interface if problem.definition.arm else ""
+
+
+def is_servo(problem: Problem) -> bool:
+    """Whether its inputs are accelerations, and what goes out is the motion that they make."""
+    return interface_of(problem) in ("position", "velocity")
 
 
 def bandwidth_at(sample_time: float) -> float:

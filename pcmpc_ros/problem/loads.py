@@ -7,8 +7,9 @@ from dataclasses import replace
 from types import MappingProxyType
 
 from pcmpc_ros.errors import PcmpcError
-from pcmpc_ros.graph.node import substituted, variables
-from pcmpc_ros.problem.joints import is_arm
+from pcmpc_ros.graph.node import ZERO, substituted, variables
+from pcmpc_ros.problem.friction import dry_friction
+from pcmpc_ros.problem.joints import interface_of, is_servo, joints_of
 from pcmpc_ros.problem.statement import Problem
 
 
@@ -17,8 +18,41 @@ def load_names(problem: Problem) -> list[str]:
 
 
 def as_solved(problem: Problem, offset_free: bool) -> Problem:
-    """An arm always has loads, since it could not be held still without them."""
-    return with_loads(problem) if offset_free or is_arm(problem) else problem
+    """A torque-driven arm always has loads, since it could not be held still without them."""
+    if interface_of(problem) == "effort":
+        return _with_friction_foreseen(with_loads(problem))
+    return with_loads(problem) if offset_free and not is_servo(problem) else problem
+
+
+def as_simulated(problem: Problem, offset_free: bool) -> Problem:
+    """It has the same parameters as the solved one, but its friction is the true one."""
+    is_geared = interface_of(problem) == "effort"
+    return with_loads(problem) if is_geared else as_solved(problem, offset_free)
+
+
+def _with_friction_foreseen(problem: Problem) -> Problem:
+    """The plan meets the friction of the speed that is asked for, not of the one that is measured.
+
+    To cancel that would be negative damping, and an arm with less friction than stated would shake.
+    """
+    model, changed = problem.definition, copy.copy(problem)
+    assert model.arm
+    form, named = (
+        model.symbolic,
+        dict(zip(model.table.rows, model.symbolic.parameters, strict=True)),
+    )
+    levels = [named[f"{joint}.friction"] for joint in joints_of(problem)]
+    foreseen = {}
+    for joint, command, level, least in zip(
+        joints_of(problem), form.inputs, levels, model.arm.least_inertias, strict=True
+    ):
+        inertia, speed = named[f"{joint}.rotor_inertia"] + least, named[f"{joint}.velocity_goal"]
+        foreseen[command] = command - dry_friction(level, inertia, speed, problem.sample_time)
+    smooth = substituted(form.dynamics, dict.fromkeys(levels, ZERO))
+    stage_cost, *dynamics = substituted([form.stage_cost, *smooth], foreseen)
+    form = replace(form, dynamics=tuple(dynamics), stage_cost=stage_cost)
+    changed.definition = replace(model, symbolic=form)
+    return changed
 
 
 def with_loads(problem: Problem) -> Problem:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -52,19 +53,22 @@ class _Placed:
         return Inertia(mass, self._turn @ moment, tensor).seen_from(Pose(self._fixed, self.place))
 
 
-class Drives(NamedTuple):
-    """What each joint's motor and gears add to the links: numbers, or a graph's variables."""
+class Extras(NamedTuple):
+    """What a real arm has beside its links: numbers, or a graph's nodes."""
 
     rotor_inertia: np.ndarray
     damping: np.ndarray
+    friction: Callable[[np.ndarray], Any] = lambda velocities: 0.0
+    payload: Inertia | None = None  # in the hand's body
+    gravity_share: Any = 0.0  # of the links' weight, which the driver adds to each command
 
 
 class Dynamics:
-    def __init__(self, tree: Tree, drives: Drives | None = None) -> None:
-        """By default, the drives are as the URDF has them."""
+    def __init__(self, tree: Tree, extras: Extras | None = None) -> None:
+        """By default, there is only the URDF's damping."""
         self._tree, names = tree, [joint.name for joint in tree.joints]
         damping = np.array([joint.damping for joint in tree.joints])
-        self.drives = drives or Drives(np.zeros(len(names)), damping)
+        self.extras = extras or Extras(np.zeros(len(names)), damping)
         self.positions, self.velocities, self.efforts = (
             np.array(variables(prefix, len(names))) for prefix in ("q", "v", "tau")
         )
@@ -77,6 +81,8 @@ class Dynamics:
         self._inertias = [
             Inertia(body.inertia.mass, *map(nodes, body.inertia[1:])) for body in tree.bodies
         ]
+        if payload := self.extras.payload:
+            self._inertias[tree.hand()] = self._inertias[tree.hand()].joined(payload)
 
     def pose_of(self, link: str) -> Pose:
         index, pose = self._tree.frames[link]
@@ -95,18 +101,19 @@ class Dynamics:
 
     @cached_property
     def accelerations(self) -> np.ndarray:
-        damping = self.velocities * self.drives.damping
-        return _solved(self.inertia, self.efforts - damping - self._unaccelerated(self.velocities))
+        drag = self.velocities * self.extras.damping + self.extras.friction(self.velocities)
+        return _solved(self.inertia, self.efforts - drag - self._unaccelerated(self.velocities))
 
     def deflections(self, bandwidth: float) -> np.ndarray:
         """How far the efforts beyond gravity's would push springs of this frequency."""
-        damping = np.diag(self.drives.damping)
+        damping = np.diag(self.extras.damping)
         stiffness = self.inertia * bandwidth**2 + damping * bandwidth
         return _solved(stiffness, self.efforts - self.gravity)
 
     def _unaccelerated(self, velocities: np.ndarray) -> np.ndarray:
         """The efforts that keep these velocities."""
-        motions = {BASE: nodes([0 * Z, 0 * Z, GRAVITY * Z])}
+        cancelled = GRAVITY * self.extras.gravity_share
+        motions = {BASE: nodes([0 * Z, 0 * Z, Z * (GRAVITY - cancelled)])}
         wrenches = {BASE: nodes(np.zeros((2, 3)))}
         for index, speed in enumerate(self._spread @ velocities):
             placed, (mass, moment, tensor) = self._placed[index], self._inertias[index]
@@ -121,9 +128,18 @@ class Dynamics:
             force = linear * mass + _whirl(spin, spin_rate, moment)
             torque = tensor @ spin_rate + cross(spin, tensor @ spin) + cross(moment, linear)
             wrenches[index] = np.array([force, torque])
+        if payload := self.extras.payload:  # of which the driver knows nothing
+            weight = self._upwards(hand := self._tree.hand()) * cancelled
+            wrenches[hand] += np.array([weight * payload.mass, cross(payload.moment, weight)])
         for index, placed in reversed(list(enumerate(self._placed))):
             wrenches[placed.body.parent] += placed.wrench_up(*wrenches[index])
         return [p.effort(wrenches[i]) for i, p in enumerate(self._placed)] @ self._spread
+
+    def _upwards(self, index: int) -> np.ndarray:
+        """In this body's frame."""
+        if index == BASE:
+            return nodes(Z)
+        return self._placed[index].down(self._upwards(self._placed[index].body.parent))
 
     @cached_property
     def inertia(self) -> np.ndarray:
@@ -141,7 +157,7 @@ class Dynamics:
                 carrier = self._placed[other]
                 matrix[index, other] = matrix[other, index] = carrier.effort(wrench)
                 wrench, other = carrier.wrench_up(*wrench), carrier.body.parent
-        return self._spread.T @ matrix @ self._spread + np.diag(self.drives.rotor_inertia)
+        return self._spread.T @ matrix @ self._spread + np.diag(self.extras.rotor_inertia)
 
 
 def _whirl(spin: np.ndarray, spin_rate: np.ndarray, arm: np.ndarray) -> np.ndarray:

@@ -2,30 +2,49 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
-from os import PathLike
-from pathlib import Path
+from os import PathLike, fspath
 from typing import Any
+from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
 import sympy as sp
 
-from pcmpc_ros.errors import PcmpcError, finite_number, unknown
+from pcmpc_ros.errors import PcmpcError, positive_number, unknown
 from pcmpc_ros.graph.expressions import expressions
-from pcmpc_ros.graph.node import variables
 from pcmpc_ros.graph.python_source import python_function
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.robots.dynamics import Drives, Dynamics
+from pcmpc_ros.problem.definition import ArmFacts
+from pcmpc_ros.problem.joints import INTERFACES
+from pcmpc_ros.robots.control_tag import offered_interfaces
+from pcmpc_ros.robots.dynamics import Dynamics
+from pcmpc_ros.robots.expansion import arguments_in
+from pcmpc_ros.robots.extras import adjustable_extras, least_inertias
 from pcmpc_ros.robots.geometry import Pose
-from pcmpc_ros.robots.tracking import drive_parameters, tracking_statement
+from pcmpc_ros.robots.joint_limits import apply_joint_limits
+from pcmpc_ros.robots.kinematic import kinematic_problem
+from pcmpc_ros.robots.locks import Locks, inside_limits, stated_locks
+from pcmpc_ros.robots.packages import file_named
+from pcmpc_ros.robots.tracking import tracking_statement
 from pcmpc_ros.robots.tree import Tree
 from pcmpc_ros.robots.urdf import read_urdf
-from pcmpc_ros.robots.xml_file import read_xml
+from pcmpc_ros.robots.xml_file import essence_of, read_xml
 
 _SAMPLES = 32
+File = str | PathLike[str]
+
+
+@contextmanager
+def _naming(source: str) -> Iterator[None]:
+    try:
+        yield
+    except PcmpcError as error:
+        raise PcmpcError(f"{source}: {error}") from None
 
 
 class Robot:
@@ -37,8 +56,18 @@ class Robot:
         bounds: the URDF's limits on those, for a Problem.
     """
 
-    def __init__(self, tree: Tree) -> None:
-        self._tree, self._dynamics = tree, Dynamics(tree)
+    def __init__(
+        self, urdf: Element, locked: Locks = (), joint_limits: File | None = None, source: str = ""
+    ) -> None:
+        self._source, self._urdf = source, essence_of(urdf)
+        with _naming(source):
+            if joint_limits:
+                apply_joint_limits(self._urdf, file_named(fspath(joint_limits)))
+            links, self._all_joints = read_urdf(self._urdf)
+            self._locks = stated_locks(locked, self._all_joints)
+            held = inside_limits(self._locks, self._all_joints)
+            self._tree = tree = Tree(links, self._all_joints, held)
+        self._dynamics = Dynamics(tree)
         self.joint_names = [joint.name for joint in tree.joints]
         self.positions, self.velocities, self.efforts = (
             sp.Matrix([sp.Symbol(f"{name}.{kind}") for name in self.joint_names])
@@ -55,26 +84,27 @@ class Robot:
             for symbol, span in zip(symbols, spans, strict=True)
             if np.isfinite(span).any()
         }
-        self._inertias = self._sampled_inertias()
 
     @classmethod
     def from_urdf(
-        cls, path: str | PathLike[str], locked: Iterable[str] | Mapping[str, float] = ()
+        cls,
+        path: File,
+        locked: Locks = (),
+        xacro_arguments: Mapping[str, Any] | None = None,
+        joint_limits: File | None = None,
     ) -> Robot:
-        """Reads a .urdf or .xacro file.
+        """Reads a .urdf or .xacro file, by its path or as package://NAME/FILE.
 
         Args:
-            locked: joints to hold at zero, or name: position.
+            locked: joints to hold as near zero as their limits allow, or name: position.
+            xacro_arguments: name: value.
+            joint_limits: MoveIt's joint_limits.yaml, whose limits replace the URDF's.
         """
         if not isinstance(path, (str, PathLike)) or str(path).lstrip().startswith("<"):
             raise PcmpcError("from_urdf needs the path of a file")
-        if not isinstance(locked, Mapping):
-            locked = dict.fromkeys([locked] if isinstance(locked, str) else locked or (), 0.0)
-        held = {name: finite_number(f"the position of {name}", at) for name, at in locked.items()}
-        try:
-            return cls(Tree(*read_urdf(read_xml(Path(path).expanduser())), held))
-        except PcmpcError as error:
-            raise PcmpcError(f"{path}: {error}") from None
+        with _naming(str(path)):
+            urdf = read_xml(file_named(fspath(path)), arguments_in(xacro_arguments))
+        return cls(urdf, locked, joint_limits, str(path))
 
     def __repr__(self) -> str:
         return f"<Robot: {', '.join(self.joint_names)}>"
@@ -82,6 +112,7 @@ class Robot:
     @cached_property
     def accelerations(self) -> sp.Matrix:
         """The forward dynamics, with gravity and viscous damping."""
+        self._sampled_inertias()
         return self._matrix(self._dynamics.accelerations)
 
     @cached_property
@@ -97,28 +128,50 @@ class Robot:
         """Its columns are the link's axes, in the root link's frame."""
         return self._matrix(self._pose_of(link).rotation)
 
-    def tracking_problem(self, sample_time: float = 0.01, horizon: int = 20) -> Problem:
-        """Draws each joint to its parameters `JOINT.goal` and `JOINT.velocity_goal`."""
-        joints = self._tree.joints
-        values = drive_parameters(joints)
-        internal = np.array(variables("drive", len(values)))
-        graph = Dynamics(self._tree, Drives(*internal.reshape(len(Drives._fields), -1)))
-        symbols = self._symbols | dict(zip(internal, values, strict=True))
-        problem = self._tracking(graph, symbols, values, sample_time, horizon)
-        earlier = partial(self._tracking, self._dynamics, self._symbols, {}, sample_time, horizon)
-        problem.definition = replace(problem.definition, as_in_release_0_2=earlier)
+    def tracking_problem(
+        self, sample_time: float = 0.01, horizon: int = 20, interface: str = "effort"
+    ) -> Problem:
+        """Draws each joint to its parameters `JOINT.goal` and `JOINT.velocity_goal`.
+
+        Args:
+            interface: what the driver takes. For "position" or "velocity", the inputs are the
+                joints' accelerations, and the links need no inertias.
+        """
+        if interface not in INTERFACES:
+            raise unknown("interface", interface, INTERFACES)
+        sample_time = positive_number("sample_time", sample_time)
+        offered, text = offered_interfaces(self._urdf), tostring(self._urdf, "unicode")
+        facts = ArmFacts(interface, offered, tuple(self._all_joints), text)
+        if interface == "effort":
+            least = least_inertias(self._sampled_inertias())
+            extras, named, values = adjustable_extras(self._tree, least, sample_time)
+            graph, symbols = Dynamics(self._tree, extras), self._symbols | named
+            problem = self._tracking(graph, symbols, values, sample_time, horizon)
+            earlier = partial(self._as_in_release_0_2, sample_time, horizon)
+            facts = replace(facts, least_inertias=least, as_in_release_0_2=earlier)
+        else:
+            problem = kinematic_problem(self._tree.joints, sample_time, horizon)
+        problem.definition = replace(problem.definition, arm=facts)
         return problem
 
+    def _as_in_release_0_2(self, sample_time: float, horizon: int) -> Problem:
+        """It had no extras, and locked a joint at zero whatever its limits."""
+        earlier, held = copy.copy(self), {name: at or 0.0 for name, at in self._locks.items()}
+        earlier._tree = Tree(*read_urdf(self._urdf), held)
+        graph = earlier._dynamics = Dynamics(earlier._tree)
+        return earlier._tracking(graph, self._symbols, {}, sample_time, horizon)
+
     def _tracking(
-        self, graph: Dynamics, symbols: dict, drives: dict, sample_time: float, horizon: int
+        self, graph: Dynamics, symbols: dict, extras: dict, sample_time: float, horizon: int
     ) -> Problem:
         def deflections(goals: list[sp.Symbol], bandwidth: float) -> list[sp.Expr]:
             # In the goal's pose, as in 0.2, it pays to swing heavy joints to turn a light one.
-            pose = {} if drives else dict(zip(graph.positions, goals, strict=True))
+            pose = {} if extras else dict(zip(graph.positions, goals, strict=True))
             return expressions(graph.deflections(bandwidth), symbols | pose)
 
-        statement = tracking_statement(self._tree.joints, self._inertias, deflections, sample_time)
-        statement["parameters"] |= drives
+        inertias = self._sampled_inertias()
+        statement = tracking_statement(self._tree.joints, inertias, deflections, sample_time)
+        statement["parameters"] |= extras
         return Problem(
             states=[*self.positions, *self.velocities],
             inputs=self.efforts,
@@ -155,8 +208,9 @@ class Robot:
             pivots = left[:, last, last, None, None]
             if (pivots.ravel() <= 1e-13 * np.abs(matrices[:, last, last])).any():
                 raise PcmpcError(
-                    f"joint {joint.name!r} moves no inertia of its own. Give the link "
-                    f"{joint.child!r} a valid <inertial>, or lock the joint"
+                    f"{self._source}: joint {joint.name!r} moves no inertia of its own. Give the "
+                    f"link {joint.child!r} a valid <inertial>, or lock the joint. "
+                    "Positions and velocities can be commanded without"
                 )
             left = left - left[:, :, last, None] * left[:, None, last] / pivots
         return matrices

@@ -8,19 +8,29 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from pcmpc_ros.errors import positive_number
 from pcmpc_ros.problem.joints import bandwidth_at
-from pcmpc_ros.robots.dynamics import Drives
 from pcmpc_ros.robots.urdf import Joint
 
 
-def drive_parameters(joints: list[Joint]) -> dict[sp.Symbol, float]:
-    """In the order of Drives, and then of the joints."""
-    return {
-        sp.Symbol(f"{joint.name}.{kind}", nonnegative=True): getattr(joint, kind, 0.0)
-        for kind in Drives._fields
-        for joint in joints
-    }
+def goal_parameters(joint: Joint) -> dict[sp.Symbol, float]:
+    goal, speed_goal = (sp.Symbol(f"{joint.name}.{kind}") for kind in ("goal", "velocity_goal"))
+    return {goal: float(np.clip(0.0, *joint.positions)), speed_goal: 0.0}
+
+
+def weights_of(joint: Joint, command: str) -> tuple[sp.Symbol, ...]:
+    return (
+        sp.Symbol(f"{joint.name}.position_weight", nonnegative=True),
+        sp.Symbol(f"{joint.name}.velocity_weight", nonnegative=True),
+        sp.Symbol(f"{joint.name}.{command}_weight", positive=True),
+    )
+
+
+def units_of(joint: Joint, command: str) -> dict[str, str]:
+    length, load = ("m", "N") if joint.kind == "prismatic" else ("rad", "N m")
+    units = {"position": length, "goal": length}
+    units |= dict.fromkeys(("velocity", "velocity_goal"), f"{length}/s")
+    units[command] = load if command == "effort" else f"{length}/s²"
+    return {f"{joint.name}.{kind}": unit for kind, unit in units.items()}
 
 
 def tracking_statement(
@@ -30,26 +40,19 @@ def tracking_statement(
     sample_time: float,
 ) -> dict[str, Any]:
     """With weights of one, every mode answers at the same bandwidth, however heavy it is."""
-    sample_time = positive_number("sample_time", sample_time)
     bandwidth = bandwidth_at(sample_time)
     damping = np.array([joint.damping for joint in joints])
     fastest_mode = np.abs(np.linalg.eigvals(np.linalg.inv(inertias) * damping)).max()
 
     goals = [sp.Symbol(f"{joint.name}.goal") for joint in joints]
     stage, terminal, angles = [], [], []
-    parameters, units = dict[sp.Symbol, float](), dict[sp.Symbol, str]()
+    parameters, units = dict[sp.Symbol, float](), dict[str, str]()
     for joint, goal, pushed in zip(joints, goals, deflections(goals, bandwidth), strict=True):
-        position, velocity, effort, speed_goal = (
-            sp.Symbol(f"{joint.name}.{kind}")
-            for kind in ("position", "velocity", "effort", "velocity_goal")
+        position, velocity, speed_goal = (
+            sp.Symbol(f"{joint.name}.{kind}") for kind in ("position", "velocity", "velocity_goal")
         )
-        weights = (
-            sp.Symbol(f"{joint.name}.position_weight", nonnegative=True),
-            sp.Symbol(f"{joint.name}.velocity_weight", nonnegative=True),
-            sp.Symbol(f"{joint.name}.effort_weight", positive=True),
-        )
-        parameters |= {goal: float(np.clip(0.0, *joint.positions)), speed_goal: 0.0}
-        parameters |= dict.fromkeys(weights, 1.0)
+        weights = weights_of(joint, "effort")
+        parameters |= goal_parameters(joint) | dict.fromkeys(weights, 1.0)
         errors = position - goal, velocity - speed_goal, pushed
         stage += [
             weight * sp.Pow(error, 2, evaluate=False) / size**2
@@ -57,9 +60,7 @@ def tracking_statement(
         ]
         to_go = _cost_to_go(weights, errors[0], errors[1] / bandwidth)
         terminal.append(to_go / (bandwidth * sample_time))
-        length, load = ("m", "N") if joint.kind == "prismatic" else ("rad", "N m")
-        units |= {position: length, goal: length, effort: load}
-        units |= dict.fromkeys((velocity, speed_goal), f"{length}/s")
+        units |= units_of(joint, "effort")
         angles += [position] * (joint.kind == "continuous")
     return {
         "stage_cost": sp.Add(*stage, evaluate=False),

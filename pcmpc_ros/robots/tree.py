@@ -33,9 +33,6 @@ class Tree:
     def __init__(
         self, links: dict[str, Inertia], joints: dict[str, Joint], locked: Mapping[str, float]
     ) -> None:
-        for name in locked:
-            if name not in joints:
-                raise unknown("joint to lock:", name, joints)
         root = _root(links, joints)
         self.bodies: list[Body] = []  # parents before children
         self.frames: dict[str, tuple[int, Pose]] = {root: (BASE, ORIGIN)}  # each link, in its body
@@ -55,6 +52,14 @@ class Tree:
             raise PcmpcError(
                 f"it has {len(self.bodies)} moving joints; the limit is {MAX_JOINTS}. Lock some"
             )
+
+    def hand(self) -> int:
+        """The body that carries a payload: the furthest that turns, so that no finger does."""
+        depths: dict[int, int] = {BASE: 0}
+        for index, body in enumerate(self.bodies):
+            depths[index] = depths[body.parent] + 1
+        kinds = [not (body.slides or body.joint.mimic) for body in self.bodies]
+        return max(range(len(self.bodies)), key=lambda i: (kinds[i], depths[i], i))
 
     def _attach(self, joint: Joint, source: Mimic | float, locked: Mapping[str, float]) -> None:
         if joint.kind in ("floating", "planar") and joint.name not in locked:
@@ -81,20 +86,30 @@ class Tree:
 
     def _with_followers(self, leader: Joint) -> Joint:
         """A joint must also keep those that mimic it within their limits."""
-        (lower, upper), speed, damping = leader.positions, leader.top_speed, 0.0
+        (lower, upper), speed = leader.positions, leader.top_speed
+        acceleration, damping, friction = leader.top_acceleration, 0.0, 0.0
         for body in self.bodies:
             name, multiplier, offset = body.source
             if name == leader.name and multiplier:
                 ends = sorted((end - offset) / multiplier for end in body.joint.positions)
                 lower, upper = max(lower, ends[0]), min(upper, ends[1])
                 speed = min(speed, body.joint.top_speed / abs(multiplier))
+                acceleration = min(acceleration, body.joint.top_acceleration / abs(multiplier))
                 damping += body.joint.damping * multiplier**2
+                friction += body.joint.friction * abs(multiplier)
         if lower > upper:
             raise PcmpcError(
                 f"joint {leader.name!r} has no position within the limits of the joints that "
                 "mimic it. Mend their limits, or lock it"
             )
-        return replace(leader, positions=(lower, upper), top_speed=speed, damping=damping)
+        return replace(
+            leader,
+            positions=(lower, upper),
+            top_speed=speed,
+            top_acceleration=acceleration,
+            damping=damping,
+            friction=friction,
+        )
 
 
 def _root(links: dict[str, Inertia], joints: dict[str, Joint]) -> str:

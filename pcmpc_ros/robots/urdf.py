@@ -32,8 +32,10 @@ class Joint:
     origin: Pose
     axis: np.ndarray
     damping: float
+    friction: float
     positions: Span
     top_speed: float
+    top_acceleration: float
     top_effort: float
     mimic: Mimic | None
 
@@ -113,9 +115,12 @@ def _joint(element: Element) -> Joint:
     axis = np.array(_numbers(element, "axis", "xyz", [1.0, 0.0, 0.0]))
     if not np.linalg.norm(axis) and kind in KINDS[:3]:
         raise PcmpcError("its <axis> is zero. Give it a direction")
-    lower, upper, speed, effort = (
-        _number(element, "limit", key, 0.0) for key in ("lower", "upper", "velocity", "effort")
+    lower, upper, *tops = (
+        _number(element, "limit", key, 0.0)
+        for key in ("lower", "upper", "velocity", "acceleration", "effort")
     )
+    # Exporters write zero, or less, for a limit that they were not told.
+    speed, acceleration, effort = (top if top > 0 else math.inf for top in tops)
     is_bounded = kind in ("revolute", "prismatic") and (lower, upper) != (0, 0)
     if is_bounded and lower > upper:
         raise PcmpcError(f"its lower limit {lower:g} is above its upper limit {upper:g}")
@@ -136,9 +141,10 @@ def _joint(element: Element) -> Joint:
         _origin(element),
         axis / (np.linalg.norm(axis) or 1.0),
         damping,
+        max(_number(element, "dynamics", "friction", 0.0), 0.0),
         (lower, upper) if is_bounded else OPEN,
-        # Exporters write zero, or less, for a limit that they were not told.
-        speed if speed > 0 else math.inf,
-        effort if effort > 0 else math.inf,
+        speed,
+        acceleration,
+        effort,
         mimic,
     )

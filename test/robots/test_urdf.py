@@ -39,7 +39,7 @@ A, B, C, AB = link("a"), link("b"), link("c"), joint("ab", "a", "b")
 def test_a_bad_file_gets_one_message_that_names_the_element(text, message):
     Path("bad.urdf").write_text(text)
     with pytest.raises(PcmpcError, match=f"^bad.urdf: .*{re.escape(message)}"):
-        Robot.from_urdf("bad.urdf")
+        Robot.from_urdf("bad.urdf").tracking_problem()
 
 
 def test_a_wrong_name_gets_the_likeliest_one():
