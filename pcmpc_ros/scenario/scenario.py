@@ -9,9 +9,9 @@ from typing import Any
 
 from pcmpc_ros.errors import PcmpcError, unknown
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.scenario.model_loader import SHIPPED, anchored, model_in
+from pcmpc_ros.scenario.model_loader import SHIPPED, Listen, is_topic, model_in
 from pcmpc_ros.scenario.parameter_file import CONTROLLER, SIMULATOR, ParameterFile, read_value
-from pcmpc_ros.scenario.sections import NAMES, is_any_setting, qualified, values_for
+from pcmpc_ros.scenario.sections import NAMES, is_any_setting, qualified, values_for, with_anchor
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import flag, is_setting, parse
 from pcmpc_ros.settings.shared import SharedSettings
@@ -47,31 +47,44 @@ def with_shipped_start(values: Mapping[str, Any]) -> dict[str, Any]:
 
 class Scenario:
     def __init__(
-        self, source: str, overrides: Mapping[str, Any] | None = None, namespace: str = ""
+        self,
+        source: str,
+        overrides: Mapping[str, Any] | None = None,
+        namespace: str = "",
+        listen: Listen | None = None,
     ) -> None:
-        """`source` is a shipped name or a parameter file."""
+        """`source` is a shipped name or a parameter file.
+
+        Without `listen`, a model on a topic is left to the nodes, and so is the check of its
+        settings: whatever publishes it may start only after them.
+        """
         path = shipped_file(source) if source in SHIPPED else Path(source).expanduser()
         if not path.exists():
             raise unknown("scenario", source, [*SHIPPED, "the path of a parameter file"])
         self.name, self._file = path.stem, ParameterFile(path)
         self._namespace = f"/{namespace.strip('/')}".rstrip("/")
-        self._overrides = dict(overrides or {})
-        if "model" in self._overrides:
-            self._overrides["model"] = anchored(self._overrides["model"], Path())
+        self._overrides = {n: with_anchor(n, v, Path()) for n, v in (overrides or {}).items()}
         self.uses_sim_time = False
         self._controller_values = self._read(CONTROLLER, ControllerSettings)
         self._simulator_values = self._read(SIMULATOR, SimulatorSettings)
         if "use_sim_time" in self._overrides:
             self.uses_sim_time = flag("use_sim_time", self._overrides.pop("use_sim_time"))
 
-        self.problem: Problem = model_in({**self._controller_values, **self._overrides})
-        self._overrides = qualified(self._overrides, self.problem.parameters)
+        self._values, self._listen = {**self._controller_values, **self._overrides}, listen
+        self.is_deferred = is_topic(self._values.get("model")) and listen is None
+        known = [name for name in self._overrides if "." in name and not is_any_setting(name)]
+        known = known if self.is_deferred else list(self.problem.parameters)
+        self._overrides = qualified(self._overrides, known)
         for name in self._overrides:
             if not is_any_setting(name):
-                raise unknown("parameter", name, dict.fromkeys([*NAMES, *self.problem.parameters]))
+                raise unknown("parameter", name, dict.fromkeys([*NAMES, *known]))
         self.controller: ControllerSettings = self._settings(
             ControllerSettings, self._controller_values
         )
+
+    @cached_property
+    def problem(self) -> Problem:
+        return model_in(self._values, self._listen)
 
     @cached_property
     def simulator(self) -> SimulatorSettings:
@@ -84,13 +97,16 @@ class Scenario:
             "model",
             "period",
             "locked_joints",
+            "xacro_arguments",
+            "command_interface",
             "measured",
             "state_type",
             "state_topic",
             "command_type",
             "command_topic",
         ):
-            if getattr(settings, name) != getattr(self.controller, name):
+            is_left_open = name == "measured" and name not in self._values  # a servo reads less
+            if getattr(settings, name) != (() if is_left_open else getattr(self.controller, name)):
                 raise PcmpcError(f"{self._file.path}: the two nodes differ in {name}")
         return settings
 
@@ -108,6 +124,7 @@ class Scenario:
     def _settings(self, kind: Any, values: Mapping[str, Any]) -> Any:
         overrides = {name: v for name, v in self._overrides.items() if is_setting(kind, name)}
         try:
-            return parse(kind, {**values, **overrides}).for_problem(self.problem)
+            settings = parse(kind, {**values, **overrides})
+            return settings if self.is_deferred else settings.for_problem(self.problem)
         except PcmpcError as error:
             raise PcmpcError(str(error) if overrides else f"{self._file.path}: {error}") from None

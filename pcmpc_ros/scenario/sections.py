@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import difflib
+import re
 import warnings
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from pcmpc_ros.errors import PcmpcError, closest, unknown
-from pcmpc_ros.scenario.model_loader import anchored, is_robot_file
+from pcmpc_ros.scenario.model_loader import anchored, anchored_file, is_robot
 from pcmpc_ros.scenario.parameter_file import CONTROLLER, SIMULATOR, ParameterFile
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import fields_of, is_setting, names_of, parse
@@ -22,8 +25,15 @@ _NEWER = (
     "offset_free", "path_orientations", "path_tolerance", "process_noise", "scaling", "sensors",
     "state_age_from", "wait_for_watchdog", "watchdog_timeout", "events_executor",
     "realtime_cpu", "realtime_memory_lock", "realtime_priority", "max_following_error",
-    "overspeed_ratio", "velocity_tolerance",
+    "overspeed_ratio", "velocity_tolerance", "command_interface", "driver_cancels_gravity",
+    "xacro_arguments", "joint_limits_file",
 )  # fmt: skip
+# In any file, a slip of a letter or two in one of these is an error.
+_VITAL = (
+    "command_interface", "driver_cancels_gravity", "max_following_error", "overspeed_ratio",
+    "velocity_tolerance", "wait_for_watchdog", "watchdog_timeout",
+)  # fmt: skip
+_LIMIT = re.compile(r".+\.(position|velocity|acceleration|effort)\.(min|max)")
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
 
@@ -45,6 +55,13 @@ def qualified(values: Mapping[str, Any], parameters: Iterable[str]) -> dict[str,
     return {f"parameters.{n}" if n in bare else n: value for n, value in values.items()}
 
 
+def with_anchor(name: str, value: Any, folder: Path) -> Any:
+    """The value, with any file that it names made absolute."""
+    if name == "joint_limits_file":
+        return anchored_file(value, folder)
+    return anchored(value, folder) if name == "model" else value
+
+
 def values_for(file: ParameterFile, node: str, kind: type) -> dict[str, Any]:
     """What the file gives the node, less what a wildcard section holds for other nodes."""
     _warn_of_stray_sections(file, node, kind)
@@ -56,8 +73,7 @@ def values_for(file: ParameterFile, node: str, kind: type) -> dict[str, Any]:
             if name in foreign:
                 warnings.warn(f"{file.path}: {foreign[name]}", stacklevel=1)
             elif is_setting(kind, name):
-                value = file.checked(value)
-                values[name] = anchored(value, file.path.parent) if name == "model" else value
+                values[name] = with_anchor(name, file.checked(value), file.path.parent)
             elif not (pattern.endswith("*") or is_ros_own(name)):
                 raise PcmpcError(f"{file.path}: {unknown('parameter', name, names_of(kind))}")
     return values
@@ -66,14 +82,15 @@ def values_for(file: ParameterFile, node: str, kind: type) -> dict[str, Any]:
 def _foreign(file: ParameterFile, section: Mapping[str, Any]) -> dict[str, str]:
     """A wildcard section's names that are not ours, each with its warning.
 
-    A newer setting's misspelt name or bad value is an error only if the section is surely new.
+    A newer setting's misspelt name or bad value is an error only if the file is surely new.
     """
     faults = {
         name: _fault(file, section, name)
         for name in section
         if _head(name) in _NEWER and is_any_setting(name)
     }
-    is_new = is_robot_file(str(section.get("model"))) or any(
+    is_arm = any(is_robot(each.get("model")) for each in file.sections.values())
+    is_new = is_arm or any(
         not fault and name not in ("horizon", "locked_joints") for name, fault in faults.items()
     )
     foreign = {
@@ -82,11 +99,24 @@ def _foreign(file: ParameterFile, section: Mapping[str, Any]) -> dict[str, str]:
         if fault and not (is_new or _is_slip(name, section[name]))
     }
     for name in (name for name in section if not (is_any_setting(name) or is_ros_own(name))):
-        if closest(_head(name), {*map(_head, NAMES)} - (set() if is_new else {*_NEWER})):
+        if is_arm and _LIMIT.fullmatch(name):
+            raise PcmpcError(f"{file.path}: the limit {name} must stand under `parameters:`")
+        if _is_misspelt(name, section, is_new):
             raise PcmpcError(f"{file.path}: {unknown('parameter', name, NAMES)}")
         hint = f". Did you mean {match!r}?" if (match := closest(_head(name), _NEWER)) else ""
         foreign[name] = f"no pcmpc node uses the parameter {name!r}{hint}"
     return foreign
+
+
+def _is_misspelt(name: str, section: Mapping[str, Any], is_new: bool) -> bool:
+    head = _head(name)
+    is_ros2_controls = name == "command_interfaces" and {"joints", "state_interfaces"} & {*section}
+    if is_ros2_controls or (head == "joint_limits" and head != name):
+        return False
+    slips = difflib.get_close_matches(head, _VITAL, cutoff=0.9)
+    if slips and not head.startswith(slips[0]):
+        return True
+    return bool(closest(head, {*map(_head, NAMES)} - (set() if is_new else {*_NEWER})))
 
 
 def _fault(file: ParameterFile, section: Mapping[str, Any], name: str) -> str:

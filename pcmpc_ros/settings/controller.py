@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from pcmpc_ros.errors import PcmpcError, positive_number, unknown
 from pcmpc_ros.kernel import BACKENDS
 from pcmpc_ros.messages.state_tracker import StateTracker
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.joints import is_arm, joint_goals
+from pcmpc_ros.problem.joints import is_arm, is_servo, joint_goals
 from pcmpc_ros.problem.nominal import NominalInput
 from pcmpc_ros.problem.parameters import ParameterTable, vector_for
 from pcmpc_ros.problem.readings import require_revealed
@@ -27,12 +28,20 @@ from pcmpc_ros.settings.declaration import (
     texts,
     topic,
 )
+from pcmpc_ros.settings.quantities import STREAM
 from pcmpc_ros.settings.shared import SharedSettings
 from pcmpc_ros.solver.controller import METHODS, SCALINGS
 
 # Fast DDS's shared memory stalls publishers for a third of a second when a process comes or goes.
 _LEAST_TIMEOUT = 0.5
 _ARMS_GUARDS = {"max_following_error": (0.25,), "overspeed_ratio": 1.5, "velocity_tolerance": 0.01}
+_NOT_FOR_A_SERVO = {
+    **dict.fromkeys(("safe_input", "hold_inputs"), "a stop ramps down, and then holds"),
+    **dict.fromkeys(
+        ("measurement_noise", "process_noise", "estimated_parameters"), "they need no filter"
+    ),
+    "trigger": "they go out at an even pace",
+}
 
 
 @dataclass(frozen=True)
@@ -149,8 +158,26 @@ class ControllerSettings(SharedSettings):
 
     def for_problem(self, problem: Problem) -> ControllerSettings:
         """These settings, checked against the problem and with its defaults filled in."""
+        return (self._as_servo(problem) if is_servo(problem) else self).completed_for(problem)
+
+    def _as_servo(self, problem: Problem) -> ControllerSettings:
+        """It plans from its own last command, and reads only positions."""
+        for name, why in _NOT_FOR_A_SERVO.items():
+            if getattr(self, name) not in (None, (), "timer"):
+                raise PcmpcError(f"{name} is not for position or velocity commands: {why}")
+        if self.command_type == STREAM and self.state_age_from == "arrival":
+            raise PcmpcError(f"a {STREAM} is timed by its stamp, so the driver needs our clock")
+        if self.offset_free:
+            warnings.warn("offset_free is only for torques, so it is ignored", stacklevel=1)
+        measured = self.measured
+        if not (measured or self.state_fields) and self.state_type == "joint_state":
+            own = self.state_sensors(problem)[0].measured
+            measured = tuple(name for name in own if name.endswith(".position"))
+        return replace(self, offset_free=False, compensate_delay=False, measured=measured)
+
+    def completed_for(self, problem: Problem) -> ControllerSettings:
         shared = self._shared_for(problem)
-        table, period = problem.definition.table.changed(self.parameters), shared["period"]
+        table, period = problem.definition.table.changed(shared["parameters"]), shared["period"]
         if problem.definition.symbolic.limits.rate and period < problem.sample_time:
             raise PcmpcError(
                 f"period ({period} s) is shorter than the model's sample time "
@@ -215,7 +242,7 @@ class ControllerSettings(SharedSettings):
         """Whether a filter stands between the readings and the controller."""
         tuned = self.measurement_noise or self.process_noise
         learns = self.estimated_parameters or (self.offset_free and not is_arm(problem))
-        return bool(
+        return not is_servo(problem) and bool(
             tuned or learns or self.sensors or self.readings(problem) != problem.state_names
         )
 

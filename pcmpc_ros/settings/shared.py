@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +16,14 @@ from pcmpc_ros.messages.adapters import (
     make_adapter,
 )
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.joints import joints_of
+from pcmpc_ros.problem.joints import (
+    GRAVITY_SHARE,
+    INTERFACES,
+    interface_of,
+    is_arm,
+    is_servo,
+    joints_of,
+)
 from pcmpc_ros.problem.readings import expressions_of
 from pcmpc_ros.settings.declaration import (
     OneOf,
@@ -27,6 +35,15 @@ from pcmpc_ros.settings.declaration import (
     texts,
     topic,
 )
+from pcmpc_ros.settings.quantities import (
+    STREAM,
+    command_names,
+    require_fitting_topic,
+    require_interface,
+    require_offered,
+    require_same_quantities,
+    tag_complaint,
+)
 from pcmpc_ros.settings.sensors import STATE_TYPES, Sensor, further_sensors
 
 
@@ -37,8 +54,8 @@ class SharedSettings:
     model: str = setting(
         text,
         "",
-        "A shipped name, `module:attribute`, `file.py:attribute`, or a `.urdf` or `.xacro` file. "
-        "Required.",
+        "A shipped name, `module:attribute`, `file.py:attribute`, a `.urdf` or `.xacro` file, or "
+        "`robot_description` for the URDF on that topic. Required.",
     )
     parameters: dict[str, Any] = group(
         "The value of one of the model's parameters or limits. It can change while running."
@@ -47,7 +64,19 @@ class SharedSettings:
         positive_number, None, "Seconds between ticks. By default, the model's sample time."
     )
     horizon: int = setting(count(1), None, "For a URDF, the periods in a plan. By default 20.")
-    locked_joints: tuple[str, ...] = setting(texts, (), "For a URDF, the joints held at zero.")
+    locked_joints: tuple[str, ...] = setting(
+        texts, (), "For a URDF, the joints that stay still: `NAME`, or `NAME=POSITION`."
+    )
+    xacro_arguments: tuple[str, ...] = setting(texts, (), "For a `.xacro`, each `name:=value`.")
+    joint_limits_file: str = setting(text, "", "For a URDF, MoveIt's `joint_limits.yaml`.")
+    command_interface: str = setting(
+        OneOf(*INTERFACES),
+        None,
+        "For a URDF, [what the driver takes](arm.md). By default `effort`.",
+    )
+    driver_cancels_gravity: bool = setting(
+        flag, False, "For a URDF, whether torques leave out the links' weight."
+    )
     state_topic: str = setting(topic, "state", "Where the state arrives.")
     state_type: str = setting(STATE_TYPES, "joint_state", "The state's message.")
     state_fields: tuple[str, ...] = setting(
@@ -61,7 +90,9 @@ class SharedSettings:
     sensors: dict[str, Any] = group("A [further topic](estimation.md#several-sensors) to read.")
     command_topic: str = setting(topic, "command", "Where commands go.")
     command_type: str = setting(
-        OneOf("array", "joint_state", "twist", "twist_stamped"), "array", "The command's message."
+        OneOf("array", "joint_state", "twist", "twist_stamped", STREAM),
+        "array",
+        "The command's message.",
     )
     command_fields: tuple[str, ...] = setting(
         texts, None, "Where each input goes in that message. By default `NAME/effort`."
@@ -96,7 +127,7 @@ class SharedSettings:
         return tuple(fields.get(name, "") for name in problem.state_names)
 
     def _shared_for(self, problem: Problem) -> dict[str, Any]:
-        problem.definition.table.changed(self.parameters)
+        problem.definition.table.changed(parameters := self._parameters_for(problem))
         period = self.period or problem.sample_time
         if not 1e-6 <= period <= 1e6:
             raise PcmpcError(f"period must be from 1e-6 to 1e6 seconds, not {period}")
@@ -112,14 +143,49 @@ class SharedSettings:
                 f"sensors.{sensor.name}.fields", sensor.type, sensor.fields, sensor.measured
             )
         states = self.state_fields or _default_fields("state", main.type, main.measured, problem)
-        inputs = self.command_fields or _default_fields(
-            "command", self.command_type, problem.input_names, problem
-        )
         _check_fields("state_fields", main.type, states, main.measured)
-        _check_fields("command_fields", self.command_type, inputs, problem.input_names)
-        if self.command_type == "joint_state" and JointStateAdapter(inputs).has_gaps:
+        if main.type == "joint_state":
+            require_same_quantities("state_fields", states, main.measured, joints_of(problem))
+        return {
+            "period": period,
+            "state_fields": states,
+            "command_fields": self._command_fields_for(problem),
+            "parameters": parameters,
+        }
+
+    def _command_fields_for(self, problem: Problem) -> tuple[str, ...]:
+        require_interface(problem, self.command_interface, self.command_type)
+        # A trajectory names its joints as a joint state does.
+        message = "joint_state" if self.command_type == STREAM else self.command_type
+        names = command_names(problem)
+        fields = self.command_fields or _default_fields("command", message, names, problem)
+        _check_fields("command_fields", message, fields, names)
+        require_same_quantities("command_fields", fields, names, joints_of(problem))
+        if message == "joint_state" and JointStateAdapter(fields).has_gaps:
             raise PcmpcError("command_fields must give every joint the same kinds of value")
-        return {"period": period, "state_fields": states, "command_fields": inputs}
+        if message == "array" and joints_of(problem):
+            require_fitting_topic(self.command_topic, interface_of(problem) or "effort")
+        if self.command_interface or is_servo(problem):
+            require_offered(problem, self.command_type)
+        elif complaint := tag_complaint(problem, self.command_type):
+            # A file of release 0.2 still runs on a simulator. On the wall clock, the node refuses.
+            warnings.warn(complaint, stacklevel=1)
+        return fields
+
+    def _parameters_for(self, problem: Problem) -> dict[str, Any]:
+        """A joint can be locked without taking its limits out of the file."""
+        arm = problem.definition.arm
+        locked = set(arm.joints) - set(joints_of(problem)) if arm else ()
+        own = {
+            name: value
+            for name, value in self.parameters.items()
+            if not (name.endswith((".min", ".max")) and name.rsplit(".", 2)[0] in locked)
+        }
+        if not self.driver_cancels_gravity or is_servo(problem):  # a servo bears its own weight
+            return own
+        if not is_arm(problem):
+            raise PcmpcError("driver_cancels_gravity is only for a URDF's tracking problem")
+        return {**own, GRAVITY_SHARE: 1.0}
 
 
 def _check_fields(where: str, message: str, given: Sequence[str], names: Sequence[str]) -> None:

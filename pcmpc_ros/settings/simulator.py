@@ -63,5 +63,6 @@ class SimulatorSettings(SharedSettings):
             vector_for("noise", self.noise, self.readings(problem))
         if self.plant == "accurate" and problem.integrator == "discrete":
             raise PcmpcError("plant 'accurate' needs continuous dynamics, but these are discrete")
-        problem.definition.table.changed({**self.parameters, **self.plant_parameters})
-        return replace(self, **self._shared_for(problem))
+        shared = self._shared_for(problem)
+        problem.definition.table.changed({**shared["parameters"], **self.plant_parameters})
+        return replace(self, **shared)
