@@ -6,7 +6,7 @@ import numpy as np
 
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.joints import joints_of, radians_of
+from pcmpc_ros.problem.joints import is_servo, joints_of, radians_of
 from pcmpc_ros.problem.parameters import ParameterTable
 
 # In radians and seconds.
@@ -14,9 +14,11 @@ _NEAR = 0.1  # a gap up to this is closed on the way
 _DRIFT = 0.25  # the same after a pause, in which a driver that stalled let the arm drift
 _CLOSING_SPEED = 0.2
 _GENTLE_SPEED = 0.5  # towards a single point that has no time, or too little
-_SHORTEST = 0.2
+_SHORTEST, _SHORTEST_RUN_UP = 0.2, 0.3
 _TOO_FAST = 1.2  # times the limit. Planners round, and a little lag does no harm
 _PEAK = 1.5  # a cubic's top speed from rest to rest, over its mean
+_HARDEST = 6.0  # and its top acceleration, over the distance by the time squared
+_TO_SPARE = 1.25  # times the acceleration that is used, where we choose the time
 
 
 class Entry:
@@ -29,6 +31,7 @@ class Entry:
         places = [joints.index(joint) if joint in joints else 0 for joint in self._names]
         self._radians = np.where(self._is_judged, radians_of(problem)[places], np.inf)
         self._speeds = len(joints) + np.array(places, int)
+        self._accelerations = self._speeds + len(joints) if is_servo(problem) else None
 
     def may_rejoin(self, gap: np.ndarray) -> bool:
         return self._size(gap) <= _DRIFT
@@ -48,11 +51,19 @@ class Entry:
 
     def time_for(self, gap: np.ndarray, asked: float, table: ParameterTable) -> float:
         """The seconds to a single point: as asked, unless the arm cannot be there by then."""
-        limits = self._limits(table)
-        if asked > 0 and (np.abs(gap) <= _TOO_FAST * limits * asked).all():
+        limits, squared = self._limits(table), self._by_acceleration(gap, table)
+        is_slow_enough = (np.abs(gap) <= _TOO_FAST * limits * asked).all()
+        if asked > 0 and is_slow_enough and 4 * squared <= asked**2:
             return asked
+        smooth = (_TO_SPARE * _HARDEST * squared) ** 0.5
+        if asked > 0 and is_slow_enough:
+            return max(smooth, _PEAK * float((np.abs(gap) / limits).max()))
         at_half_speed = 2 * float((np.abs(gap) / limits).max())
-        return max(_SHORTEST, _PEAK * max(self._size(gap) / _GENTLE_SPEED, at_half_speed))
+        return max(_SHORTEST, smooth, _PEAK * max(self._size(gap) / _GENTLE_SPEED, at_half_speed))
+
+    def run_up(self, speeds: np.ndarray, table: ParameterTable) -> float:
+        """The seconds in which a paused trajectory is to regain these speeds."""
+        return max(_SHORTEST_RUN_UP, _TO_SPARE * self._by_acceleration(speeds, table))
 
     def require_speeds(self, times: np.ndarray, points: np.ndarray, table: ParameterTable) -> None:
         slopes = np.diff(points[0], axis=1) / np.diff(times)
@@ -68,6 +79,14 @@ class Entry:
     def _limits(self, table: ParameterTable) -> np.ndarray:
         limits = np.abs(table.limits[:2, self._speeds, 0]).max(axis=0)
         return np.where(self._is_judged, np.maximum(limits, 1e-9), np.inf)
+
+    def _by_acceleration(self, values: np.ndarray, table: ParameterTable) -> float:
+        """The largest of them over its acceleration limit, which only a servo has."""
+        if self._accelerations is None:
+            return 0.0
+        return float(
+            (np.abs(values) * self._is_judged / table.limits[1, self._accelerations, 0]).max()
+        )
 
     def _size(self, gap: np.ndarray) -> float:
         return float((np.abs(gap) / self._radians).max())

@@ -7,8 +7,6 @@ import numpy as np
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.references.spline import Spline
 
-_EASE = 0.3  # seconds in which a paused trajectory's clock comes back to full pace
-
 
 class Piece:
     """In force from `begin` until the next one's."""
@@ -18,8 +16,8 @@ class Piece:
         self.begin = self._origin = self._blend_from = begin
         self.spline, self._duration = Spline(times, points), float(times[-1])
         self.span = float(np.ptp(points[0], axis=1).max())
-        self._eased_by = self._blend_time = 0.0
-        self._is_eased, self._offset = False, np.zeros((points.shape[1], 1))
+        self._eased_by = self._ease_time = self._blend_time = 0.0
+        self._offset = np.zeros((points.shape[1], 1))
 
     @property
     def end(self) -> int:
@@ -31,11 +29,15 @@ class Piece:
             each + by for each in (self.begin, self._origin, self._blend_from)
         )
 
-    def ease(self, time: int) -> None:
-        """Goes on from rest at this time, so that the speed does not jump."""
-        reached = float(self._clock(np.array([(time - self._origin) / NANOSECONDS]))[0][0])
-        self._origin = time - round((reached - _EASE / 2) * NANOSECONDS)
-        self._is_eased, self._eased_by = True, reached + _EASE / 2
+    def speeds(self, time: int) -> np.ndarray:
+        """At full pace."""
+        return self.spline(np.array([self._reached(time)]))[1, :, 0]
+
+    def ease(self, time: int, seconds: float) -> None:
+        """Goes on from rest at this time, and is back at full pace after so long."""
+        reached = self._reached(time)
+        self._origin = time - round((reached - seconds / 2) * NANOSECONDS)
+        self._ease_time, self._eased_by = seconds, reached + seconds / 2
 
     def blend(self, time: int, values: np.ndarray, seconds: float) -> None:
         """Passes through these values at this time, and is back on its points after so long."""
@@ -46,7 +48,7 @@ class Piece:
     def at(self, time: int, ahead: np.ndarray) -> np.ndarray:
         """[order, channel, time], at these seconds after the time."""
         since = (time - self._origin) / NANOSECONDS + ahead
-        if self._is_eased and since[0] < self._eased_by:
+        if self._ease_time and since[0] < self._eased_by:
             since, pace = self._clock(since)
             series = self.spline(since) * pace ** np.arange(3)[:, None, None]
         else:
@@ -58,7 +60,11 @@ class Piece:
             series[1] -= self._offset * 6 * share * (1 - share) / self._blend_time
         return series
 
+    def _reached(self, time: int) -> float:
+        since = np.array([(time - self._origin) / NANOSECONDS])
+        return float((self._clock(since)[0] if self._ease_time else since)[0])
+
     def _clock(self, since: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The spline's own times, and how fast they pass."""
-        left = np.clip(self._eased_by - since, 0, _EASE * self._is_eased)
-        return since + left**2 / (2 * _EASE), 1 - left / _EASE
+        left = np.clip(self._eased_by - since, 0, self._ease_time)
+        return since + left**2 / (2 * self._ease_time), 1 - left / self._ease_time

@@ -2,47 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.messages.adapters import NANOSECONDS, joint_fields
-from pcmpc_ros.messages.waypoints import waypoints_in
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.joints import is_arm, nearest_turn, turns_for_goal
+from pcmpc_ros.problem.joints import is_arm, is_servo, nearest_turn, turns_for_goal
 from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.references.base import Change, Reference
 from pcmpc_ros.references.entry import Entry
+from pcmpc_ros.references.motion import ARRAYS, Motion, motion_in
 from pcmpc_ros.references.piece import Piece
 from pcmpc_ros.references.spline import ORDERS
 from pcmpc_ros.references.standstill import Standstill
 from pcmpc_ros.settings.controller import ControllerSettings
 
-# Each kind's array in a point, then those of its derivatives.
-_ARRAYS = {
-    "position": ("positions", "velocities", "accelerations"),
-    "velocity": ("velocities", "accelerations"),
-    "acceleration": ("accelerations",),
-    "effort": ("effort",),
-}
 _LONG_OVER = 1.0  # seconds since its end
 _STRAYED = 0.1  # of a trajectory's own span
 _MOST_WAITING = 100
 _LONGEST_WAIT = 35.0  # seconds for a first state: just over what a start may wait for its peers
 _LONGEST = 2.0**32  # seconds: more than a message can ask for
 _NOW = np.zeros(1)
-
-
-@dataclass
-class _Motion:
-    """One message. Its times are seconds from its start."""
-
-    received: int
-    stamp: int
-    times: np.ndarray
-    points: np.ndarray  # order, channel, time
 
 
 class Trajectory(Reference):
@@ -54,42 +36,34 @@ class Trajectory(Reference):
         super().__init__(problem, settings)
         if len(settings.reference_fields) != len(self.names):
             raise PcmpcError("reference_fields needs one entry for each of reference_parameters")
-        sources = joint_fields(settings.reference_fields, list(_ARRAYS))
+        sources = joint_fields(settings.reference_fields, list(ARRAYS))
         self._channels: list[tuple[str, str]] = []
         self._places: dict[str, tuple[int, int]] = {}  # order and channel
         for name, (joint, kind) in zip(self.names, sources, strict=True):
-            array = _ARRAYS[kind][0]
-            base = next(k for k in _ARRAYS if (joint, k) in sources and array in _ARRAYS[k])
+            array = ARRAYS[kind][0]
+            base = next(k for k in ARRAYS if (joint, k) in sources and array in ARRAYS[k])
             if (joint, base) not in self._channels:
                 self._channels.append((joint, base))
-            self._places[name] = _ARRAYS[base].index(array), self._channels.index((joint, base))
+            self._places[name] = ARRAYS[base].index(array), self._channels.index((joint, base))
         self._standstill = Standstill(problem, settings)
         self._entry = Entry(problem, self._channels) if is_arm(problem) else None
+        self._other_joints = problem.definition.arm.joints if problem.definition.arm else ()
+        self._is_servo = is_servo(problem)
         self._angles = {
             self._places[name][1]
             for name, index in self._standstill.states.items()
             if index in problem.definition.angles
         }
-        self._waiting: list[_Motion] = []  # for a state to start from
+        self._waiting: list[Motion] = []  # for a state to start from
         self._pieces: list[Piece] = []
         self._before = np.zeros((ORDERS, len(self._channels), 1))  # in force until the first piece
         self._last_time = 0
 
     def receive(self, message: Any, now: int, change: Change) -> None:
-        waypoints = waypoints_in(message)
-        stamp, times = waypoints.stamp, waypoints.times
-        if len(times) and (times[0] < 0 or (np.diff(times) <= 0).any()):
-            raise PcmpcError("the times of a trajectory's points must increase from zero or later")
-        points = np.full((ORDERS, len(self._channels), len(times)), np.nan)
-        for channel, (joint, kind) in enumerate(self._channels if len(times) else ()):
-            for order, array in enumerate(_ARRAYS[kind]):
-                points[order, channel] = waypoints.series(joint, array)
-            if np.isnan(points[0, channel]).any():
-                raise PcmpcError(f"each point of the trajectory needs a {kind} for each joint")
-        motion = _Motion(now, stamp, times, points)
+        motion = motion_in(message, now, self._channels, self._other_joints)
         _require_timely(motion, now)
         # What is not stamped for the future replaces all that came before it.
-        self._waiting = [*(self._waiting[-_MOST_WAITING:] if stamp > now else ()), motion]
+        self._waiting = [*(self._waiting[-_MOST_WAITING:] if motion.stamp > now else ()), motion]
 
     def interrupt(self) -> None:
         if self.is_moving or self._waiting:
@@ -106,7 +80,7 @@ class Trajectory(Reference):
         for motion in self._waiting:
             is_forgotten = 0 < motion.received < time - _LONGEST_WAIT * NANOSECONDS
             motion.received = motion.received if is_forgotten else time
-        if self._pieces and (self.is_moving or self._entry) and self._goes_on(here, time):
+        if self._pieces and (self.is_moving or self._entry) and self._goes_on(here, time, table):
             self.is_moving = True
             return {}
         if self.is_moving:
@@ -133,7 +107,7 @@ class Trajectory(Reference):
         series = self._at(time, self._ahead)
         return {name: series[place] for name, place in self._places.items()}
 
-    def _goes_on(self, here: dict[str, float], time: int) -> bool:
+    def _goes_on(self, here: dict[str, float], time: int, table: ParameterTable) -> bool:
         """Moves the trajectory in time to go on from where it paused, if the machine is there."""
         pause = time - self._last_time
         # While no command went out, an arm may have coasted along it.
@@ -149,7 +123,7 @@ class Trajectory(Reference):
             piece.delay(pause - round(coasted[nearest] * NANOSECONDS))
         begun = [piece for piece in self._pieces if piece.begin <= time]
         if self._entry and begun:
-            begun[-1].ease(time)
+            begun[-1].ease(time, self._entry.run_up(begun[-1].speeds(time), table))
             begun[-1].blend(time, place[:, 0], self._entry.closing_time(gap))
         return True
 
@@ -174,15 +148,17 @@ class Trajectory(Reference):
             self.is_moving = True
 
     def _piece_for(
-        self, motion: _Motion, time: int, measured: dict[str, float], table: ParameterTable
+        self, motion: Motion, time: int, measured: dict[str, float], table: ParameterTable
     ) -> Piece:
         _require_timely(motion, time)
         now = min(motion.received, time)
         start = motion.stamp or now
         begin, times, points = max(start, now), motion.times, motion.points
         if not len(times):  # stop here
-            return Piece(time, _NOW, self._at(time, _NOW))
+            return Piece(time, _NOW, self._halted(time, time, measured))
         present, late, entry = self._at(begin, _NOW), (begin - start) / NANOSECONDS, self._entry
+        if (held := motion.is_left_out).any():
+            points[:, held] = present[:, held] = self._halted(begin, time, measured)[:, held]
         for channel in self._angles:
             turns = turns_for_goal if times[0] > 0 or len(times) == 1 else nearest_turn
             points[0, channel] += turns(points[0, channel, 0], present[0, channel, 0])
@@ -212,6 +188,12 @@ class Trajectory(Reference):
             piece.blend(begin, present[0, :, 0], entry.closing_time(gaps[1]))
         return piece
 
+    def _halted(self, when: int, now: int, measured: dict[str, float]) -> np.ndarray:
+        """The point that stops a channel. A servo that is under way first needs room to brake."""
+        point = self._at(when, _NOW)
+        point[1:] = 0.0
+        return self._as_point(measured, point) if self._is_servo and when <= now else point
+
     def _as_point(self, values: dict[str, float], rest: np.ndarray | None = None) -> np.ndarray:
         point = np.zeros_like(self._before) if rest is None else rest.copy()
         for name, value in values.items():
@@ -227,7 +209,7 @@ class Trajectory(Reference):
         return series
 
 
-def _require_timely(motion: _Motion, now: int) -> None:
+def _require_timely(motion: Motion, now: int) -> None:
     """To follow a motion that is long over would be to jump to its end."""
     waited = (now - motion.received) / NANOSECONDS
     if motion.received and waited > _LONGEST_WAIT:
