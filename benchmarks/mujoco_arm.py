@@ -19,17 +19,19 @@ from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.models._arm import URDF
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.joints import joints_of
 from pcmpc_ros.robots.robot import Robot
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import parse
+from pcmpc_ros.settings.quantities import interface_asked_by
 
 START = np.array([0.3, 0.4, 1.2, 0.0, 0.6, 0.0])
 _DRIVER = Path(__file__).parent.parent / "examples" / "mujoco_arm" / "driver.py"
 
 
 @cache
-def problem_of(urdf: str) -> Problem:
-    return Robot.from_urdf(urdf).tracking_problem()
+def problem_of(urdf: str, interface: str = "effort") -> Problem:
+    return Robot.from_urdf(urdf).tracking_problem(interface=interface)
 
 
 @cache
@@ -47,6 +49,10 @@ class Flaws:
     masses: float = 1.0  # a factor on every link's mass and inertia
     delay: int = 0  # periods until a command acts
     noise: float = 0.0  # of a position. A velocity has 30 times as much a second
+    cancels_gravity: bool = False  # the links' weight, but not the payload's
+    lag: float = 0.0  # seconds, of a servo
+    sag: float = 0.0  # the share of the weight that a servo bears only by its error
+    jitter: float = 0.0  # the most seconds by which a state or a command comes late, for a servo
 
 
 def trajectory(joints: list[str], points: list, stamp: float = 0.0) -> SimpleNamespace:
@@ -81,7 +87,10 @@ class Bench:
         self, flaws: Flaws | None = None, urdf: Any = URDF, start: Any = START, **settings: Any
     ) -> None:
         self.flaws = flaws = flaws or Flaws()
-        problem, model = problem_of(str(urdf)), _loader()(str(urdf), flaws.payload)
+        given = parse(ControllerSettings, {"model": str(urdf), **settings})
+        interface = interface_asked_by(given.command_interface, given.command_type)
+        problem, model = problem_of(str(urdf), interface), _loader()(str(urdf), flaws.payload)
+        self._links = _loader()(str(urdf), 0.0)
         model.body_mass[:] *= flaws.masses
         model.body_inertia[:] *= flaws.masses
         model.dof_armature[:], model.dof_frictionloss[:] = flaws.rotor, flaws.friction
@@ -89,14 +98,13 @@ class Bench:
         self.model, self.data = model, mujoco.MjData(model)
         mujoco.mj_setConst(model, self.data)
         self.data.qpos = start
-        given = parse(ControllerSettings, {"model": str(urdf), **settings})
         self.pilot = Pilot(problem, given.for_problem(problem))
-        self.joints = [name.removesuffix(".effort") for name in problem.input_names]
+        self.joints = joints_of(problem)
         self.is_braked, self.is_heard, self.sensor = False, True, np.append
         self.now, self.warnings = 100 * NANOSECONDS, list[str]()
         self.ticks: list[Tick] = []
-        self._on_the_way: deque[np.ndarray | None] = deque([None] * flaws.delay)
-        self._command: np.ndarray | None = None
+        self._on_the_way: deque[Any] = deque([None] * flaws.delay)
+        self._command: Any = None
         self._last: Measurement | None = None
         self._random = np.random.default_rng(0)
 
@@ -104,11 +112,11 @@ class Bench:
     def positions(self) -> np.ndarray:
         return self.data.qpos.copy()
 
-    def weight(self) -> np.ndarray:
+    def weight(self, model: Any = None) -> np.ndarray:
         """The efforts that truly hold it still."""
-        still = mujoco.MjData(self.model)
+        still = mujoco.MjData(model := model or self.model)
         still.qpos = self.data.qpos
-        mujoco.mj_forward(self.model, still)
+        mujoco.mj_forward(model, still)
         return still.qfrc_bias.copy()
 
     def send(self, *points: tuple, late: float | None = None) -> None:
@@ -123,8 +131,7 @@ class Bench:
 
     def halt(self, reason: Stop) -> None:
         if tick := self.pilot.halt(self.now, reason):
-            self.pilot.sent(tick)
-            self.ticks.append(tick)
+            self._send(tick)
 
     def deactivate(self) -> float:
         """Returns the top speed on the way to rest."""
@@ -139,23 +146,32 @@ class Bench:
         return max(self.step() for _ in range(round(seconds / self.pilot.settings.period)))
 
     def step(self) -> float:
-        pilot, data = self.pilot, self.data
-        if tick := pilot.decide(self.now, self._measure()):
-            pilot.sent(tick)
+        pilot = self.pilot
+        tick = pilot.decide(self.now, self._measure())
+        self._on_the_way.append(self._send(tick) if tick else None)
+        if tick:
             pilot.prepare()
-            self.ticks.append(tick)
         self.warnings += [each.text for each in pilot.reference.notices if each.is_warning]
         pilot.reference.notices.clear()
-        self._on_the_way.append(tick.input if tick and tick.has_command else None)
-        if (arrived := self._on_the_way.popleft()) is not None:
-            self._command = arrived
+        self._act(self._on_the_way.popleft())
         self.now += pilot.settings.period_ns
+        return float(np.abs(self.data.qvel).max())
+
+    def _send(self, tick: Tick) -> Any:
+        command = self.pilot.machine.outgoing(tick) if tick.has_command else None
+        self.pilot.sent(tick)
+        self.ticks.append(tick)
+        return command
+
+    def _act(self, arrived: Any) -> None:
+        """Moves the arm on by a period."""
+        self._command = self._command if arrived is None else arrived
         if self.is_braked or self._command is None:
-            data.qvel = 0
-        else:
-            data.qfrc_applied = self._command
-            mujoco.mj_step(self.model, data, round(pilot.settings.period / 0.001))
-        return float(np.abs(data.qvel).max())
+            self.data.qvel = 0
+            return
+        added = self.weight(self._links) if self.flaws.cancels_gravity else 0.0
+        self.data.qfrc_applied = self._command + added
+        mujoco.mj_step(self.model, self.data, round(self.pilot.settings.period / 0.001))
 
     def _measure(self) -> Measurement | None:
         settings, noise = self.pilot.settings, self._random.normal(size=(2, len(self.joints)))

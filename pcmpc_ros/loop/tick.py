@@ -42,6 +42,7 @@ class Stop(IntEnum):
     NOT_FOLLOWING = 7
     OVERSPEED = 8
     WRONG_VELOCITIES = 9
+    WRONG_GRAVITY = 10
 
     @property
     def label(self) -> str:

@@ -19,7 +19,7 @@ from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.joints import joints_of, radians_of
+from pcmpc_ros.problem.joints import GRAVITY_SHARE, joints_of, radians_of
 from pcmpc_ros.references.base import Reference
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.solver.feed import Feed
@@ -52,7 +52,8 @@ class Arm(Machine):
             Limits(problem, feed.table),
             Pacer(self._radians, settings.period),
         )
-        self.learned = tuple(self._names[row] for row in self._body.rows.load)
+        self.learned = (*(self._names[row] for row in self._body.rows.load), GRAVITY_SHARE)
+        self._stated_share = feed.table.values[self._learner.gravity.row, 0]
         self.activate()
 
     def activate(self) -> None:
@@ -97,11 +98,13 @@ class Arm(Machine):
         if self.last_state is not None:
             strayed = self._displacement() or self._learn(is_asked)
             finding = finding or self._judge_plan(reference, self._limits.stated[..., 0]) or strayed
+            finding = self._wrong_gravity(mode) or finding
         if finding or self._senses.had_gap:
             self._anchor = None
         if finding:
             self._limits.restart()
             self._pacer.reset()
+        if finding and finding.stop is not Stop.WRONG_GRAVITY:
             self._learner.loads.doubt()
         if self._learner.has_softened:
             self._learner.has_softened = False
@@ -111,6 +114,22 @@ class Arm(Machine):
             )
         self._write(*self._learner.values(is_asked and not finding, mode is Mode.PAUSED))
         return finding
+
+    def _wrong_gravity(self, mode: Mode) -> Finding | None:
+        """The arm is held as it really behaves, but nothing is asked of it by a wrong setting."""
+        row, is_news = self._learner.gravity.row, self._learner.has_wrong_gravity
+        if is_news:
+            self._learner.has_wrong_gravity = False
+            self._write([row], 1.0 - self._feed.table.values[[row], 0].round())
+        cancels = self._feed.table.values[row, 0]
+        if cancels == self._stated_share or (mode in (Mode.STOPPED, Mode.BRAKING) and not is_news):
+            return None
+        does, cure = ("cancels", "true") if cancels else ("does not cancel", "false")
+        text = (
+            f"the arm moves as if its driver {does} gravity, so it is only held. "
+            f"Start again with driver_cancels_gravity: {cure}"
+        )
+        return Finding(Stop.WRONG_GRAVITY, text)
 
     def _displacement(self) -> Finding | None:
         senses = self._senses
@@ -217,7 +236,7 @@ class Arm(Machine):
             return None
         return np.clip(command, *self._feed.table.input_bounds()), state
 
-    def settle(self) -> None:
+    def settle(self, now: int) -> None:
         self._learner.loads.revert()
         self._anchor = None
         self._write(self._body.rows.load, self._learner.lasting_loads())

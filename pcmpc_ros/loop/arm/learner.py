@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from pcmpc_ros.loop.arm.body import Body, Response
+from pcmpc_ros.loop.arm.gravity import GravityCheck
 from pcmpc_ros.loop.arm.lateness import Lateness
 from pcmpc_ros.loop.arm.loads import Course, Loads
 from pcmpc_ros.loop.arm.rotors import Rotors
@@ -47,11 +48,14 @@ class Learner:
         self._rotors = Rotors(radians, self._is_ours[: len(radians)])
         self._kept_loads, self._lateness = self.loads.load, Lateness(len(radians))
         self._last: tuple[int, np.ndarray] | None = None  # a time, and the state then
+        self.gravity = GravityCheck(problem, body, table.values[:, 0])
         self.restart()
 
     def restart(self) -> None:
         """For an activation."""
         self.loads.revert()
+        self.gravity.restart()
+        self.has_wrong_gravity = False
         self.softness, self.has_softened, self._was_moving = 1.0, False, False
         self._goals: np.ndarray | None = None
         self._dashing, self._softened_for = 0.0, np.inf  # seconds left, and seconds since
@@ -99,6 +103,15 @@ class Learner:
             self._shaking.reset()
             return None
         response, seconds = found
+        if self.gravity.is_wrong(response, seconds, sample.positions, sample.moved, values):
+            # All that was learned so far has only made up for that.
+            self.loads, self._rotors.extra = Loads(self._radians), 0 * self._rotors.extra
+            self._kept_loads = self.loads.load
+            self._rotors.interrupt()
+            self._lateness.interrupt()
+            self.restart()
+            self.has_wrong_gravity = True
+            return None
         self._calm(senses, values, seconds, response.bandwidth)
         explained = self._rotors.learn(
             response, seconds, sample.moved, self.loads.load, senses.ripple

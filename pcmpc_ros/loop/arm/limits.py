@@ -10,9 +10,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pcmpc_ros.loop.arm.body import Rows
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.joints import radians_of
+from pcmpc_ros.problem.joints import goal_rows, radians_of
 from pcmpc_ros.problem.parameters import ParameterTable
 
 # In radians and seconds.
@@ -24,7 +23,7 @@ _ROOM = 0.01
 class Limits:
     def __init__(self, problem: Problem, table: ParameterTable) -> None:
         self._names = [[f"{n}.{end}" for n in problem.state_names] for end in ("min", "max")]
-        self._rows, self._sample_time = Rows.of(problem), problem.sample_time
+        self._rows, self._sample_time = goal_rows(problem), problem.sample_time
         self._radians, self._parameters = radians_of(problem), list(table.rows)
         #: As the user gave them: side, state, stage.
         self.stated = table.limits[:2, : len(problem.states)].copy()
@@ -62,11 +61,11 @@ class Limits:
         return changes
 
     def _clipped(self, furthest: np.ndarray, table: ParameterTable) -> dict[str, np.ndarray]:
-        rows, changes = self._rows, {}
-        goals = table.values[rows.goal]
+        (of_positions, of_speeds), changes = self._rows, {}
+        goals = table.values[of_positions]
         inside = np.minimum(np.maximum(goals, -furthest[0]), furthest[1])
         for joint in np.flatnonzero((inside != goals).any(axis=1)):
-            speeds = table.values[rows.velocity_goal[joint]] * (inside[joint] == goals[joint])
-            changes[self._parameters[rows.goal[joint]]] = inside[joint]
-            changes[self._parameters[rows.velocity_goal[joint]]] = speeds
+            speeds = table.values[of_speeds[joint]] * (inside[joint] == goals[joint])
+            changes[self._parameters[of_positions[joint]]] = inside[joint]
+            changes[self._parameters[of_speeds[joint]]] = speeds
         return changes
