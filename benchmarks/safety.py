@@ -1,7 +1,8 @@
 """Seeded sequences of events on arms that differ from their URDF, in MuJoCo.
 
 While the node is active and states arrive, no joint may pass 1.5 times the speed that was asked for
-plus 0.5 rad/s, and an arm that has stopped must stay put until it is asked again.
+plus 0.5 rad/s, and an arm that has stopped must stay put until it is asked again. A servo's
+commands must also keep their limits.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.mujoco_arm import START, Bench, Flaws, problem_of
+from benchmarks.mujoco_servo import SERVOS, ServoBench
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.loop.supervisor import Mode
 from pcmpc_ros.loop.tick import Stop
@@ -40,7 +42,9 @@ class Outcome:
 
 
 class Trial:
-    def __init__(self, seed: int, urdf: Any = URDF, start: Any = START) -> None:
+    def __init__(
+        self, seed: int, urdf: Any = URDF, start: Any = START, interface: str = "effort"
+    ) -> None:
         self._random = random = np.random.default_rng(seed)
         self._home, count = np.array(start), len(start)
         efforts = problem_of(str(urdf)).definition.table.input_bounds()[1]
@@ -56,7 +60,16 @@ class Trial:
         settings = {"offset_free": bool(seed % 2), "auto_resume": bool(random.random() < 0.3)}
         if random.random() < 0.3:
             settings["actuator_delay"] = 0.01 * flaws.delay
-        self.bench, self.outcome = Bench(flaws, urdf, start, **settings), Outcome(flaws, settings)
+        if interface == "effort":
+            self.bench = Bench(flaws, urdf, start, **settings)
+        else:
+            flaws.lag, flaws.sag, flaws.jitter = random.random(3) * (0.08, 1.0, 0.015)
+            settings = {
+                "auto_resume": settings["auto_resume"],
+                "actuator_delay": 0.01 * flaws.delay,
+            }
+            self.bench = ServoBench(interface, flaws, urdf, start, **settings)
+        self.outcome = Outcome(flaws, settings)
         self._asked, self._event = 0.0, "start"
         self._idle, self._resting_at = 0.0, np.zeros(count)
         self._blind_until = 0
@@ -71,6 +84,11 @@ class Trial:
             self._run(self._random.uniform(0.2, 1.5))
             if self.bench.pilot.stop and self._random.random() < 0.6:
                 self._deactivate()
+        if (
+            isinstance(self.bench, ServoBench)
+            and (share := self.bench.share_of_limits()) > 1 + 1e-6
+        ):
+            self._breach(f"commands at {share:.3g} times a limit")
         return self.outcome
 
     def _run(self, seconds: float) -> None:
@@ -175,10 +193,12 @@ def main() -> None:
     parser.add_argument("--ticks", type=int, default=1500, help="in a run")
     parser.add_argument("--urdf", default=URDF)
     parser.add_argument("--start", type=float, nargs="+", default=START)
+    parser.add_argument("--interface", choices=["effort", *SERVOS], default="effort")
     arguments = parser.parse_args()
     outcomes = []
     for seed in range(arguments.first, arguments.first + arguments.runs):
-        outcomes.append(found := Trial(seed, arguments.urdf, arguments.start).run(arguments.ticks))
+        trial = Trial(seed, arguments.urdf, arguments.start, arguments.interface)
+        outcomes.append(found := trial.run(arguments.ticks))
         if found.breaches:
             print(f"seed {seed}: {found.breaches[0]}; at most {found.worst:.2f} of the bound")
     print(

@@ -16,6 +16,7 @@ from pcmpc_ros.loop.description import describe
 from pcmpc_ros.loop.observer import Observer
 from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import MESSAGE_TYPES, NANOSECONDS, make_adapter, nanoseconds
+from pcmpc_ros.problem.joints import is_servo
 from pcmpc_ros.problem.loads import as_solved
 from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.references import make_reference
@@ -48,7 +49,14 @@ class DriverRecording(Recording):
         self._observer = Observer(problem, settings) if settings.estimates(problem) else None
         self._state_count = len(problem.states)
         self._reference = make_reference(problem, settings)
-        self._commands = make_adapter(settings.command_type, settings.command_fields)
+        # A servo's inputs are accelerations, which are on no topic.
+        self._commands = (
+            None
+            if is_servo(problem)
+            else make_adapter(settings.command_type, settings.command_fields)
+        )
+        readings = settings.readings(problem)
+        self._read = [readings.index(n) if n in readings else -1 for n in problem.state_names]
         self._table = problem.definition.table.changed(settings.parameters)
         self._input = np.full(len(problem.inputs), np.nan)
         self._sequence, self._has_started = 0, False
@@ -134,7 +142,7 @@ class DriverRecording(Recording):
             if role in self._others:
                 self._others[role].receive(message, self._stamp(message) or now)
                 self._log_readings(now)
-            elif role == "command":
+            elif role == "command" and self._commands:
                 for index, value in self._commands.read(message).items():
                     self._input[index] = value
                 if self._observer and np.isfinite(self._input).all():
@@ -142,7 +150,7 @@ class DriverRecording(Recording):
                 stamp = self._stamp(message)
                 is_sound = stamp and abs(stamp - now) < self._settings.state_timeout * NANOSECONDS
                 self._log_command(stamp if is_sound else now)
-            elif self._reference.names:
+            elif role == "reference" and self._reference.names:
                 self._reference.receive(message, now, self._change)
         except PcmpcError as error:
             self.bag.warn(f"{self._topics[role]}: {error}; skipped")
@@ -175,6 +183,8 @@ class DriverRecording(Recording):
             self._table = self._table.changed(observer.learned())
         elif observer:
             observer.interrupt()
+        elif taken and self._commands is None:  # it may have only positions
+            measurement = taken._replace(state=np.append(taken.state, 0.0)[self._read])
         if measurement:
             state, age = measurement.state, (now - measurement.stamp) / NANOSECONDS
             reference, is_starting = self._reference, not self._has_started

@@ -8,13 +8,21 @@ from pcmpc_ros.bags.recording import Recording
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.loads import as_solved
-from pcmpc_ros.scenario.model_loader import SHIPPED, is_robot_file, model_in
+from pcmpc_ros.scenario.model_loader import SHIPPED, is_robot, is_robot_file, model_in
 
 
 def recorded_model(recording: Recording, model: str | None = None) -> Problem:
-    """A bag is data: it can name a shipped model or a plain URDF, but never make us run code."""
-    settings = recording.description["settings"]
+    """A bag is data: it can name a shipped model or hold a URDF, but never make us run code."""
+    settings, urdf = recording.description["settings"], recording.description.get("urdf")
     recorded = str(settings["model"])
+    if isinstance(urdf, str) and not model and is_robot(recorded):
+        as_on_a_topic = {**settings, "model": "robot_description"}
+        as_on_a_topic.pop("joint_limits_file", None)  # its limits are in the text
+        return model_in(as_on_a_topic, lambda _: urdf)
+    arguments = settings.get("xacro_arguments", []) if str(model).endswith(".xacro") else []
+    if "$" in str(arguments):
+        raise PcmpcError(f"the bag's xacro arguments would run code: {arguments}. Omit --model")
+    settings = {**settings, "xacro_arguments": arguments}
     is_urdf = is_robot_file(recorded) and recorded.endswith(".urdf") and Path(recorded).is_file()
     if not (model or recorded in SHIPPED or is_urdf):
         raise PcmpcError(
@@ -32,7 +40,8 @@ def require_same_shape(recording: Recording, problem: Problem) -> None:
 
 def as_recorded(recording: Recording, problem: Problem) -> Problem:
     """Release 0.2's arms had no parameters for their drives, and its bags replay with none."""
-    earlier, recorded = problem.definition.as_in_release_0_2, recording.description["parameters"]
+    arm, recorded = problem.definition.arm, recording.description["parameters"]
+    earlier = arm.as_in_release_0_2 if arm else None
     if earlier and not any(name.endswith(".rotor_inertia") for name in recorded):
         return earlier()
     return problem

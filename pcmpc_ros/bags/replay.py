@@ -13,6 +13,7 @@ from pcmpc_ros.bags.recorded_model import as_recorded, is_recorded_model, requir
 from pcmpc_ros.bags.recording import ControllerRecording, Recording
 from pcmpc_ros.errors import unknown
 from pcmpc_ros.loop.pilot import Pilot
+from pcmpc_ros.loop.servo.servo import Servo
 from pcmpc_ros.loop.supervisor import Mode
 from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
@@ -123,6 +124,8 @@ class Replay:
             pilot.supervisor.impose(Mode.STOPPED, recorded.stop)
         elif not recorded.stop:
             pilot.supervisor.impose(Mode.HOLDING, Stop.NONE)
+        if isinstance(pilot.machine, Servo):  # it plans from its own commands, or is at rest
+            pilot.machine.imposed = np.nan_to_num(recorded.state)
         if measurement or has_state:
             tick = self._decided(recorded, measurement)
         else:

@@ -7,7 +7,7 @@ from typing import Any
 from pcmpc_ros import __version__
 from pcmpc_ros.loop.tick import ESTIMATED_FORMAT, PLAIN_FORMAT
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.joints import is_arm, joints_of
+from pcmpc_ros.problem.joints import interface_of, joints_of
 from pcmpc_ros.problem.loads import load_names
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import flatten
@@ -24,12 +24,14 @@ def describe(problem: Problem, settings: ControllerSettings, backend: str) -> di
             bounds.setdefault(names[index], [None, None])[side] = parameter_of.get(limit, at_start)
     kind: dict[str, Any] = {"format": PLAIN_FORMAT}
     learned = [*settings.estimated_parameters, *load_names(problem) * settings.offset_free]
-    if is_arm(problem):
+    if interface_of(problem) == "effort":
         rotors = [f"{joint}.rotor_inertia" for joint in joints_of(problem)]
         kind["learned"] = learned = list(dict.fromkeys([*learned, *load_names(problem), *rotors]))
     if settings.estimates(problem):
         readings = list(settings.readings(problem))
         kind = {"format": ESTIMATED_FORMAT, "readings": readings, "learned": learned}
+    if problem.definition.arm:
+        kind |= {"urdf": problem.definition.arm.urdf, "interface": interface_of(problem)}
     return {
         **kind,
         "version": __version__,

@@ -26,6 +26,7 @@ _DRIVERS_LAG = 0.03  # seconds by which a driver's filter may hold its velocitie
 class Finding(NamedTuple):
     stop: Stop
     text: str
+    is_fault: bool = False  # even where the machine could be asked to stay
 
 
 def _sizes(problem: Problem, states: list[int], given: tuple[float, ...], what: str) -> np.ndarray:
@@ -58,10 +59,10 @@ class FollowingGuard:
         followed = {name: index for name, index in found.items() if index is not None}
         self._states, self._names = list(followed.values()), problem.state_names
         self._rows = [problem.definition.table.rows[name] for name in followed]
-        self._most = _sizes(
+        self.most = _sizes(
             problem, self._states, settings.max_following_error, "max_following_error"
         )
-        self.is_on = bool(np.isfinite(self._most).any())
+        self.is_on = bool(np.isfinite(self.most).any())
         self.reset()
 
     def reset(self) -> None:
@@ -69,7 +70,7 @@ class FollowingGuard:
 
     def judge(self, state: np.ndarray, table: ParameterTable, is_moving: bool) -> Finding | None:
         """For the state and the values of one solve."""
-        goals, most = table.values[self._rows, 0], self._most
+        goals, most = table.values[self._rows, 0], self.most
         errors = np.abs(goals - state[self._states])
         if is_moving:
             self._allowed = most
@@ -86,7 +87,7 @@ class FollowingGuard:
         return Finding(
             Stop.NOT_FOLLOWING,
             f"{self._names[self._states[worst]]} does not follow: it is {errors[worst]:.3g} off, "
-            f"and max_following_error is {self._most[worst]:.3g}",
+            f"and max_following_error is {self.most[worst]:.3g}",
         )
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from pcmpc_ros.loop.delay import DelayCompensator
@@ -14,15 +16,20 @@ from pcmpc_ros.problem.nominal import NominalInput
 from pcmpc_ros.references.base import Reference
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.solver.feed import Feed
+from pcmpc_ros.solver.result import Step
 
 
 class Machine:
-    """Its stop is the safe input. An Arm can do better."""
+    """Its stop is the safe input. An Arm and a Servo can do better."""
 
     #: Whether its stops are under feedback.
     can_brake = False
     #: Whether it needs ticks to brake it while its states are late.
     can_pause = False
+    #: Whether its commands are the motion that its inputs make, and not those inputs.
+    is_servo = False
+    #: Whether it needs a tick in each period, even with no new state.
+    keeps_pace = False
     #: The parameters that it sets itself.
     learned: tuple[str, ...] = ()
 
@@ -82,6 +89,10 @@ class Machine:
         """As far as a stop can bring it there."""
         return True
 
+    def braking_time(self) -> float:
+        """The seconds that a stop would take now, where that is known."""
+        return 0.0
+
     def ahead(self, now: int, measurement: Measurement) -> tuple[np.ndarray, int]:
         """The state to solve for, and its time."""
         state = self._feed.unwrapped(measurement.state)
@@ -108,6 +119,14 @@ class Machine:
         self._solved_for = state
         return applied
 
+    def governed(self, step: Step, state: np.ndarray) -> np.ndarray:
+        """The input that is applied, for the solver's step."""
+        return step.input
+
+    def outgoing(self, tick: Tick) -> Any:
+        """What the driver gets: a vector, a Plan, or None for nothing. It comes before sent()."""
+        return tick.input
+
     def sent(self, tick: Tick) -> None:
         self.last_input, self._was_planned = tick.input, not tick.stop
         if self._delay:
@@ -117,7 +136,7 @@ class Machine:
         """A command that brakes and holds it, and the state that this is for."""
         return None
 
-    def settle(self) -> None:
+    def settle(self, now: int) -> None:
         """The safe input is about to go out."""
 
     def can_stop(self) -> bool:
@@ -132,6 +151,10 @@ class Machine:
         stated = self._settings.safe_input
         safe = self._input_at_rest() if stated is None else np.array(stated)
         return np.clip(np.where(self._held, last, safe), *table.input_bounds())
+
+    def safe_command(self, after: Tick | None = None) -> list[float]:
+        """What a watchdog is to send: now, or once this tick's command has gone out."""
+        return self.safe_input(None if after is None else after.input).tolist()
 
     def _input_at_rest(self) -> np.ndarray:
         assert self.last_state is not None

@@ -15,17 +15,28 @@ from pcmpc_ros.loop.arm.arm import Arm
 from pcmpc_ros.loop.guards import Finding
 from pcmpc_ros.loop.machine import Machine
 from pcmpc_ros.loop.observer import Observer
+from pcmpc_ros.loop.servo.servo import Servo
 from pcmpc_ros.loop.supervisor import Event, Mode, Order, Supervisor
 from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.joints import is_arm
+from pcmpc_ros.problem.joints import is_arm, is_servo
 from pcmpc_ros.problem.loads import as_solved
 from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.references import make_reference
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.solver.controller import Controller
+
+
+def _machine_for(
+    problem: Problem, settings: ControllerSettings, solver: Controller, is_judging: bool
+) -> Machine:
+    if is_servo(problem):
+        return Servo(problem, settings, solver, is_judging)
+    if is_arm(problem):
+        return Arm(problem, settings, solver.feed, is_judging)
+    return Machine(problem, settings, solver.feed)
 
 
 class Pilot:
@@ -37,7 +48,8 @@ class Pilot:
     def __init__(
         self, problem: Problem, settings: ControllerSettings, is_judging: bool = True
     ) -> None:
-        problem = as_solved(problem, settings.offset_free)
+        #: As the user gave it. `problem` is the form that is solved.
+        self.stated_problem, problem = problem, as_solved(problem, settings.offset_free)
         self.problem, self.settings, self._is_judging = problem, settings, is_judging
         self.observer = Observer(problem, settings) if settings.estimates(problem) else None
         self.reference = make_reference(problem, settings)
@@ -53,11 +65,7 @@ class Pilot:
         )
         self.controller.set_parameters(settings.parameters)
         self._feed = feed = self.controller.feed
-        self.machine = (
-            Arm(problem, settings, feed, is_judging)
-            if is_arm(problem)
-            else Machine(problem, settings, feed)
-        )
+        self.machine = _machine_for(problem, settings, self.controller, is_judging)
         self._has_rates = bool(feed.remembered)
         self._unknown_state = np.full(len(problem.states), np.nan)
         self._sequence = 0
@@ -108,7 +116,7 @@ class Pilot:
             tick = self._without_plan(now, estimate.state)
         if self.observer:
             tick.readings = self.observer.record(measurement, now)
-        tick.measured = estimate.state if self.observer else measurement.state
+        tick.measured = (estimate if self.observer or machine.is_servo else measurement).state
         tick.state_age = (now - (estimate if self.observer else measurement).stamp) / NANOSECONDS
         if tick.status:
             tick.solve_time = perf_counter() - started
@@ -128,11 +136,17 @@ class Pilot:
         event = supervisor.event_for(reason)
         if machine.last_input is not None or event is Event.DEACTIVATE:
             self._report(event, reason)
+        # A servo needs no state to ramp down, unless the watchdog has stopped it already.
+        may_ramp = (
+            machine.is_servo and reason is not Stop.WATCHDOG and event is not Event.DEACTIVATE
+        )
+        if may_ramp and (braking := self._stop_command(now, has_state=False)):
+            return self._blind_tick(now, *braking)
         self._report(Event.AT_REST)
         self.controller.reset()
         if not machine.can_stop():
             return None
-        machine.settle()
+        machine.settle(now)
         return self._blind_tick(now, machine.safe_input(), self._unknown_state)
 
     def resume(self) -> None:
@@ -191,7 +205,7 @@ class Pilot:
             self._report(Event.GAP)
 
     def _act_on(self, finding: Finding) -> None:
-        if finding.stop is Stop.NOT_FOLLOWING and self.reference.can_hold:
+        if finding.stop is Stop.NOT_FOLLOWING and self.reference.can_hold and not finding.is_fault:
             self._report(Event.STRAYED, cause=finding.text)
         elif self.machine.last_input is not None:
             self._report(Event.FAULT, finding.stop)
@@ -226,7 +240,7 @@ class Pilot:
         applied = machine.begin_step(state)
         step = self.controller.step(state, applied_input=applied if self._has_rates else None)
         if supervisor.bears(step.converged):
-            command = step.input
+            command = machine.governed(step, state)
             machine.last_state = state if step.converged else machine.last_state
             if supervisor.mode is not Mode.FOLLOWING:  # there, these two change nothing
                 self._report(Event.READY)

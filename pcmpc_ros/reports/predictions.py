@@ -35,7 +35,8 @@ class Predictions:
         self._step = description["sample_time"] * NANOSECONDS
         self._horizon = description["horizon"] * self._step
         self.step = self.horizon = Misses(np.zeros(0), np.zeros((0, len(self._wraps))))
-        if len(states.times) < 2:
+        is_servo = description.get("interface", "effort") != "effort"  # its lag is no model's error
+        if len(states.times) < 2 or is_servo:
             return
         if problem and len(self._history.commands.times):
             flow = Flow(problem, self._history, Stated(problem, self._history, {}))

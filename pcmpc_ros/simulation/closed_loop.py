@@ -13,11 +13,14 @@ from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Tick
 from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.loads import as_simulated
 from pcmpc_ros.problem.parameters import vector_for
 from pcmpc_ros.settings.declaration import parse
 from pcmpc_ros.settings.simulator import SimulatorSettings
 from pcmpc_ros.simulation.plant import Plant
+from pcmpc_ros.simulation.servo import command_at
 from pcmpc_ros.solver.controller import Controller
+from pcmpc_ros.solver.result import Step
 
 _MOST_WAITING = 1000  # periods
 
@@ -73,8 +76,12 @@ def simulate(
         values[f"plant_parameters.{name}"] = value
     running.reset()
     settings = parse(SimulatorSettings, values).for_problem(problem)
-    simulated = Plant(problem, settings, running.backend)
-    return _close_loop(running, simulated, settings, lambda: running.step(simulated.measure()))
+    simulated = Plant(problem, settings, running.backend, is_served=False)
+
+    def decide() -> tuple[Step, np.ndarray]:
+        return (step := running.step(simulated.measure())), step.input
+
+    return _close_loop(running, simulated, settings, decide)
 
 
 def simulate_pilot(
@@ -84,25 +91,29 @@ def simulate_pilot(
     if settings.steps == 0:
         raise PcmpcError("steps is 0, which runs until stopped. Give a number of steps")
 
-    plant, now = Plant(pilot.problem, settings, pilot.controller.backend), 0
-    values = np.zeros(len(settings.readings(pilot.problem)))
-    stamps = np.zeros(len(values), dtype=int)
+    true_model = as_simulated(pilot.stated_problem, pilot.settings.offset_free)
+    plant, now = Plant(true_model, settings, pilot.controller.backend), 0
+    sent = settings.readings(pilot.problem)
+    values, stamps = np.zeros(len(sent)), np.zeros(len(sent), dtype=int)
+    read = [sent.index(name) for name in pilot.settings.readings(pilot.problem)]
+    command: Any = None
 
-    def decide() -> Tick:
+    def decide() -> tuple[Tick, np.ndarray]:
         """The plant stands still until the first command."""
-        nonlocal now
+        nonlocal now, command
         for _ in range(_MOST_WAITING):
             now, measured = now + settings.period_ns, plant.measure()
             for _, part in plant.sensors_due(now):
                 values[part], stamps[part] = measured[part], now
-            each = stamps.tolist()
-            tick = pilot.decide(now, Measurement(values.copy(), min(each), "", each))
+            each = stamps[read].tolist()
+            tick = pilot.decide(now, Measurement(values[read], min(each), "", each))
             assert tick is not None
+            command = command if (outgoing := pilot.machine.outgoing(tick)) is None else outgoing
             pilot.sent(tick)
             if after_tick:
                 after_tick(tick)
             if tick.has_command:
-                return tick
+                return tick, command_at(command, now + settings.period_ns)
         raise PcmpcError("the estimate never settled: the model is undefined where it starts")
 
     return _close_loop(pilot.controller, plant, settings, decide)
@@ -114,9 +125,10 @@ def _close_loop(
     states, results, cost = [], [], 0.0
     for _ in range(settings.steps):
         states.append(plant.state)
-        results.append(decide())
+        result, command = decide()
+        results.append(result)
         controller.prepare()
-        acted = plant.advance(results[-1].input)
+        acted = plant.advance(command)
         cost += plant.model.stage_cost(states[-1], acted, controller.feed.table.values[:, 0])
     times = np.arange(settings.steps) * settings.period
     inputs = np.array([result.input for result in results])

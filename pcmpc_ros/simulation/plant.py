@@ -12,21 +12,31 @@ from pcmpc_ros.kernel.motion import Motion
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.evaluation import PointModel
+from pcmpc_ros.problem.joints import interface_of, is_servo
 from pcmpc_ros.problem.nominal import NominalInput
 from pcmpc_ros.problem.readings import expressions_of
 from pcmpc_ros.settings.simulator import SimulatorSettings
+from pcmpc_ros.simulation.servo import served
 
 
 class Plant:
     def __init__(
-        self, problem: Problem, settings: SimulatorSettings, backend: str = "auto"
+        self,
+        problem: Problem,
+        settings: SimulatorSettings,
+        backend: str = "auto",
+        is_served: bool = True,
     ) -> None:
+        """With `is_served`, a servo's commands are what its driver gets, and not its inputs."""
         self.model, self._motion = PointModel(problem), Motion(problem, backend)
         self.state = np.array(settings.initial_state)
         self._problem, self._settings = problem, settings
         table = problem.definition.table.changed(settings.parameters)
         self._values = table.changed(settings.plant_parameters).values[:, 0]
         self._first_input = NominalInput(problem, settings.hold_inputs).at(self.state, table)
+        self._interface = interface_of(problem) if is_served and is_servo(problem) else ""
+        if self._interface == "position":
+            self._first_input = self.state[: len(problem.inputs)]
         self._random = np.random.default_rng(settings.seed)
         self._on_the_way: deque[np.ndarray] = deque()
         self._steps, self._acting = 0, self._first_input
@@ -58,7 +68,10 @@ class Plant:
         self._on_the_way.append(command)
         arrived = len(self._on_the_way) > self._settings.command_delay
         acting = self._on_the_way.popleft() if arrived else self._first_input
-        if self._settings.plant == "model":
+        if self._interface:
+            state = served(self.state, acting, self._interface, self._settings.period)
+            acting = (state - self.state)[len(acting) :] / self._settings.period
+        elif self._settings.plant == "model":
             periods = self._settings.period / self._problem.sample_time
             state = self._motion.advance(self.state, acting, self._values, periods)
         else:

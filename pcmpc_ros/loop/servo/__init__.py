@@ -1,0 +1,1 @@
+"""An arm whose own servos take positions or velocities: what they are sent, and what they do."""
