@@ -11,6 +11,7 @@ from pcmpc_ros.bags.reader import Bag
 from pcmpc_ros.bags.recorded_model import is_recorded_model, recorded_model, require_same_shape
 from pcmpc_ros.bags.recording import Recording, find_recording
 from pcmpc_ros.bags.replay import Replay
+from pcmpc_ros.cli.scenarios import whole_scenario
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.reports.review import Review
@@ -39,7 +40,7 @@ def require_outside(recordings: list[Recording], *outputs: Path | None) -> None:
 
 
 def analyze(arguments: Namespace) -> tuple[dict[str, Any], str]:
-    scenario = Scenario(arguments.scenario) if arguments.scenario else None
+    scenario = whole_scenario(arguments.scenario) if arguments.scenario else None
     recordings = [open_recording(path, scenario, arguments) for path in arguments.bag]
     html = arguments.html or Path(f"{recordings[0].bag.path.resolve().name}_report.html")
     require_outside(recordings, html, arguments.png, arguments.csv)
@@ -92,7 +93,7 @@ def _reviewed(trace: Trace, scenario: Scenario | None, model: str | None) -> Rev
 
 
 def replay(arguments: Namespace) -> tuple[dict[str, Any], str]:
-    scenario = Scenario(arguments.scenario) if arguments.scenario else None
+    scenario = whole_scenario(arguments.scenario) if arguments.scenario else None
     recording = open_recording(arguments.bag, scenario, arguments)
     problem = model_for(recording, scenario, arguments.model)
     data = Replay(recording, problem, read_assignments(arguments.set)).run()

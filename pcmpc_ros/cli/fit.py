@@ -13,24 +13,28 @@ from pcmpc_ros.bags.columns import Columns
 from pcmpc_ros.bags.history import History
 from pcmpc_ros.bags.recorded_model import require_same_shape
 from pcmpc_ros.cli.bags import model_for, open_recording, require_outside
+from pcmpc_ros.cli.scenarios import whole_scenario
 from pcmpc_ros.errors import PcmpcError, unknown
 from pcmpc_ros.fitting.fit import Estimate, Fit, Result
 from pcmpc_ros.fitting.flow import DELAY, Stated
 from pcmpc_ros.fitting.samples import reading_names
 from pcmpc_ros.fitting.validation import root_mean_squares
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.joints import is_servo
 from pcmpc_ros.problem.readings import expressions_of
 from pcmpc_ros.reports.fit_wording import FILE_HEAD, fit_text, parameter_block
-from pcmpc_ros.scenario.scenario import Scenario, read_assignments
+from pcmpc_ros.scenario.scenario import read_assignments
 from pcmpc_ros.settings.declaration import not_negative
 
 _USUAL_PASSES = 25  # over the samples
 
 
 def fit(arguments: Namespace) -> tuple[dict[str, Any], str]:
-    scenario = Scenario(arguments.scenario) if arguments.scenario else None
+    scenario = whole_scenario(arguments.scenario) if arguments.scenario else None
     recordings = [open_recording(path, scenario, arguments) for path in arguments.bag]
     problem = model_for(recordings[0], scenario, arguments.model)
+    if is_servo(problem):
+        raise PcmpcError("only an arm that takes torques has a model to fit")
     listed = (name for word in arguments.parameters for name in _split(problem, word))
     names = list(dict.fromkeys(_known(problem, name) for name in listed))
     changes = {_known(problem, n): value for n, value in read_assignments(arguments.set).items()}

@@ -7,16 +7,16 @@ from argparse import Namespace
 from collections import Counter
 from typing import Any
 
+from pcmpc_ros.cli.scenarios import whole_scenario
 from pcmpc_ros.codegen.cache import cache_folder
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.reports.tables import write_run
 from pcmpc_ros.reports.wording import aligned, counts, duration, state_text
-from pcmpc_ros.scenario.scenario import Scenario, read_assignments
 from pcmpc_ros.simulation.closed_loop import simulate_pilot
 
 
 def simulate(arguments: Namespace) -> tuple[dict[str, Any], str]:
-    scenario = Scenario(arguments.scenario, read_assignments(arguments.set))
+    scenario = whole_scenario(arguments.scenario, arguments.set)
     problem, settings = scenario.problem, scenario.simulator
     pilot = Pilot(problem, scenario.controller)
     run = simulate_pilot(pilot, settings)
@@ -56,7 +56,7 @@ def simulate(arguments: Namespace) -> tuple[dict[str, Any], str]:
 
 def build(arguments: Namespace) -> tuple[dict[str, Any], str]:
     started = time.perf_counter()
-    scenario = Scenario(arguments.scenario, read_assignments(arguments.set))
+    scenario = whole_scenario(arguments.scenario, arguments.set)
     backend = Pilot(scenario.problem, scenario.controller).controller.backend
     seconds, cache = time.perf_counter() - started, str(cache_folder())
     data = {"backend": backend, "cache": cache, "seconds": seconds}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from time import sleep
+from typing import Any
 
 from rclpy.clock import Clock
 from rclpy.duration import Duration
@@ -13,8 +14,9 @@ from rclpy.qos import ReliabilityPolicy
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Tick
 from pcmpc_ros.ros.heartbeat import BEAT_PERIOD, STOP_REPEATS, STOP_SPACING, Beat, Heartbeat
-from pcmpc_ros.ros.messages import VectorPublisher
+from pcmpc_ros.ros.messages import command_publisher
 from pcmpc_ros.ros.scheduling import Courtesy
+from pcmpc_ros.settings.quantities import STREAM
 
 
 class Commander:
@@ -28,27 +30,30 @@ class Commander:
         frame = settings.command_frame if kind == "twist_stamped" else ""
         # A deep queue would replay old commands to a real plant after a link drops out.
         depth = 1000 if simulated else 10
-        self._command = VectorPublisher(node, settings.command_topic, kind, fields, depth, frame)
+        self._command = command_publisher(node, settings.command_topic, kind, fields, depth, frame)
         self.publisher = self._command.publisher
         # A driver on another clock would take our stamps for long past, or for far ahead.
         self._is_stamped = settings.state_age_from == "stamp"
         clock = "none" if not self._is_stamped else "simulated" if simulated else "wall"
         patience = settings.watchdog_timeout + BEAT_PERIOD
-        beat = Beat(self.publisher.topic_name, kind, fields, frame, clock, patience)
+        guarded = [] if kind == STREAM else fields  # each plan is its own stop
+        beat = Beat(self.publisher.topic_name, kind, guarded, frame, clock, patience)
         self.heartbeat = Heartbeat(node, beat, on_alarm)
         self._courtesy = Courtesy()
+        self._last: Any = None
         self._holds_inputs, self._follows_state = (
-            bool(settings.hold_inputs),
+            bool(settings.hold_inputs) or pilot.machine.keeps_pace,
             settings.safe_input is None,
         )
 
     def send(self, tick: Tick) -> None:
-        heartbeat = self.heartbeat
+        heartbeat, machine = self.heartbeat, self._pilot.machine
         # First where it must be, so that the watchdog never holds an older command than the plant.
         is_urgent = not heartbeat.is_armed or (self._holds_inputs and heartbeat.is_heard())
         if is_urgent:
-            heartbeat.send(tick.time, self._pilot.machine.safe_input(tick.input).tolist())
-        self._command.publish(tick.input, tick.time * self._is_stamped)
+            heartbeat.send(tick.time, machine.safe_command(tick))
+        self._last = machine.outgoing(tick)
+        self._command.publish(self._last, tick.time * self._is_stamped)
         self._courtesy.give_way()
         self._pilot.sent(tick)
         if self._follows_state and not is_urgent and heartbeat.is_heard():
@@ -56,14 +61,14 @@ class Commander:
 
     def beat(self, now: int) -> None:
         armed = self.heartbeat.is_armed
-        self.heartbeat.send(now, self._pilot.machine.safe_input().tolist() if armed else None)
+        self.heartbeat.send(now, self._pilot.machine.safe_command() if armed else None)
 
     def finish(self, stop: Tick) -> None:
         """Repeats the stop that has just been sent, and lets the watchdog stand down."""
         for _ in range(0 if self._is_lockstep() else STOP_REPEATS):
             sleep(STOP_SPACING)
             now = self._clock.now().nanoseconds
-            self._command.publish(stop.input, now * self._is_stamped)
+            self._command.publish(self._last, now * self._is_stamped)
             self.beat(now)
         self.heartbeat.send(stop.time, None)
         for publisher in (self.publisher, self.heartbeat.publisher):

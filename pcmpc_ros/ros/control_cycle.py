@@ -103,9 +103,10 @@ class ControlCycle:
 
     def _brake(self) -> None:
         """Ticks by itself, since it runs inside one of the executor's callbacks, or after them."""
-        began = ticked = monotonic()
+        ticked = monotonic()
+        give_up = ticked + _LONGEST_BRAKING + self._pilot.machine.braking_time()
         while self._pilot.supervisor.mode is Mode.BRAKING and (
-            monotonic() < min(began + _LONGEST_BRAKING, ticked + _ENDED_SIMULATOR)
+            monotonic() < min(give_up, ticked + _ENDED_SIMULATOR)
         ):
             deliver_waiting(self._sources)
             last, period = self._last_sent, self._pilot.settings.period_ns
@@ -156,6 +157,7 @@ class ControlCycle:
         # On simulated time, this period's state may still be on its way.
         grace = self._pilot.settings.period_ns if self._simulated else 0
         is_overdue = not tracker.is_fresh(now - grace) or self._pilot.machine.is_late(now - grace)
+        is_overdue |= self._pilot.machine.keeps_pace and self._started
         if not self._needs_new_state or tracker.is_new or is_overdue:
             self._tick(now)
         else:

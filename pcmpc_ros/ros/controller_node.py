@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import gc
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
@@ -12,7 +14,9 @@ from rclpy.parameter import Parameter
 from pcmpc_ros.errors import PcmpcError, numbers_in
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Stop
+from pcmpc_ros.problem.joints import interface_of
 from pcmpc_ros.ros.control_cycle import ControlCycle
+from pcmpc_ros.ros.description_listener import await_description
 from pcmpc_ros.ros.node_settings import declare, given_values
 from pcmpc_ros.ros.runtime import ros_running
 from pcmpc_ros.ros.scheduling import claim_real_time
@@ -22,6 +26,7 @@ from pcmpc_ros.scenario.model_loader import load_model
 from pcmpc_ros.scenario.parameter_file import CONTROLLER, ParameterFile, read_value
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import parse
+from pcmpc_ros.settings.quantities import require_offered
 
 
 class ControllerNode(LifecycleNode):
@@ -30,10 +35,14 @@ class ControllerNode(LifecycleNode):
     def __init__(self, files: list[ParameterFile]) -> None:
         super().__init__(CONTROLLER)
         settings = parse(ControllerSettings, given_values(self, files, ControllerSettings))
-        problem = load_model(settings)
-        self.pilot = Pilot(problem, settings.for_problem(problem))
+        problem = load_model(settings, partial(await_description, self))
+        if not self.get_parameter("use_sim_time").value:
+            require_offered(problem, settings.command_type)
+        settings = settings.for_problem(problem)
+        self.pilot = Pilot(problem, settings)
         self.pilot.halt(0, Stop.DEACTIVATED)  # until it is activated
-        declare(self, self.pilot.settings, self.pilot.controller.parameters)
+        shown = replace(settings, command_interface=interface_of(problem))
+        declare(self, shown, self.pilot.controller.parameters)
         self.add_on_set_parameters_callback(self._on_parameters)
         self._cycle: ControlCycle | None = None
 

@@ -1,4 +1,4 @@
-"""rclpy's message classes by name, and a publisher of vectors through an adapter."""
+"""rclpy's message classes by name, and publishers of vectors and of plans."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from pcmpc_ros.messages.adapters import MESSAGE_TYPES, NANOSECONDS, make_adapter
+from pcmpc_ros.messages.plan import Plan, PlanWriter
 from pcmpc_ros.messages.wire import array_bytes
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -24,6 +25,24 @@ def message_class(name: str) -> Any:
 
 def set_stamp(stamp: Any, time: int) -> None:
     stamp.sec, stamp.nanosec = divmod(time, NANOSECONDS)
+
+
+class PlanPublisher:
+    def __init__(self, node: Node, topic: str, fields: Sequence[str], depth: int) -> None:
+        self._bytes_of = PlanWriter([field.rpartition("/")[0] for field in fields])
+        self.publisher = node.create_publisher(message_class("joint_trajectory"), topic, depth)
+
+    def publish(self, plan: Plan | None, time: int) -> None:
+        if plan:
+            self.publisher.publish(self._bytes_of(plan))
+
+
+def command_publisher(
+    node: Node, topic: str, kind: str, fields: Sequence[str], depth: int, frame: str
+) -> Any:
+    if kind == "joint_trajectory":
+        return PlanPublisher(node, topic, fields, depth)
+    return VectorPublisher(node, topic, kind, fields, depth, frame)
 
 
 class VectorPublisher:

@@ -24,6 +24,8 @@ from pcmpc_ros.scenario.parameter_file import (
 )
 from pcmpc_ros.scenario.scenario import Scenario
 from pcmpc_ros.settings.declaration import flatten
+from pcmpc_ros.settings.quantities import require_offered
+from pcmpc_ros.settings.sensors import further_sensors
 
 
 def new_bag_name(scenario: Scenario) -> Path:
@@ -50,9 +52,13 @@ class Session:
             require_new_folder(self.bag)
         controller = replace(scenario.controller, wait_for_recorder=bool(bag))
         nodes: dict[str, dict[str, Any]] = {CONTROLLER: flatten(controller)}
-        topics = [sensor.topic for sensor in controller.state_sensors(scenario.problem)]
+        topics = [
+            controller.state_topic,
+            *(s.topic for s in further_sensors(controller.sensors, 0)),
+        ]
         topics += [controller.command_topic]
-        topics += [controller.reference_topic] if controller.reference_parameters else []
+        is_led = controller.reference_parameters or scenario.is_deferred
+        topics += [controller.reference_topic] if is_led else []
         topics += [f"{CONTROLLER}/{name}" for name in ("info", "prediction", "tick")]
         topics += ["/diagnostics", "/clock"]
         self._topics = [self._resolved(topic) for topic in topics]
@@ -73,7 +79,10 @@ class Session:
             nodes[WATCHDOG] = {"controller": CONTROLLER}
         if bag and not has_ros2_bag():
             nodes[RECORDER] = {"bag": str(self.bag), "topics": self._topics}
-        Pilot(scenario.problem, controller)  # fills the cache, and fails here if it must
+        if not scenario.is_deferred:
+            if not nodes[CONTROLLER]["use_sim_time"]:  # then the node would refuse it
+                require_offered(scenario.problem, controller.command_type)
+            Pilot(scenario.problem, controller)  # fills the cache, and fails here if it must
 
         self.nodes = list(nodes)
         self._scratch = tempfile.TemporaryDirectory(prefix="pcmpc-")

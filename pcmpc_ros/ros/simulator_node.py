@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterable
+from functools import partial
 from time import monotonic
 from typing import Any
 
@@ -16,7 +17,9 @@ from rosgraph_msgs.msg import Clock
 
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.messages.adapters import make_adapter
-from pcmpc_ros.problem.loads import as_solved
+from pcmpc_ros.problem.joints import is_servo
+from pcmpc_ros.problem.loads import as_simulated
+from pcmpc_ros.ros.description_listener import await_description
 from pcmpc_ros.ros.messages import VectorPublisher, message_class, set_stamp
 from pcmpc_ros.ros.node_settings import declare, given_values
 from pcmpc_ros.ros.runtime import START_PATIENCE, ros_running
@@ -25,8 +28,10 @@ from pcmpc_ros.scenario.model_loader import load_model
 from pcmpc_ros.scenario.parameter_file import SIMULATOR, ParameterFile
 from pcmpc_ros.scenario.scenario import with_shipped_start
 from pcmpc_ros.settings.declaration import parse
+from pcmpc_ros.settings.quantities import STREAM
 from pcmpc_ros.settings.simulator import SimulatorSettings
 from pcmpc_ros.simulation.plant import Plant
+from pcmpc_ros.simulation.servo import command_at, plan_in
 
 _POLL = 0.05  # wall seconds
 _STATE_REPEAT = 2.0
@@ -39,27 +44,37 @@ class SimulatorNode(Node):
         super().__init__(SIMULATOR)
         values = with_shipped_start(given_values(self, files, SimulatorSettings))
         given = parse(SimulatorSettings, values)
-        problem = load_model(given)
+        problem = load_model(given, partial(await_description, self))
         self._settings = settings = given.for_problem(problem)
         declare(self, settings, {})
         # The same form as in `pcmpc simulate`, so that the two round alike.
-        self._plant = Plant(as_solved(problem, offset_free=False), settings)
+        self._plant = Plant(as_simulated(problem, offset_free=False), settings)
         self._interruption = interruption
-        self._reader = make_adapter(settings.command_type, settings.command_fields)
-        self._command: np.ndarray | None = None
+        is_streamed = settings.command_type == STREAM
+        self._reader = (
+            None if is_streamed else make_adapter(settings.command_type, settings.command_fields)
+        )
+        self._command: Any = None
         self._sensors = [
             VectorPublisher(self, sensor.topic, sensor.type, sensor.fields, depth=1000)
             for sensor in settings.state_sensors(problem)
         ]
         # A filter may need several readings before the first command.
-        self._may_settle = not set(problem.state_names) <= set(settings.readings(problem))
+        is_read_whole = set(problem.state_names) <= set(settings.readings(problem))
+        self._may_settle = not (is_read_whole or is_servo(problem))
         kind = message_class(settings.command_type)
-        self.create_subscription(kind, settings.command_topic, self._on_command, 10)
+        self.create_subscription(
+            kind, settings.command_topic, self._on_command, 10, raw=is_streamed
+        )
         self.spinner = SingleThreadedExecutor()
         self.spinner.add_node(self)
 
     def _on_command(self, message: Any) -> None:
         try:
+            if self._reader is None:
+                joints = [field.rpartition("/")[0] for field in self._settings.command_fields]
+                self._command = plan_in(message, joints)
+                return
             values = self._reader.read(message)
             command = np.array([values.get(i, math.nan) for i in range(len(self._reader.fields))])
             if not np.isfinite(command).all():
@@ -144,7 +159,7 @@ class SimulatorNode(Node):
                 return False
             assert self._command is not None
             self._may_settle = False
-            self._plant.advance(self._command)
+            self._plant.advance(command_at(self._command, time + settings.period_ns))
         return True
 
     def _run_freely(self, steps: Iterable[int]) -> bool:
@@ -165,7 +180,7 @@ class SimulatorNode(Node):
             if self._interruption.requested:
                 return False
             assert self._command is not None
-            self._plant.advance(self._command)
+            self._plant.advance(command_at(self._command, self.get_clock().now().nanoseconds))
             measured = self._plant.measure()
             publish(step + 1)
         return True

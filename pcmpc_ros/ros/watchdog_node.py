@@ -16,7 +16,7 @@ from std_msgs.msg import String
 
 from pcmpc_ros.errors import PcmpcError, positive_number
 from pcmpc_ros.ros.heartbeat import BEAT_PERIOD, STOP_REPEATS, STOP_SPACING, Answer, Beat
-from pcmpc_ros.ros.messages import LATCHED, VectorPublisher
+from pcmpc_ros.ros.messages import LATCHED, command_publisher
 from pcmpc_ros.ros.runtime import ros_running
 from pcmpc_ros.ros.signals import Interruption
 from pcmpc_ros.scenario.parameter_file import CONTROLLER, WATCHDOG
@@ -73,7 +73,7 @@ class WatchdogNode(Node):
         if not self._beat or beat.process != self._beat.process:
             if self._command:
                 self.destroy_publisher(self._command.publisher)
-            self._command = VectorPublisher(
+            self._command = command_publisher(
                 self, beat.topic, beat.kind, beat.fields, 10, beat.frame
             )
             self.set_parameters([Parameter("use_sim_time", value=beat.clock == "simulated")])
@@ -112,16 +112,18 @@ class WatchdogNode(Node):
 
     def _send_stop(self, beat: Beat, now: float) -> None:
         time = 0 if beat.clock == "none" else max(self.get_clock().now().nanoseconds, beat.time)
-        self._command.publish(np.array(beat.safe_input, dtype=float), time)
+        if beat.fields:
+            self._command.publish(np.array(beat.safe_input, dtype=float), time)
         self._stops_sent += 1
         self._next_stop = now + (STOP_SPACING if self.is_needed else BEAT_PERIOD)
         # Not sooner: a write to a process that froze holding a lock of DDS can block for seconds.
         if self._stops_sent == STOP_REPEATS:
             self._answer(beat)
         if self._stops_sent == 1:
+            action = f"Sending {beat.safe_input}" if beat.fields else "Its last plan ends at rest"
             self.get_logger().error(
                 f"safe stop (watchdog): the controller has been silent for "
-                f"{now - self._heard:.2f} s. Sending {beat.safe_input}"
+                f"{now - self._heard:.2f} s. {action}"
             )
 
 

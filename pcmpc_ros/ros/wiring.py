@@ -14,6 +14,7 @@ from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.sensors import Sensor
 
 _ONLOOKERS = (RECORDER, "rosbag2_recorder", "_ros2cli")  # they subscribe, but drive nothing
+_COMMAND_TYPES = "array joint_state twist twist_stamped joint_trajectory"
 
 
 class Wiring:
@@ -57,7 +58,7 @@ class Wiring:
             if driver.topic_type != ours:
                 faults.append(
                     f"{who} as {driver.topic_type}, but we send {ours}. "
-                    + _cure("command_type", driver, "array joint_state twist twist_stamped")
+                    + _cure("command_type", driver, _COMMAND_TYPES)
                 )
             elif driver.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL:
                 faults.append(f"{who} as latched, but commands are volatile. Change its durability")
