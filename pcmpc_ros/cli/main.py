@@ -65,7 +65,18 @@ def _parser() -> argparse.ArgumentParser:
     on_scenario("build", "offline", "Generate and compile a model ahead of time.")
     add = command("new", "new", "Write a model, a parameter file and a launch file to start from.")
     add("name", metavar="NAME", help="the new folder, and the model's name")
-    add("--urdf", type=Path, metavar="FILE", help="control this arm: a .urdf or .xacro file")
+    add(
+        "--urdf",
+        metavar="FILE",
+        help="control this arm: a .urdf or .xacro file, or robot_description",
+    )
+    add("--xacro-arguments", nargs="+", action="extend", default=[], metavar="NAME:=VALUE",
+        help="those that the file needs")  # fmt: skip
+    add("--interface", choices=("trajectory", "position", "velocity", "effort"),
+        help="what to send (default: the safest that the <ros2_control> tag offers)")  # fmt: skip
+    add("--lock", nargs="+", action="extend", default=[], metavar="JOINT[=POSITION]",
+        help="joints that are to stay still, such as a gripper's")  # fmt: skip
+    add("--joint-limits", metavar="FILE", help="MoveIt's joint_limits.yaml")
     add = on_bags("analyze", "bags", "Summarise bags, and write a report.", "+")
     add("--html", type=Path, metavar="FILE", help="the report (default: BAG_report.html, here)")
     add("--png", type=Path, metavar="FILE", help="also write the plot of states and inputs")

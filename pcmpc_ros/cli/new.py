@@ -8,14 +8,11 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-import yaml
-
+from pcmpc_ros.cli.new_arm import NewArm
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.reports.wording import printable
-from pcmpc_ros.robots.robot import Robot
-from pcmpc_ros.scenario.model_loader import is_robot_file
-from pcmpc_ros.scenario.parameter_file import as_yaml
 
+_OF_AN_ARM = ("xacro_arguments", "interface", "lock", "joint_limits")
 _TEMPLATES = Path(__file__).parent / "template"
 
 
@@ -27,16 +24,21 @@ def new(arguments: Namespace) -> tuple[dict[str, Any], str]:
         raise PcmpcError(f"{folder} exists already. Choose a new name")
     words = {"NAME": folder.name}
     templates = {".py": "NAME.py", ".yaml": "NAME.yaml", ".launch.py": "NAME.launch.py"}
-    first_is, move = "a pendulum to replace with your plant", ""
+    first_is, move, choices = "a pendulum to replace with your plant", "", dict[str, Any]()
+    notes: list[str] = []
     if arguments.urdf:
-        words |= _robot_words(arguments.urdf)
+        arm = NewArm(arguments, folder)
+        words |= arm.words()
         templates = {
             "_controllers.yaml": "NAME_controllers.yaml",
             ".yaml": "ARM.yaml",
             ".launch.py": "NAME.launch.py",
         }
         first_is = "for ros2_control, and the controller's own files"
-        move = f" --set {shlex.quote(printable(yaml.safe_load(words['JOINTS'])[0]) + '.goal=0.1')}"
+        move, notes = f" --set {shlex.quote(printable(arm.first_move()))}", arm.notes
+        choices = {"interface": arm.interface, "locked_joints": arm.locked, "notes": notes}
+    elif any(getattr(arguments, name) for name in _OF_AN_ARM):
+        raise PcmpcError("those options are for an arm, so give --urdf too")
     folder.mkdir(parents=True)
     files = [folder / f"{folder.name}{ending}" for ending in templates]
     for file, template in zip(files, templates.values(), strict=True):
@@ -44,22 +46,10 @@ def new(arguments: Namespace) -> tuple[dict[str, Any], str]:
         file.write_text(re.sub("@([A-Z]+)@", lambda found: words[found[1]], text), encoding="utf-8")
     first, parameters, launch = (shlex.quote(str(file)) for file in files)
     lines = [
+        *map(printable, notes),
         f"Wrote {first}, {first_is}. Try it:",
         f"  pcmpc simulate {parameters}{move}",
         f"  pcmpc run {parameters}",
         f"  ros2 launch {launch}",
     ]
-    return {"files": [str(file) for file in files]}, "\n".join(lines)
-
-
-def _robot_words(urdf: Path) -> dict[str, str]:
-    """The file stays where it is, since what it includes is found from there."""
-    if not is_robot_file(str(urdf)):
-        raise PcmpcError(f"the name of {urdf} must end in .urdf or .xacro")
-    joints = Robot.from_urdf(urdf).joint_names
-    values = {
-        "MODEL": str(urdf.expanduser().absolute()),
-        "JOINTS": joints,
-        "POSITIONS": [f"{joint}.position" for joint in joints],
-    }
-    return {word: as_yaml(value) for word, value in values.items()}
+    return {"files": [str(file) for file in files], **choices}, "\n".join(lines)

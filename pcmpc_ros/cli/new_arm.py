@@ -1,0 +1,175 @@
+"""What `pcmpc new --urdf` chooses for an arm, and the words for its files."""
+
+from __future__ import annotations
+
+import os
+from argparse import Namespace
+from functools import cache
+from pathlib import Path
+from textwrap import indent
+from typing import Any
+
+from pcmpc_ros.cli.scenarios import description_on
+from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.robots.packages import as_package_path, is_package_path
+from pcmpc_ros.robots.robot import Robot
+from pcmpc_ros.scenario.model_loader import is_robot_file, is_topic, load_robot
+from pcmpc_ros.scenario.parameter_file import as_yaml
+from pcmpc_ros.settings.declaration import parse
+from pcmpc_ros.settings.shared import SharedSettings
+
+#: Each choice, the safest first: the interface that it needs, and what it means.
+_CHOICES = {
+    "trajectory": ("position", "plans for joint_trajectory_controller, which end at rest"),
+    "position": ("position", "positions, which the driver holds if we end"),
+    "velocity": ("velocity", "velocities, which the driver keeps up if we are killed"),
+    "effort": ("effort", "torques, under which the arm falls if we end"),
+}
+_GENTLE_SPEED = {"rad": 1.0, "m": 0.25}
+_GENTLE_RUN_UP = 0.5  # seconds
+_OF_TORQUES = """\
+# Set this if the driver adds the torques that bear the arm's weight, as Franka's does.
+driver_cancels_gravity: false
+# For a driver that gives no velocities:
+# measured: {}"""
+_STOPS_OF_TORQUES = """\
+# With no safe_input, a stop brakes the arm and holds it. Once the node has ended, only the
+# torques that balance gravity are left, so the driver must then hold it.
+compensate_delay: true
+# For a payload or friction that the URDF lacks:
+# offset_free: true"""
+_STOPS_OF_A_SERVO = "# A stop ramps down within the limits above."
+
+
+class NewArm:
+    """The URDF stays where it is, since what it includes is found from there."""
+
+    def __init__(self, arguments: Namespace, folder: Path) -> None:
+        if not (is_robot_file(arguments.urdf) or is_topic(arguments.urdf)):
+            raise PcmpcError(f"the name of {arguments.urdf} must end in .urdf or .xacro")
+        self._arguments, self._folder, self._listen = arguments, folder, cache(description_on)
+        self.locked: list[str] = list(arguments.lock)
+        robot = self._robot()
+        facts = robot.tracking_problem(interface="position").definition.arm
+        assert facts
+        served = {
+            choice: [j for j in robot.joint_names if needed in facts.offered.get(j, ())]
+            for choice, (needed, _) in _CHOICES.items()
+        }
+        self.interface = arguments.interface or _safest(served, bool(facts.offered))
+        self.notes = [f"It will send {_CHOICES[self.interface][1]}."]
+        if facts.offered:
+            self._heed_tag(served, robot.joint_names)
+        else:
+            self.notes.append(
+                "The URDF has no <ros2_control> tag, so check what the driver takes. "
+                "For positions, run this again with --interface trajectory."
+            )
+        if self.interface == "effort":
+            self.notes.append("If the driver cancels gravity, set driver_cancels_gravity.")
+        robot = self._robot()
+        self._joints = robot.joint_names
+        self._problem = robot.tracking_problem(interface=_CHOICES[self.interface][0])
+        self.notes.append(f"It drives {', '.join(self._joints)}. Leave any out with --lock JOINT.")
+
+    def _heed_tag(self, served: dict[str, list[str]], joints: list[str]) -> None:
+        offered, needed = [c for c, own in served.items() if own], _CHOICES[self.interface][0]
+        if self.interface not in offered:
+            raise PcmpcError(
+                f"the URDF's <ros2_control> tag offers no joint a {needed} command. "
+                f"It allows: {', '.join(offered) or 'nothing that can be sent'}"
+            )
+        others = ", ".join(f"--interface {each}" for each in offered if each != self.interface)
+        self.notes += [f"The <ros2_control> tag also allows {others}."] * bool(others)
+        if lacking := [joint for joint in joints if joint not in served[self.interface]]:
+            self.locked += lacking
+            self.notes.append(f"Locked, for want of a {needed} command: {', '.join(lacking)}.")
+
+    def _robot(self) -> Robot:
+        values = {"model": self._arguments.urdf, **self._description(lambda file: file)}
+        return load_robot(parse(SharedSettings, values), self._listen)
+
+    def _description(self, named: Any) -> dict[str, Any]:
+        limits = self._arguments.joint_limits
+        values = {
+            "xacro_arguments": self._arguments.xacro_arguments,
+            "joint_limits_file": limits and named(limits),
+            "locked_joints": self.locked,
+        }
+        return {name: value for name, value in values.items() if value}
+
+    def _portable(self, file: str) -> str:
+        """So that the files still work in another user's workspace."""
+        if is_topic(file) or is_package_path(file):
+            return file
+        path = Path(file).expanduser()
+        real = path.parent.resolve() / path.name
+        return as_package_path(path) or os.path.relpath(real, self._folder.resolve())
+
+    def first_move(self) -> str:
+        joint, values = self._joints[0], self._problem.parameters
+        start, top = values[f"{joint}.goal"], values.get(f"{joint}.position.max", float("inf"))
+        return f"{joint}.goal={start + 0.1 if start + 0.1 <= top else start - 0.1:g}"
+
+    def words(self) -> dict[str, str]:
+        needed, is_streamed = _CHOICES[self.interface][0], self.interface == "trajectory"
+        controller = "joint_trajectory_controller" if is_streamed else f"{needed}_controller"
+        description = _lines(self._description(self._portable))
+        if not self.locked:
+            description += "\n# locked_joints: [finger]"
+        if is_streamed:
+            plugin = "joint_trajectory_controller/JointTrajectoryController"
+            commands = (
+                f"command_type: joint_trajectory\ncommand_topic: {controller}/joint_trajectory"
+            )
+            interfaces = "command_interfaces: [position]\nstate_interfaces: [position]"
+        else:
+            plugin = "forward_command_controller/ForwardCommandController"
+            commands = f"command_interface: {needed}\ncommand_topic: {controller}/commands"
+            interfaces = f"interface_name: {needed}"
+        if needed == "effort":
+            commands += "\n" + _OF_TORQUES.format(as_yaml([f"{j}.position" for j in self._joints]))
+        blocks = {
+            "DESCRIPTION": description.strip(),
+            "COMMANDS": commands,
+            "LIMITS": indent(_lines(self._gentle_limits()), "  "),
+            "STOPS": _STOPS_OF_TORQUES if needed == "effort" else _STOPS_OF_A_SERVO,
+            "INTERFACES": interfaces,
+        }
+        return {
+            **{word: indent(text, "    ") for word, text in blocks.items()},
+            "MODEL": as_yaml(self._portable(self._arguments.urdf)),
+            "JOINTS": as_yaml(self._joints),
+            "CONTROLLER": controller,
+            "PLUGIN": plugin,
+        }
+
+    def _gentle_limits(self) -> dict[str, float]:
+        values, limits = self._problem.parameters, {}
+        for joint in self._joints:
+            gentle = _GENTLE_SPEED[self._problem.definition.units[f"{joint}.position"]]
+            wanted = {"velocity.max": gentle, "acceleration.max": gentle / _GENTLE_RUN_UP}
+            if self.interface == "effort":
+                wanted["velocity.min"] = -gentle
+            for kind, most in wanted.items():
+                if (name := f"{joint}.{kind}") in values:
+                    limits[name] = min(values[name], most, key=abs)
+        return limits or {f"{self._joints[0]}.position_weight": 1.0}  # ROS refuses an empty group
+
+
+def _safest(served: dict[str, list[str]], has_tag: bool) -> str:
+    """An interface that only a gripper has is not the arm's."""
+    most = max(map(len, served.values()))
+    return (
+        next(c for c, own in served.items() if 2 * len(own) > most)
+        if has_tag and most
+        else "effort"
+    )
+
+
+def _lines(values: dict[str, Any]) -> str:
+    def key(name: str) -> str:
+        is_plain = name.replace(".", "_").isidentifier() and name.isascii()
+        return name if is_plain else as_yaml(name)
+
+    return "\n".join(f"{key(name)}: {as_yaml(value)}" for name, value in values.items())
