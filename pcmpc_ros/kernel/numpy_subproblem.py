@@ -9,6 +9,7 @@ from pcmpc_ros.kernel.numpy_riccati import Riccati
 
 _RIGIDITY = 1e7
 _FIRST_GAP = 1e-2
+_MOST_PULL = 1e6  # a cost may also be large by a constant
 
 
 class Subproblem:
@@ -90,7 +91,8 @@ class Subproblem:
 
     def start_interior(self) -> None:
         kernel = self._kernel
-        gap = _FIRST_GAP * kernel.figures.size**2
+        unit = kernel.figures.size**2  # the multipliers grow with a cost that pulls far beyond it
+        gap = _FIRST_GAP * min(max(unit, abs(kernel.figures.cost)), _MOST_PULL * unit)
         self._live = live = (kernel.firmness > 0) & (kernel.price > 0)
         g, price = np.where(live, kernel.constraint, 0.0), np.where(live, kernel.price, 1.0)
         least = np.where(kernel.is_equality, -price, 0.0)

@@ -4,13 +4,17 @@
  * its price, and slack * above and excess * below go to zero together. Mehrotra's steps. */
 
 #define FIRST_GAP 1e-2
+#define MOST_PULL 1e6 /* a cost may also be large by a constant */
 
 static inline mask takes_part(const Workspace *ws, int c, int k) {
     return (AT(ws->firmness[c], k) > 0) & (AT(ws->price[c], k) > 0);
 }
 
 static void start_interior(Workspace *ws) {
-    const double size = ws->figures.size, gap = FIRST_GAP * size * size;
+    /* Where the cost pulls far beyond the inputs' range, the multipliers grow with that pull. From
+     * too small a gap, the steps would only crawl towards them. */
+    const double unit = ws->figures.size * ws->figures.size;
+    const double gap = FIRST_GAP * fmin(fmax(unit, fabs(ws->figures.cost)), MOST_PULL * unit);
     FOR(c, NC) FOR_BLOCKS(k) {
         const mask live = takes_part(ws, c, k);
         const vec g = only(live, AT(ws->constraint[c], k));
