@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from time import monotonic
+from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
@@ -29,13 +30,20 @@ class Spinner:
         self._uses_events = bool(may_use_events and EventsExecutor and not is_simulated)
         self._executor = EventsExecutor() if self._uses_events else SingleThreadedExecutor()
         self._executor.add_node(node)
-        self.wake, self.shutdown = self._executor.wake, self._executor.shutdown
+        self.shutdown = self._executor.shutdown
+        self._woken = Future()
+        self.wake: Callable[[], Any] = self._end_the_spin
         if not self._uses_events:  # its own wake() leaves it waiting for a callback to run
             self.wake = node.create_guard_condition(lambda: None).trigger
 
+    def _end_the_spin(self) -> None:
+        """For as long as it has work, the events executor heeds neither wake() nor its timeout."""
+        self._executor.create_task(lambda: self._woken.set_result(None))
+
     def spin_briefly(self) -> None:
         if self._uses_events:
-            self._executor.spin_until_future_complete(Future(), _LONGEST_WAIT)
+            self._woken = Future()
+            self._executor.spin_until_future_complete(self._woken, _LONGEST_WAIT)
         else:
             self._executor.spin_once()
 
