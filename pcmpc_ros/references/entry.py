@@ -17,8 +17,8 @@ _GENTLE_SPEED = 0.5  # towards a single point that has no time, or too little
 _SHORTEST, _SHORTEST_RUN_UP = 0.2, 0.3
 _TOO_FAST = 1.2  # times the limit. Planners round, and a little lag does no harm
 _PEAK = 1.5  # a cubic's top speed from rest to rest, over its mean
-_HARDEST = 6.0  # and its top acceleration, over the distance by the time squared
-_TO_SPARE = 1.25  # times the acceleration that is used, where we choose the time
+_STRETCH, _MOST_STRETCHES, _ROUNDED = 1.05, 200, 1.02
+_TO_SPARE = 1.25  # times the acceleration that is used, to go on after a pause
 
 
 class Entry:
@@ -49,17 +49,29 @@ class Entry:
                 f"{abs(gaps[-1][worst]):.3g}. Start it where the arm is, with a stamp of zero"
             )
 
-    def time_for(self, gap: np.ndarray, asked: float, table: ParameterTable) -> float:
-        """The seconds to a single point: as asked, unless the arm cannot be there by then."""
-        limits, squared = self._limits(table), self._by_acceleration(gap, table)
-        is_slow_enough = (np.abs(gap) <= _TOO_FAST * limits * asked).all()
-        if asked > 0 and is_slow_enough and 4 * squared <= asked**2:
-            return asked
-        smooth = (_TO_SPARE * _HARDEST * squared) ** 0.5
-        if asked > 0 and is_slow_enough:
-            return max(smooth, _PEAK * float((np.abs(gap) / limits).max()))
+    def time_for(
+        self, gap: np.ndarray, asked: float, table: ParameterTable, speeds: tuple[np.ndarray, ...]
+    ) -> float:
+        """The seconds to a single point: as asked, unless the arm cannot be there by then.
+
+        `speeds` are those at the start and at the point.
+        """
+        limits = self._limits(table)
+        is_slow_enough = asked > 0 and (np.abs(gap) <= _TOO_FAST * limits * asked).all()
         at_half_speed = 2 * float((np.abs(gap) / limits).max())
-        return max(_SHORTEST, smooth, _PEAK * max(self._size(gap) / _GENTLE_SPEED, at_half_speed))
+        gentle = max(_SHORTEST, _PEAK * max(self._size(gap) / _GENTLE_SPEED, at_half_speed))
+        seconds = asked if is_slow_enough else gentle
+        if self._accelerations is None:
+            return seconds
+        first, last = speeds[0], speeds[1] * is_slow_enough
+        for _ in range(_MOST_STRETCHES):  # until a servo's limits allow the cubic
+            mean = gap / seconds
+            ends = np.abs([6 * mean - 4 * first - 2 * last, 6 * mean - 2 * first - 4 * last])
+            middle = np.abs(_PEAK * mean - (first + last) / 4) / limits
+            if max(self._by_acceleration(ends / seconds, table), middle.max()) <= _ROUNDED:
+                break
+            seconds, last = seconds * _STRETCH, 0 * last
+        return seconds
 
     def run_up(self, speeds: np.ndarray, table: ParameterTable) -> float:
         """The seconds in which a paused trajectory is to regain these speeds."""

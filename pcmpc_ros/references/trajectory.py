@@ -166,8 +166,11 @@ class Trajectory(Reference):
         if entry and len(times) == 1:
             if late >= times[0] > 0:
                 entry.require_near([gap], "the trajectory is over")
-            seconds = entry.time_for(gap, times[0], table)
+            if self._is_servo:  # which could not turn the corners of a straight line
+                points[1] = np.nan_to_num(points[1])
+            seconds = entry.time_for(gap, times[0], table, (present[1, :, 0], points[1, :, 0]))
             points[1:] = points[1:] if seconds == times[0] else 0.0
+            points[2] = np.nan if self._is_servo and seconds != times[0] else points[2]
             times, late = np.array([seconds]), 0.0
         elif entry and 0 < late < times[0]:
             entry.require_near([gap * late / times[0]], f"the trajectory began {late:.3g} s ago")
