@@ -123,8 +123,11 @@ class Machine:
         """The input that is applied, for the solver's step."""
         return step.input
 
-    def outgoing(self, tick: Tick) -> Any:
-        """What the driver gets: a vector, a Plan, or None for nothing. It comes before sent()."""
+    def outgoing(self, tick: Tick, delay: int = 0) -> Any:
+        """What the driver gets: a vector, a Plan, or None for nothing. It comes before sent().
+
+        `delay` is the nanoseconds that have passed since the tick's time.
+        """
         return tick.input
 
     def sent(self, tick: Tick) -> None:

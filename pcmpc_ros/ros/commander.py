@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from time import sleep
+from time import sleep, time_ns
 from typing import Any
 
 from rclpy.clock import Clock
@@ -41,6 +41,7 @@ class Commander:
         self.heartbeat = Heartbeat(node, beat, on_alarm)
         self._courtesy = Courtesy()
         self._last: Any = None
+        self._is_timed = kind == STREAM and not simulated
         self._holds_inputs, self._follows_state = (
             bool(settings.hold_inputs) or pilot.machine.keeps_pace,
             settings.safe_input is None,
@@ -52,7 +53,7 @@ class Commander:
         is_urgent = not heartbeat.is_armed or (self._holds_inputs and heartbeat.is_heard())
         if is_urgent:
             heartbeat.send(tick.time, machine.safe_command(tick))
-        self._last = machine.outgoing(tick)
+        self._last = machine.outgoing(tick, time_ns() - tick.time if self._is_timed else 0)
         self._command.publish(self._last, tick.time * self._is_stamped)
         self._courtesy.give_way()
         self._pilot.sent(tick)

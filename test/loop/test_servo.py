@@ -11,6 +11,7 @@ from benchmarks.mujoco_arm import START, Flaws, trajectory
 from benchmarks.mujoco_servo import SERVOS, ServoBench
 from pcmpc_ros.loop.supervisor import Mode
 from pcmpc_ros.loop.tick import Stop
+from pcmpc_ros.messages.state_tracker import Measurement
 
 FAR = np.array([0.9, 0.5, -0.6, 0.7, -0.5, 0.8])  # in two seconds
 JOINTS = ["shoulder_pan", "shoulder_lift", "elbow", "wrist_roll", "wrist_pitch", "tool_roll"]
@@ -110,6 +111,19 @@ def test_a_plan_that_is_the_last_brings_the_arm_to_rest_within_the_limits():
     assert 0.99 < bench.share_of_limits() < EXACTLY
 
 
+def test_a_plan_that_would_come_too_late_is_not_sent():
+    bench = in_mid_move("trajectory", jitter=0)
+    pilot = bench.pilot
+    tick = pilot.decide(bench.now, Measurement(bench.positions, bench.now))
+    assert pilot.machine.outgoing(tick, delay=60_000_000) is None
+    pilot.sent(tick)
+    for _ in range(6):
+        bench.impose(None)
+    bench.run(2)
+    assert bench.positions == pytest.approx(bench.goal, abs=0.01)
+    assert bench.share_of_limits() < EXACTLY
+
+
 @pytest.mark.parametrize("interface", ["position", "velocity"])
 def test_the_watchdog_is_told_to_hold_the_position_or_to_send_zero_speed(interface):
     bench = in_mid_move(interface)
@@ -142,6 +156,15 @@ def test_far_goals_are_met_at_the_limits_and_no_limit_is_passed(interface):
     assert interface == "velocity" or states[:, 2].max() <= 1.9 + 1e-9  # speeds arrive unevenly
     assert np.abs(states[:, 6]).max() == pytest.approx(1, abs=1e-3)
     assert bench.share_of_limits() < EXACTLY
+
+
+@pytest.mark.parametrize("seconds", [0.0, 0.3, 1.5])
+def test_a_single_point_gets_the_time_that_the_limits_need(seconds):
+    bench = in_mid_move("position")
+    bench.send((seconds, START - FAR / 2))
+    bench.run(4.5)
+    assert bench.positions == pytest.approx(START - FAR / 2, abs=0.01)
+    assert bench.warnings == []
 
 
 @EACH

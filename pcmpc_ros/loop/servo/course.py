@@ -47,6 +47,10 @@ class Course:
         self._draft = governor.after(state, (wanted[0] - speeds) / governor.period)
         return self._on_the_wire(speeds)
 
+    def is_too_late(self, now: int, delay: int) -> bool:
+        """Whether the command of a tick would do harm if it went out so much later."""
+        return False
+
     def commit(self, now: int) -> None:
         """What was last made for going out has gone."""
         self._time, self._ticked = self.due(now)[1] - self._delay, now

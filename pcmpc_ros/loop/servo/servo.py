@@ -196,13 +196,13 @@ class Servo(Machine):
     def safe_input(self, after: np.ndarray | None = None) -> np.ndarray:
         return np.zeros(self._count)
 
-    def outgoing(self, tick: Tick) -> Any:
+    def outgoing(self, tick: Tick, delay: int = 0) -> Any:
         """A plan goes out only on a new state. Over a link that is cut, it might not arrive."""
         course, (made_for, made) = self._course, self._made
         if made_for is tick or course is None:
             return made
         is_unheard = self._is_streamed and not (self._senses.is_new and np.isfinite(tick.state_age))
-        if np.isnan(tick.state[0]) or is_unheard:
+        if np.isnan(tick.state[0]) or is_unheard or course.is_too_late(tick.time, delay):
             course.freeze(tick.time)
             made = course.standstill()
         else:

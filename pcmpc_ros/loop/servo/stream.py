@@ -22,6 +22,7 @@ _TRANSIT = 0.025  # to solve for a plan, and for it to arrive
 _BEHIND = 0.1  # a driver makes up its own way to a first point that is still ahead of it
 _PLANNED = 0.1  # before the braking. It outlasts a gap between two states
 _AT_REST = 0.5  # at the end, since a driver refuses a plan that is over
+_LEAST_TRANSIT = 5_000_000  # nanoseconds
 _SLACK = 1.5  # periods by which a tick may be early or late, and still take one stage
 
 
@@ -54,6 +55,10 @@ class StreamCourse(Course):
         times = np.arange(len(states) + 1) * self._period
         times[-1] += round(_AT_REST * NANOSECONDS)
         return Plan(origin, times, *np.hsplit(np.vstack([states, states[-1]]), 2))
+
+    def is_too_late(self, now: int, delay: int) -> bool:
+        """The driver would have passed the moment at which the two plans part, and jump."""
+        return delay > 0 and now + delay + self._delay + _LEAST_TRANSIT > self.due(now)[1]
 
     def commit(self, now: int) -> None:
         last, self._time = self._time, self.due(now)[1]
