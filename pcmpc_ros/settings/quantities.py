@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.problem import Problem
@@ -40,6 +42,24 @@ def require_interface(problem: Problem, stated: str | None, command_type: str) -
         raise PcmpcError(f"the settings ask for {asked} commands, but the model gives {own} ones")
     if own and command_type.startswith("twist"):
         raise PcmpcError(f"an arm's commands cannot go in a {command_type}")
+
+
+def check_limits(problem: Problem, given: Mapping[str, Any], has_file: bool) -> None:
+    """Of a parameter file for an arm. The user's limits win, but should not do so unnoticed."""
+    table, wider = problem.definition.table, []
+    for name, value in given.items():
+        if name.endswith(".acceleration.max") and name not in table.rows and not is_servo(problem):
+            raise PcmpcError(
+                f"{name} is only for positions or velocities, and torques would be sent. "
+                "Set command_interface or command_type"
+            )
+        if has_file and name in table.rows and isinstance(value, float | int):
+            excess = value - table.values[table.rows[name], 0]
+            if (name.endswith(".max") and excess > 0) or (name.endswith(".min") and excess < 0):
+                wider.append(name)
+    if wider:
+        names = ", ".join(wider)
+        warnings.warn(f"these parameters allow more than joint_limits_file: {names}", stacklevel=1)
 
 
 def require_same_quantities(

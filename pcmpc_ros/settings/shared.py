@@ -37,6 +37,7 @@ from pcmpc_ros.settings.declaration import (
 )
 from pcmpc_ros.settings.quantities import (
     STREAM,
+    check_limits,
     command_names,
     require_fitting_topic,
     require_interface,
@@ -181,6 +182,8 @@ class SharedSettings:
             for name, value in self.parameters.items()
             if not (name.endswith((".min", ".max")) and name.rsplit(".", 2)[0] in locked)
         }
+        if arm:
+            check_limits(problem, own, bool(self.joint_limits_file))
         if not self.driver_cancels_gravity or is_servo(problem):  # a servo bears its own weight
             return own
         if not is_arm(problem):

@@ -34,6 +34,7 @@ NAMED = "command_type: joint_state; command_fields"
             "state_fields: [hip/position, hip/velocity, knee/position, knee/velocity]",
             "has hip/velocity for knee.position",
         ),
+        ("parameters: {hip.acceleration.max: 1.0}", "torques would be sent"),
         ("command_type: twist", "cannot go in a twist"),
         ("command_topic: forward_position_controller/commands", "seems to take position"),
         ("command_type: joint_trajectory; command_interface: effort", "sends positions"),
@@ -96,3 +97,10 @@ def test_a_file_that_names_no_interface_is_simulated_but_drives_no_machine():
         found = scenario(tag=control_tag(hip="position", knee="position"))
     with pytest.raises(PcmpcError, match="offers no effort command"):
         Session(found, None, "", simulate=False, guard=True)
+
+
+def test_a_limit_that_overrides_the_limits_file_is_named():
+    Path("limits.yaml").write_text("joint_limits: {hip: {max_velocity: 0.3}}")
+    lines = "joint_limits_file: limits.yaml; parameters: {hip.velocity.max: 1.0, hip.goal: 0.1}"
+    with pytest.warns(UserWarning, match=r"allow more than joint_limits_file: hip.velocity.max$"):
+        scenario(lines)
