@@ -62,8 +62,9 @@ class NewArm:
             self._heed_tag(served, robot.joint_names)
         else:
             self.notes.append(
-                "The URDF has no <ros2_control> tag, so check what the driver takes. "
-                "For positions, run this again with --interface trajectory."
+                "The URDF has no <ros2_control> tag, so check what the driver takes."
+                + " For positions, run this again with --interface trajectory."
+                * (self.interface == "effort")
             )
         if self.interface == "effort":
             self.notes.append("If the driver cancels gravity, set driver_cancels_gravity.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from functools import cache
@@ -66,4 +67,6 @@ def _cause(error: Exception, absent: list[str]) -> str:
     text = " ".join(str(error).split())
     if needed := [name for name in absent if _ABSENT + name in text]:
         return missing(needed[0])
+    if found := re.search(r"Undefined substitution argument (\w+)", text):
+        return f"it needs the xacro argument {found[1]!r}. Give it as {found[1]}:=value"
     return f"{text[:_LONGEST_CAUSE]}. If it needs arguments, give them as name:=value"

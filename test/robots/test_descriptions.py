@@ -37,7 +37,7 @@ def top_effort(*arguments, **options):
 def test_a_xacro_gets_its_arguments():
     write("arm.xacro", urdf(link("a"), link("b"), joint("j", "a", "b", effort="$(arg most)")))
     assert top_effort("arm.xacro", xacro_arguments={"most": 7}) == 7
-    with pytest.raises(PcmpcError, match=r"most.*name:=value"):
+    with pytest.raises(PcmpcError, match=r"Give it as most:=value"):
         Robot.from_urdf("arm.xacro")
     with pytest.warns(UserWarning, match="no xacro argument 'least'"):
         Robot.from_urdf("arm.xacro", xacro_arguments={"most": 7, "least": 1})
