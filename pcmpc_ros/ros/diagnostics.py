@@ -86,6 +86,8 @@ class Diagnostics:
         self._stops += 1
         is_braking = self._pilot.machine.can_brake and math.isfinite(tick.state[0])
         action = "braking, and then holding" if is_braking else f"sending {tick.input.tolist()}"
+        if self._pilot.machine.is_servo and not is_braking:  # its inputs are not what goes out
+            action = "holding still"
         message = f"safe stop ({tick.stop.label}): {action}"
         if tick.stop in (Stop.DEACTIVATED, Stop.SHUTDOWN):
             logger.info(message)
@@ -94,7 +96,7 @@ class Diagnostics:
             message += f". {self._wiring.why_no_state(self._tracker, tick.time)}"
         if tick.stop is Stop.WATCHDOG:
             message += ". This node hung for longer than watchdog_timeout"
-        if not self._pilot.supervisor.may_resume:
+        if not self._pilot.supervisor.may_resume and tick.stop is not Stop.WRONG_GRAVITY:
             message += ". To resume, deactivate and activate this node"
             message += ", or set auto_resume" * (tick.stop in LAPSES)
         logger.error(message)
