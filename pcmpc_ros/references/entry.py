@@ -30,7 +30,8 @@ class Entry:
         self._is_judged = np.array([k == "position" and j in joints for j, k in channels], bool)
         places = [joints.index(joint) if joint in joints else 0 for joint in self._names]
         self._radians = np.where(self._is_judged, radians_of(problem)[places], np.inf)
-        self._speeds = len(joints) + np.array(places, int)
+        self._positions = np.array(places, int)
+        self._speeds = len(joints) + self._positions
         self._accelerations = self._speeds + len(joints) if is_servo(problem) else None
 
     def may_rejoin(self, gap: np.ndarray) -> bool:
@@ -48,6 +49,12 @@ class Entry:
                 f"{why}, and {self._names[worst]} would have to jump by "
                 f"{abs(gaps[-1][worst]):.3g}. Start it where the arm is, with a stamp of zero"
             )
+
+    def reachable(self, point: np.ndarray, here: np.ndarray, table: ParameterTable) -> np.ndarray:
+        """The nearest place within the limits, or no further past them than the arm is."""
+        lower, upper = table.limits[:2, self._positions, -1]
+        inside = np.clip(point, np.minimum(lower, here), np.maximum(upper, here))
+        return np.where(self._is_judged, inside, point)
 
     def time_for(
         self, gap: np.ndarray, asked: float, table: ParameterTable, speeds: tuple[np.ndarray, ...]

@@ -162,6 +162,8 @@ class Trajectory(Reference):
         for channel in self._angles:
             turns = turns_for_goal if times[0] > 0 or len(times) == 1 else nearest_turn
             points[0, channel] += turns(points[0, channel, 0], present[0, channel, 0])
+        if entry and self._is_servo and len(times) == 1:
+            points[0, :, 0] = entry.reachable(points[0, :, 0], present[0, :, 0], table)
         gap = points[0, :, 0] - present[0, :, 0]
         if entry and len(times) == 1:
             if late >= times[0] > 0:

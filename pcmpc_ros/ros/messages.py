@@ -55,7 +55,9 @@ class VectorPublisher:
             self._header.frame_id = frame
         self.publisher = node.create_publisher(message_class(kind), topic, depth)
 
-    def publish(self, values: np.ndarray, time: int) -> None:
+    def publish(self, values: np.ndarray | None, time: int) -> None:
+        if values is None:
+            return None
         if self._is_array:
             return self.publisher.publish(array_bytes(values))
         self._adapter.write(self._message, values.tolist())

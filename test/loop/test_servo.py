@@ -220,7 +220,8 @@ def test_the_commands_follow_an_arm_that_is_moved_while_its_drive_is_off(interfa
 def test_a_servo_that_sags_far_is_not_followed_down(interface):
     bench = holding(interface, sag=25.0)
     bench.run(3)
-    assert 0.1 < np.abs(bench.positions - START).max() < 0.45
+    assert np.abs(bench.positions - START).max() > 0.1
+    assert bench.ticks[-1].state[:6] == pytest.approx(START, abs=1e-3)
     assert stays(bench)
     assert bench.pilot.supervisor.mode is Mode.HOLDING
 
@@ -235,6 +236,55 @@ def test_an_arm_does_not_sink_at_each_activation(interface):
         bench.pilot.resume()
         bench.run(0.5)
     assert bench.positions == pytest.approx(here, abs=1e-4)
+
+
+@EACH
+def test_a_reading_that_is_wild_for_a_moment_changes_nothing(interface):
+    bench = in_mid_move(interface)
+    sound, bench.sensor = bench.sensor, lambda positions, speeds: np.append(positions + 1, speeds)
+    bench.run(0.05)
+    bench.sensor = sound
+    bench.run(2)
+    assert (bench.positions, bench.warnings) == (pytest.approx(bench.goal, abs=0.01), [])
+
+
+@EACH
+def test_the_arm_does_not_go_after_an_encoder_that_has_jumped(interface):
+    bench = holding(interface)
+    bench.sensor = lambda positions, speeds: np.append(positions + np.eye(6)[2] / 2, speeds)
+    assert stays(bench, 5e-3)
+    assert stays(bench, 5e-3)
+    assert said(bench, "elbow has jumped by 0.5")
+    assert bench.pilot.stop is Stop.NOT_FOLLOWING
+
+
+@BY_POSITION
+def test_states_that_come_back_as_zeros_move_nothing(interface):
+    bench = holding(interface)
+    bench.is_heard = False
+    bench.run(1)
+    bench.is_heard, bench.sensor = True, lambda positions, speeds: np.zeros(12)
+    assert stays(bench)
+    count = len(bench.sent)
+    assert stays(bench)
+    assert (said(bench, "has jumped"), len(bench.sent)) == (True, count)
+
+
+def test_a_speed_limit_that_is_lowered_is_reached_by_braking_with_no_trouble_to_the_solver():
+    bench = holding("position")
+    bench.pilot.tune({"shoulder_pan.goal": 2.5})
+    bench.run(1)
+    bench.pilot.tune({"shoulder_pan.velocity.max": 0.2})
+    bench.run(0.6)
+    assert bench.ticks[-1].state[6] == pytest.approx(0.2, abs=1e-3)
+    assert bench.warnings == []
+
+
+def test_a_point_past_a_limit_is_timed_for_the_way_to_the_limit():
+    bench = holding("position", settings={"parameters.elbow.position.max": 1.5}, sag=0)
+    bench.send((0.0, START + 5 * np.eye(6)[2]))
+    bench.run(1.5)
+    assert bench.positions[2] == pytest.approx(1.5, abs=0.01)
 
 
 def test_a_speed_servo_with_the_wrong_sign_is_stopped():

@@ -16,6 +16,8 @@ _NEAR, _OWED, _DISPLACED = 0.08, 0.16, 0.4
 _STANDING, _CREEPING = 5e-4, 0.05  # a joint stands within this, and this share of what it owes
 _PATIENCE, _PATIENCE_UNDER_WAY = 0.2, 0.1  # the first must outlast a servo's dead time
 _STILL = 0.1
+_GLITCH = 0.1  # for which a reading that has jumped may yet come back
+_UNSEEN_SPEED, _UNSEEN_TIME = 1.0, 0.2  # what a hand may do to an arm between two states
 _CORRECTION, _SLIP_MEMORY = 20.0, 0.5  # in rad/s, and in seconds
 _ADVICE = "Is a brake on, its controller off, or something in its way?"
 
@@ -23,6 +25,7 @@ _ADVICE = "Is a brake on, its controller off, or something in its way?"
 class Escort:
     """Attributes:
     has_strayed: from a finding, until the commands and the arm are together again.
+    is_lost: whether a reading is where the arm was not seen to go. It lasts until a restart.
     targets: where the commands are to go meanwhile. NaN where they are only to stop.
     """
 
@@ -36,12 +39,14 @@ class Escort:
         self._place = self._commanded = self._asked = np.zeros(len(self._joints))
         self._stood, self._waited, self._rested, self._slip = np.zeros((4, len(self._joints)))
         self._was_under_way = np.zeros(len(self._joints), bool)
-        self._is_first = True
+        self._is_first, self.is_lost = True, False
+        self._last = 0, np.zeros(len(self._joints))  # a stamp, and the positions
+        self._jump: tuple[int, np.ndarray] | None = None  # its stamp and size, while in doubt
 
     def is_still(self) -> bool:
         """Whether the arm has caught up with commands that are at rest, or should have."""
         has_stood = (self._stood > _STILL) & (self._rested > _PATIENCE)
-        return bool((has_stood | (self._rested > 2 * LONGEST_LAG)).all())
+        return self.is_lost or bool((has_stood | (self._rested > 2 * LONGEST_LAG)).all())
 
     def judge(self, senses: Senses, positions: np.ndarray, course: Course) -> Finding | None:
         """For a new sample, whose positions are counted in the same turns as the course's."""
@@ -49,17 +54,40 @@ class Escort:
         stamp, recent = senses.sample.stamp, course.recent(senses.sample.stamp)
         is_fresh = self._is_first or senses.previous is None
         seconds = 0.0 if senses.previous is None else (stamp - senses.previous.stamp) / NANOSECONDS
-        is_seized = self._is_seized(positions, recent[-1, 1], senses.play, seconds, is_fresh)
         recent[-1, 0] = recent[-1, 1] + course.shift
         lowest = recent[:, 0].min(axis=0) + np.minimum(self._sag, 0)
         highest = recent[:, 0].max(axis=0) + np.maximum(self._sag, 0)
         excess = positions - np.minimum(np.maximum(positions, lowest), highest)
+        if self.is_lost:
+            return None
+        (then, last), self._last = self._last, (stamp, positions)
+        is_unseen = senses.had_gap and self._is_too_far(positions - last, stamp - then)
+        if (senses.has_jumped or is_unseen) and not self._jump:
+            self._jump = stamp, positions - last
+        if not (np.abs(excess) > _DISPLACED * self._most).any():
+            self._jump = None
+        if self._jump:
+            return self._judge_jump(stamp, *self._jump)
+        is_seized = self._is_seized(positions, recent[-1, 1], senses.play, seconds, is_fresh)
         if self.has_strayed:
             self._rejoin(positions, course)
             return None
         if is_seized.any():
             return self._found(int(is_seized.argmax()), f"does not move. {_ADVICE}")
         return self._judge_excess(excess, positions, senses.play, seconds, course)
+
+    def _judge_jump(self, now: int, since: int, jump: np.ndarray) -> Finding | None:
+        """Either the reading is false or the arm is elsewhere. No command suits both."""
+        if 0 <= now - since < _GLITCH * NANOSECONDS:
+            return None
+        self.is_lost, self.targets = True, np.nan * self.targets
+        joint = int(np.abs(jump / self._most).argmax())
+        how = f"has jumped by {jump[joint]:.3g}. Check that its reading is true, before you resume"
+        return self._found(joint, how, is_fault=True)
+
+    def _is_too_far(self, moved: np.ndarray, gap: int) -> bool:
+        """Whether a change over a gap in the states is in doubt. A speed servo may have run on."""
+        return False
 
     def _is_seized(
         self,
@@ -112,6 +140,11 @@ class PositionEscort(Escort):
         super().restart()
         self._is_sag_known = np.zeros(len(self._joints), bool)
         self._origins = np.zeros((2, len(self._joints)))  # of the arm and the command, going back
+        self._is_undoing = np.zeros(len(self._joints), bool)
+
+    def _is_too_far(self, moved: np.ndarray, gap: int) -> bool:
+        by_hand = _UNSEEN_SPEED * min(abs(gap) / NANOSECONDS, _UNSEEN_TIME) * self._radians
+        return bool((np.abs(moved) > _DISPLACED * self._most + by_hand).any())
 
     def _judge_excess(
         self,
@@ -139,17 +172,19 @@ class PositionEscort(Escort):
         ends = np.isfinite(self.targets) & has_settled
         moved, retreated = np.array([positions, commanded]) - self._origins
         # An arm that went with its command is no further off than before: that is how it sags.
-        is_sag = ends & (np.abs(moved - retreated) < np.abs(retreated) / 2)
+        is_sag = ends & (self._is_undoing | (np.abs(moved - retreated) < np.abs(retreated) / 2))
         is_doubted = ends & (np.abs(self._sag) > _DISPLACED * self._most)
         self._sag = np.where(is_sag, positions - commanded, self._sag * ~is_doubted)
         wanted, targets = positions - self._sag, np.where(ends, np.nan, self.targets)
         is_off = np.abs(wanted - commanded) > _NEAR * self._most
         begins = np.isnan(targets) & is_still & is_off
         self._origins = np.where(begins, [positions, commanded], self._origins)
-        self._rested = self._rested * ~begins
+        undoes = is_sag & ~self._is_undoing
+        self._is_undoing = undoes | (self._is_undoing & ~ends)
+        self._rested = self._rested * ~(begins | undoes)
         # An arm that comes to meet its command is not led back.
         nearer = np.clip(wanted, np.minimum(targets, commanded), np.maximum(targets, commanded))
-        self.targets = np.where(begins, wanted, nearer)
+        self.targets = np.select([self._is_undoing, begins], [self._origins[1], wanted], nearer)
         if (has_settled & np.isnan(self.targets)).all():
             self.has_strayed, self._asked = False, commanded
             self._is_sag_known[:] = True

@@ -147,7 +147,8 @@ class Servo(Machine):
 
     def shape(self, state: np.ndarray, reference: Reference | None = None) -> None:
         places = [state[: self._count], self.resting(state)[: self._count], self._escort.targets]
-        if changes := self._limits.around(np.array(places), self._feed.table):
+        changes = self._limits.around(np.array(places), self._feed.table)
+        if changes := changes | self._limits.slowing(state[self._count :], self._feed.table):
             self._feed.table = self._feed.table.changed(changes)
 
     def governed(self, step: Step, state: np.ndarray) -> np.ndarray:
@@ -202,7 +203,11 @@ class Servo(Machine):
         if made_for is tick or course is None:
             return made
         is_unheard = self._is_streamed and not (self._senses.is_new and np.isfinite(tick.state_age))
-        if np.isnan(tick.state[0]) or is_unheard or course.is_too_late(tick.time, delay):
+        if self._escort.is_lost and not (
+            self._takes_speeds or self._due(tick.time)[0][self._count :].any()
+        ):
+            made = None  # a driver that has started anew would leap to the old position
+        elif np.isnan(tick.state[0]) or is_unheard or course.is_too_late(tick.time, delay):
             course.freeze(tick.time)
             made = course.standstill()
         else:
@@ -215,7 +220,8 @@ class Servo(Machine):
     def safe_command(self, after: Tick | None = None) -> list[float]:
         assert self._course
         is_position = after is not None and not (self._takes_speeds or self._is_streamed)
-        command = self.outgoing(after) if after and is_position else self._course.standstill()
+        command = self.outgoing(after) if after and is_position else None
+        command = self._course.standstill() if command is None else command
         return [] if command is None else command.tolist()
 
     def sent(self, tick: Tick) -> None:
