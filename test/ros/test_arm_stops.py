@@ -56,6 +56,16 @@ class Driver:
     def run(self, seconds):
         return max(self.step() for _ in range(round(100 * seconds)))
 
+    def until_commanded(self):
+        """A tick that comes before its first fresh state sends nothing."""
+        seen = len(self.rig.commands)
+
+        def is_commanded():
+            self.step(until=lambda: True)
+            return len(self.rig.commands) > seen
+
+        self.rig.until(is_commanded)
+
     def step(self, until=None):
         """Waits for the command, or else for until(). Returns the top speed."""
         rig, data, seen = self.rig, self.data, len(self.rig.commands)
@@ -96,6 +106,7 @@ def test_brakes_draw_a_warning_and_a_stop_refuses_trajectories(rig):
     driver.data.qpos = START
     driver.time += 10**9
     rig.transition("activate")
+    driver.until_commanded()
     driver.run(0.1)
     driver.is_braked = False
     assert driver.stays()
