@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from helpers import ROOT
 from rclpy.duration import Duration
 from sensor_msgs.msg import JointState
@@ -7,6 +8,7 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 EXAMPLE = ROOT / "examples" / "mujoco_arm"
 
 
+@pytest.mark.slow
 def test_a_urdf_and_a_parameter_file_hold_and_move_an_arm_in_mujoco(rig, pcmpc):
     states, commands = (
         rig.listen("joint_states", JointState),

@@ -18,6 +18,7 @@ SENSORS = {
 }
 
 
+@pytest.mark.slow
 def test_a_quadrotor_flies_from_a_slow_pose_and_a_fast_imu_and_replays_exactly(rig, pcmpc):
     plant = {"period": 0.005, "sensors.pose.rate": 30.0, "noise": 1e-3, "steps": 900, "speed": 0.0}
     filtering = {"estimated_parameters": ["mass"], "plant_parameters.mass": 1.2}

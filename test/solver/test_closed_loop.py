@@ -54,6 +54,7 @@ def test_lookahead_needs_no_correction_when_the_plant_is_the_model():
     assert [step.corrections for step in run.steps[1:]] == [0] * 99
 
 
+@pytest.mark.slow
 def test_a_short_campaign():
     tallies = campaign(runs=3).values()
     assert sum(tally.bad_inputs + tally.false_converged for tally in tallies) == 0
