@@ -12,6 +12,7 @@ import numpy as np
 from pcmpc_ros.errors import PcmpcError, numbers_in
 from pcmpc_ros.estimator.conflicts import Conflicts
 from pcmpc_ros.estimator.core import Core
+from pcmpc_ros.estimator.noise import Noise
 from pcmpc_ros.estimator.sizes import first_usable, hidden, input_sizes, least_shown, response
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.evaluation import PointModel
@@ -59,6 +60,7 @@ class Filter:
         self._at_first, self._drifts = np.zeros((2, len(w)))
         self._is_tuned = self._is_holding = False
         self._conflicts = Conflicts(core, measured)
+        self._found_noises: list[Noise] = []  # unless they are stated
 
     def start(self, table: ParameterTable, guess: np.ndarray | None = None) -> bool:
         """From `core.reading` and `input`. Returns whether the model is defined there.
@@ -103,11 +105,29 @@ class Filter:
         for _ in range(self.core.motion.divide(periods)):
             self.core.predict()
 
-    def correct(self) -> bool:
-        """Takes in `core.reading`. Returns whether all is finite."""
+    def correct(self, is_new: bool = True) -> bool:
+        """Takes in `core.reading`, perhaps for a second time. Returns whether all is finite."""
+        heard = self._listen() if self._found_noises and is_new else ()
         if is_finite := bool(self.core.correct()):
+            for place, value in heard:
+                self._found_noises[place].missed(value - float(self.core.motion.output[place]))
             self._conflicts.watch()
         return is_finite
+
+    def _listen(self) -> list[tuple[int, float]]:
+        """Suits the variances to the readings that are there, and returns those."""
+        core, noises = self.core, self._found_noises
+        core.finish()
+        heard = [each for each in enumerate(core.reading.tolist()) if math.isfinite(each[1])]
+        for place, value in heard:
+            core.variance[place] = noises[place].see(value) ** 2
+        if (deviations := [each.deviation for each in noises]) != self._noise.tolist():
+            before, self._noise = self._drifts, np.array(deviations)
+            self._set_drifts()
+            states = np.arange(len(self.state))  # which were not as well known as it seemed
+            gained = np.maximum(self._drifts - before, 0)[states]
+            core.covariance[states, states] += self.window * gained
+        return heard
 
     @property
     def complaint(self) -> str:
@@ -144,27 +164,35 @@ class Filter:
         if self._noise is None:
             typical = np.abs(sensitivities[0, :, :nx]) @ reach
             self._noise = _NOISE * first_usable(typical, np.abs(core.reading), 1.0)
+            self._found_noises = list(map(Noise, self._noise.tolist(), core.wraps.astype(bool)))
         weighed = sensitivities / self._noise[:, None]
         early = weighed[: self.window].reshape(-1, len(core.drift))
         shown = 1 / np.linalg.norm(early, axis=0)
         self._warn_of_hidden(weighed[:, :, self.unknown])
 
         sizes = np.concatenate([reach, 0 * pushes, np.abs(self.learned)])
-        pace = np.where(np.arange(len(sizes)) < nx, 1.0, np.where(sizes > 0, 0.3, 1.5))
+        self._pace = np.where(np.arange(len(sizes)) < nx, 1.0, np.where(sizes > 0, 0.3, 1.5))
         core.least[:] = 1e-6 * sizes
         sizes[self._loads] = pushes[: len(sizes[self._loads])]
         sizes = first_usable(sizes, 100 * shown, np.abs(core.motion.w), 1.0)
-        drift = np.zeros(len(sizes))
-        for group in np.split(self.unknown, [nx]):
-            drift[group] = pace[group] * least_shown(early[:, group], 0.03 * sizes[group])
+        self._sizes, self._early = sizes, sensitivities[: self.window]
         spread = sizes * np.where(np.arange(len(sizes)) < nx, 1.0, 0.3)
         spread[:nx] = np.maximum(spread[:nx], 30 * first_usable(shown[:nx], 0))
+        core.variance[:] = self._noise**2
+        self._at_first[self.unknown], core.doubt[:nx] = spread[self.unknown] ** 2, spread[:nx] ** 2
+        self._known_to = (0.1 * spread[:nx]) ** 2
+        self._set_drifts()
+
+    def _set_drifts(self) -> None:
+        drift, nx = np.zeros(len(self._sizes)), len(self.state)
+        early = (self._early / self._noise[:, None]).reshape(-1, len(drift))
+        for group in np.split(self.unknown, [nx]):
+            most = 0.03 * self._sizes[group]
+            drift[group] = self._pace[group] * least_shown(early[:, group], most)
         if self._drift is not None:
             drift[:nx] = self._drift
-        core.drift[self.unknown], core.variance[:] = drift[self.unknown] ** 2, self._noise**2
-        self._at_first[self.unknown], core.doubt[:nx] = spread[self.unknown] ** 2, spread[:nx] ** 2
-        self._drifts = core.drift.copy()
-        self._known_to = (0.1 * spread[:nx]) ** 2
+        self.core.drift[:] = self._drifts = drift**2
+        self.hold_learned(self._is_holding)
 
     def _warn_of_hidden(self, sensitivities: np.ndarray) -> None:
         names = np.array([*self._problem.state_names, *self.names])[hidden(sensitivities)]

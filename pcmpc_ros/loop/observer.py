@@ -113,17 +113,17 @@ class Observer:
             core.restore(saved)
         for arrival in sorted(due, key=lambda each: each.stamp):
             done.append(arrival._replace(before=(self._time, core.saved())))
-            if not self._take(arrival.stamp, arrival.reading):
+            if not self._take(arrival.stamp, arrival.reading, is_new=arrival.before is None):
                 return False
         while done and done[0].stamp <= min(stamps):  # nothing can still come from before that
             del done[0]
         self._count += bool(new)
         return True
 
-    def _take(self, stamp: int, reading: np.ndarray) -> bool:
+    def _take(self, stamp: int, reading: np.ndarray, is_new: bool = True) -> bool:
         found = self.filter
         for command, duration in self.commands.spans(self._time, stamp):
             found.input[...] = command
             found.predict(duration / self._sample_time)
         self._time, found.core.reading[...] = max(self._time, stamp), reading
-        return found.correct()
+        return found.correct(is_new)
