@@ -12,16 +12,19 @@ from pcmpc_ros.bags.history import History
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.fitting.approach import approach
 from pcmpc_ros.fitting.flow import DELAY, Flow, Stated
+from pcmpc_ros.fitting.ladder import chosen, climb, spread
 from pcmpc_ros.fitting.samples import Samples, divided, reading_names
 from pcmpc_ros.fitting.search import Search
 from pcmpc_ros.fitting.stretches import Stretches
-from pcmpc_ros.fitting.uncertainty import evidence, judge
+from pcmpc_ros.fitting.uncertainty import drift_by_halving, evidence, judge
 from pcmpc_ros.fitting.validation import FOLDS, Errors, cross_validate
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.readings import expressions_of, kept_sign
 
 _EXCERPT = 2000  # samples of a long bag, on which the values are first brought near
+_FOR_THE_LADDER = 30_000  # the same, to try each length on
+_FIRST_RUNG = 16  # samples
 _LONGEST = 8  # horizons
 _MOST_SAMPLES = 2000  # in a stretch
 _MOST_GROWTH = 1e4  # of an unstable mode over a stretch, for the sake of rounding
@@ -80,20 +83,22 @@ class Fit:
             search.settle()
             if DELAY not in self._names:
                 break
-        longer = self._lengthened(seconds)
-        self._cut(longer, is_whole=True)
-        offered = sum(len(bag.runs) for bag in self._bags)
-        is_settled = search.settle()
-        found = evidence(search, [self._lengths(bag, 0)[1] for bag in self._bags])
-        deviations, reasons = judge(self._names, found, search.scales, is_settled)
-        warnings = []
+        longer, drift = self._lengthened(seconds), None
+        if not search.expects_noise:
+            longer, drift = self._by_the_ladder(longer)
+        self._cut(longer, most=math.inf)
+        offered, is_settled = search.count(), search.settle()
+        if drift is None:
+            drift = drift_by_halving(search, [self._lengths(bag, 0)[1] for bag in self._bags])
+        deviations, reasons = judge(self._names, evidence(search, drift), search, is_settled)
+        warnings = [text for bag in self._bags for text in bag.samples.clipped]
         is_known = np.array([not reason for reason in reasons])
         if not is_settled and is_known.any():
             warnings.append("the fit did not come to rest. Run it again from its result, by --set")
-        if (found.persistence.max() > 0.6 or not self._leaves_noise()) and is_known.any():
+        if not (search.expects_noise and self._leaves_noise()) and is_known.any():
             warnings.append(
                 "what the model still misses is not noise, so the values make up for something "
-                "that it lacks, and may be further off than their errors say. Fit more parameters"
+                "that it lacks, and may suit only such motions. Fit more parameters"
                 + f", such as {DELAY}"
                 * (DELAY not in self._names)
             )
@@ -124,21 +129,20 @@ class Fit:
         most = min(round(seconds * NANOSECONDS / samples.interval), _MOST_SAMPLES)
         return max(most, 2 * fewest), fewest
 
-    def _cut(self, seconds: float, is_whole: bool = False) -> None:
+    def _cut(self, seconds: float, most: float = _EXCERPT) -> None:
+        """Of about `most` samples in each bag."""
         for bag in self._bags:
             samples, delay = bag.samples, bag.flow.delay(self._search.values)
             runs = samples.runs(delay)
-            if runs and not is_whole:
-                blocks = divided(runs, *self._lengths(bag, _LONGEST * self._horizon))
-                runs = blocks and samples.liveliest(blocks, _EXCERPT)
+            if runs and most < len(samples.times):
+                block = _LONGEST * self._horizon if self._search.expects_noise else 1e6
+                blocks = divided(runs, *self._lengths(bag, block))
+                runs = blocks and samples.liveliest(blocks, int(most))
             bag.cut(divided(runs, *self._lengths(bag, seconds)))
             bag.weights = samples.is_good / samples.noise
 
     def _leaves_noise(self) -> bool:
         return all(bag.samples.leaves_noise for bag in self._bags if bag.runs)
-
-    def _count(self) -> int:
-        return sum(len(bag.runs) for bag in self._bags)
 
     def _first_length(self) -> float:
         """A horizon, or less where the run is short or the plant very unstable."""
@@ -146,10 +150,10 @@ class Fit:
         for _ in range(12):
             self._cut(seconds)
             is_shortest = all(self._lengths(b, seconds) == self._lengths(b, 0) for b in self._bags)
-            if is_shortest or (self._count() >= FOLDS and self._growth() < _MOST_GROWTH):
+            if is_shortest or (self._search.count() >= FOLDS and self._growth() < _MOST_GROWTH):
                 break
             seconds /= 1.5
-        if self._count() < 2:
+        if self._search.count() < 2:
             needed = 3 * self._lengths(self._bags[0], 0)[1]
             raise PcmpcError(
                 f"too little to fit: it takes {needed} or more readings in a row under known "
@@ -201,33 +205,50 @@ class Fit:
 
     def _lengthened(self, seconds: float) -> float:
         """Longer stretches tell more, and are biased less by feedback, while the model holds."""
-
+        self._search.expects_noise = self._leaves_noise()
         while 1.5 * seconds < _LONGEST * self._horizon and self._leaves_noise():
             noises = [bag.samples.noise for bag in self._bags]
             values, states = self._search.values, self._search.states()
             self._cut(2 * seconds)
-            if (count := self._count()) < FOLDS or self._growth() > _MOST_GROWTH:
+            if (count := self._search.count()) < FOLDS or self._growth() > _MOST_GROWTH:
                 break
             for bag in self._bags:
                 bag.solve_or_drop(values)
-            if self._count() > _ENOUGH * count:
+            if self._search.count() > _ENOUGH * count:
                 self._search.settle()
             rises = [(b.samples.noise / n).max() for b, n in zip(self._bags, noises, strict=True)]
-            if self._count() <= _ENOUGH * count or max(rises) > _MOST_RISE:
+            if self._search.count() <= _ENOUGH * count or max(rises) > _MOST_RISE:
+                self._search.expects_noise = max(rises) <= _MOST_RISE
                 self._search.values = values
                 self._search.restore(states)
                 for bag, noise in zip(self._bags, noises, strict=True):
                     bag.samples.noise = noise
                 break
-            seconds *= 2
+            seconds, self._search.expects_noise = 2 * seconds, self._leaves_noise()
         return seconds
+
+    def _by_the_ladder(self, otherwise: float) -> tuple[float, np.ndarray | None]:
+        """A length, and what it leaves in doubt. The controller's settings have no say in them."""
+
+        def cut(seconds: float) -> bool:
+            self._cut(seconds, _FOR_THE_LADDER)
+            return self._growth() < _MOST_GROWTH
+
+        search, interval = self._search, max(bag.samples.interval for bag in self._bags)
+        values, states, drift = search.values, search.states(), None
+        if len(rungs := climb(search, _FIRST_RUNG * interval / NANOSECONDS, cut)) > 1:
+            otherwise, values, _, states = best = chosen(rungs)
+            drift = spread(rungs, best)
+        search.values = values
+        search.restore(states)
+        return otherwise, drift
 
     def _facts(self, seconds: float, offered: int) -> dict[str, Any]:
         used = [(bag.samples, np.unique(bag.nodes)) for bag in self._bags]
         return {
             "samples": sum(len(nodes) for _, nodes in used),
-            "stretches": self._count(),
-            "stretches_left_out": offered - self._count(),
+            "stretches": self._search.count(),
+            "stretches_left_out": offered - self._search.count(),
             "stretch_seconds": seconds,
             "wild_readings": sum(
                 int((np.isfinite(each.readings) & ~each.is_good)[nodes].sum())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -21,6 +21,7 @@ _NEIGHBOURS = 3  # on each side
 _SPIKE = 12.0  # times their median distance from their median
 _JITTER = 15.0  # times a reading's roughness
 _LOST = 100.0  # times as far as the inputs can move a state within a horizon
+_STUCK, _ABRUPT = 5, 1e-3  # samples in a row, after a step of this share of the range
 _ROUNDING = 1e-12  # no sensor reads less, in any unit that ROS uses
 _FINEST = 1e-7  # of a reading's range: exact readings must not get an endless weight
 
@@ -76,6 +77,7 @@ class Samples:
                 self.is_good[rows[is_spike], place] = False
                 guesses[name], ranges[place] = (self.times[rows], values), np.ptp(values)
                 roughness[place] = np.std(np.diff(values, 2)) / math.sqrt(6)
+        self.clipped = [text for place in range(len(ranges)) for text in self._drop_clipped(place)]
         self.guess = np.column_stack(
             [np.interp(self.times, *guesses[n]) for n in problem.state_names]
         )
@@ -88,6 +90,24 @@ class Samples:
         self.is_hidden = ~np.isin(problem.state_names, self.names)
         if self.is_hidden.any():
             self._check_estimates(problem, backend)
+
+    def _drop_clipped(self, place: int) -> Iterator[str]:
+        """A reading that runs into its own extreme and sticks there is no measure any more."""
+        rows = np.flatnonzero(self.is_good[:, place])
+        values = self.readings[rows, place]
+        for end in {values.min(), values.max()} if len(values) > _STUCK else ():
+            is_there, steps = values == end, np.abs(np.diff(values))
+            arrivals = steps[is_there[1:] & ~is_there[:-1]]
+            is_abrupt = arrivals.max(initial=0) > _ABRUPT * np.ptp(values)
+            # A coarse sensor sticks at any value.
+            is_fine = is_abrupt and np.count_nonzero(steps == 0) < is_there.sum() + len(steps) / 5
+            if is_fine and sliding_window_view(is_there, _STUCK).all(axis=1).any():
+                self.readings[rows[is_there], place] = np.nan
+                self.is_good[rows[is_there], place] = False
+                yield (
+                    f"{self.names[place]} sticks at {end:.6g}, as at the end of a sensor's range, "
+                    f"so {is_there.sum()} readings are left out"
+                )
 
     def _check_estimates(self, problem: Problem, backend: str) -> None:
         """On a wrong model the filter can get lost. What is not read then starts from rest."""

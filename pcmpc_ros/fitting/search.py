@@ -26,10 +26,14 @@ class Search:
     def __init__(self, bags: Sequence[Stretches], start: np.ndarray, signs: np.ndarray) -> None:
         self.bags, self.values, self._signs = bags, start.copy(), signs
         self.sizes = np.abs(start)  # the caller gives those that start at zero
+        self.expects_noise = True  # and no more, of what the model misses
 
     @property
     def scales(self) -> np.ndarray:
         return first_usable(np.maximum(self.sizes, np.abs(self.values)), 1.0)
+
+    def count(self) -> int:
+        return sum(len(bag.runs) for bag in self.bags)
 
     def gram(self) -> np.ndarray:
         return np.sum([bag.grams.sum(axis=0) for bag in self.bags if bag.runs], axis=0)
@@ -47,7 +51,7 @@ class Search:
         """Leaves the stretches solved."""
         self.solve()
         for bag in self.bags:
-            reweigh(bag, self.values)
+            reweigh(bag, self.values, self.expects_noise)
         self.solve()
 
     def states(self) -> list[np.ndarray]:

@@ -13,15 +13,18 @@ from pcmpc_ros.fitting.search import Search
 from pcmpc_ros.fitting.stretches import gram, moved_by
 
 _CONFIDENT = 0.2  # the largest standard error, in a value's scale
+_CONFIDENT_IF_SEEN = 0.3  # the same, of one that comes from the scatter, and not from theory
 _SINGULAR = 1e-11
 _MOSTLY_NOISE = 0.5
 _DOUBTED = 0.2
+_BLOCKS = 10
+_BY_CHANCE = 1.5  # times the true error, which the scatter over so few blocks may reach
 
 
 class Evidence(NamedTuple):
     information: np.ndarray
     spurious: np.ndarray  # the part of it that comes of motion which is only fitted noise
-    persistence: np.ndarray  # for each value, how an error correlates with the next ones
+    scatter: np.ndarray  # of the values, when parts of the run are left out in turn
     slope: np.ndarray  # of the term for feedback
     drift: np.ndarray  # how far the values depend on the stretches' length
 
@@ -32,12 +35,10 @@ class Verdict(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def evidence(search: Search, fewest: Sequence[int]) -> Evidence:
-    """`fewest` is the least length of a stretch, for each bag."""
+def evidence(search: Search, drift: np.ndarray) -> Evidence:
     bags, values = search.bags, search.values
     count, random = len(values), np.random.default_rng(0)
     information, spurious = np.zeros((2, count, count))
-    persistence, total = np.zeros((2, count)), np.zeros(count)
     for bag in bags:
         for nodes in bag.node_batches():
             states = bag.states[nodes]
@@ -48,21 +49,26 @@ def evidence(search: Search, fewest: Sequence[int]) -> Evidence:
             other = states + moved_by(linear, _draw(best.covariance, random))
             change = bag.project(nodes, bag.linearize(nodes, other, values)).rows - best.rows
             spurious += gram(np.nan_to_num(change[..., :-1], posinf=0, neginf=0)).sum(axis=0)
-
-            rows = best.rows[:, : -states.shape[2]].reshape(*linear.errors.shape[:3], -1)
-            errors, shares = rows[..., -1], np.square(rows[..., :-1]).sum(axis=1)
-            # Errors far under the least noise are rounding, whose pattern means nothing.
-            power = np.maximum(np.square(errors).sum(axis=1), 0.25 * nodes.shape[1])
-            for lag in (1, 2):  # the second is for a loop that chatters
-                alike = (errors[:, lag:] * errors[:, :-lag]).sum(axis=1) / power
-                persistence[lag - 1] += np.einsum("sc,scp->p", alike, shares)
-            total += shares.sum(axis=(0, 1))
-    persistence = np.nan_to_num(persistence.max(axis=0) / total)
-    return Evidence(information, spurious, persistence, search.slope(), _drift(search, fewest))
+    return Evidence(information, spurious, resampled(search), search.slope(), drift)
 
 
-def _drift(search: Search, fewest: Sequence[int]) -> np.ndarray:
-    """How the values would change with half the length, beyond chance. It betrays a bias."""
+def resampled(search: Search) -> np.ndarray:
+    """The jackknife's standard errors. Its blocks are long, since neighbours err alike."""
+    grams = np.concatenate([bag.grams for bag in search.bags if bag.runs])
+    slopes = np.concatenate([bag.slopes for bag in search.bags if bag.runs])
+    count = min(_BLOCKS, len(grams))
+    others = np.arange(len(grams)) * count // len(grams) != np.arange(count)[:, None]
+    steps = [search.step(grams[each].sum(axis=0), slopes[each].sum(axis=0)) for each in others]
+    for_few = count / max(count - 2, 1)  # as Student's t is wider
+    return np.sqrt(for_few * (count - 1) * np.var(steps, axis=0))
+
+
+@np.errstate(all="ignore")
+def drift_by_halving(search: Search, fewest: Sequence[int]) -> np.ndarray:
+    """How the values would change with half the length, beyond chance. It betrays a bias.
+
+    `fewest` is the least length of a stretch, for each bag.
+    """
     halves = copy.copy(search)
     halves.bags = [copy.copy(bag) for bag in search.bags]
     for bag, least in zip(halves.bags, fewest, strict=True):
@@ -75,7 +81,7 @@ def _drift(search: Search, fewest: Sequence[int]) -> np.ndarray:
     change, scales = halves.step(halves.gram(), halves.slope()), search.scales
     information = halves.gram()[:-1, :-1] * np.outer(scales, scales)
     chance = _covariance(information, 0 * information).diagonal() * scales**2
-    return np.sqrt(np.maximum(change**2 - 9 * chance, 0))
+    return np.sqrt(np.maximum(change**2 - 9 * chance, 0)) / 2
 
 
 def _draw(covariances: np.ndarray, random: np.random.Generator) -> np.ndarray:
@@ -85,39 +91,45 @@ def _draw(covariances: np.ndarray, random: np.random.Generator) -> np.ndarray:
     return sizes * np.einsum("sij,sj->si", axes, steps)
 
 
-def judge(names: Sequence[str], found: Evidence, scales: np.ndarray, is_settled: bool) -> Verdict:
-    """`scales` are the values' own sizes."""
+def judge(names: Sequence[str], found: Evidence, search: Search, is_settled: bool) -> Verdict:
+    scales, is_at_rest = search.scales, all(bag.samples.is_at_rest() for bag in search.bags)
     information, spurious = (each * np.outer(scales, scales) for each in found[:2])
     covariance = _covariance(information, spurious)
+    plain = np.sqrt(covariance.diagonal())
+    is_tied = np.abs(covariance) / np.outer(plain, plain) - np.eye(len(names)) > 0.5
     # The term for feedback is only approximate, so a share of what it moves counts as error.
     doubt = _DOUBTED * covariance @ (found.slope * scales) / 2
     covariance += np.outer(doubt, doubt)
     deviations = np.sqrt(covariance.diagonal())
     likeness = np.abs(covariance) / np.outer(deviations, deviations) - np.eye(len(names))
-    # Errors that resemble their neighbours are fewer than they seem.
-    alike = np.where(found.persistence > 0.3, np.minimum(found.persistence, 0.98), 0)
-    widened = np.hypot(deviations * np.sqrt((1 + alike) / (1 - alike)), found.drift / scales / 2)
+    scatter = found.scatter / scales / (_BY_CHANCE if search.expects_noise else 1)
+    widened = np.hypot(np.maximum(deviations, scatter), found.drift / scales)
     # An error that was worked out at an unknown value of another needs a wider margin.
     is_shaky = (likeness[:, widened >= _CONFIDENT] > 0.9).any(axis=1) | (not is_settled)
     limits = np.where(is_shaky, _CONFIDENT / 4, _CONFIDENT)
-    is_known, reasons = widened < limits, []
+    most = limits if search.expects_noise else _CONFIDENT_IF_SEEN  # errors that were seen are surer
+    is_known, reasons = (deviations < limits) & (widened < most), []
     for i in range(len(names)):
         alone = _covariance(information[i, None, i, None], spurious[i, None, i, None])[0, 0]
-        ties = np.flatnonzero(likeness[i] > 0.5).tolist()
+        ties = np.flatnonzero(is_tied[i]).tolist()
         others = [names[j] for j in ties if not is_known[j]] or [names[j] for j in ties]
         if is_known[i]:
             reasons.append("")
+        elif is_at_rest:
+            reasons.append(
+                "this run does not show it: the machine is at rest. Record one that moves"
+            )
         elif deviations[i] < limits[i]:
             reasons.append("the model misses the readings by too much, or the run moves too little")
-        elif alone < _CONFIDENT**2 and others and abs(doubt[i]) < deviations[i] / 2:
+        elif alone < _CONFIDENT**2 and others:
             reasons.append(
                 f"this run cannot tell it apart from {', '.join(others)}, as they have the same "
                 "effect. Fix one and fit the rest, or record other motions"
             )
         else:
             reasons.append(
-                "this run does not show it: the machine is at rest, or the motion that it "
-                "affects is lost in the noise. Record a run that moves more"
+                "this run does not show it: the motion that it affects is lost in the noise. "
+                "Record a run that moves more"
             )
     return Verdict(widened * scales, reasons)
 

@@ -10,12 +10,17 @@ from pcmpc_ros.fitting.stretches import Stretches, is_own
 
 _WILD = 5.0  # deviations
 _ROUGH = 1.7  # times the usual variance. A stretch above that, as after a push, counts less
+_COMMON, _FAR_OUT = 0.9, 9.0  # a share of the stretches, and times the largest variance in it
 _ALIKE = 0.5  # the correlation of errors in a row, above which they are no noise
 _MEDIAN_TO_DEVIATION = 1.4826
 
 
-def reweigh(stretches: Stretches, values: np.ndarray) -> None:
-    """Call it after a solve."""
+def reweigh(stretches: Stretches, values: np.ndarray, expects_noise: bool) -> None:
+    """Call it after a solve.
+
+    A model that is not exact misses some motions more than others. If those counted less, the
+    values would suit only the rest. So there, only a rare stretch that stands far out does.
+    """
     samples, nodes = stretches.samples, stretches.nodes
     if not len(nodes):
         return
@@ -33,6 +38,9 @@ def reweigh(stretches: Stretches, values: np.ndarray) -> None:
         variances = squares / counts
         usual = np.fmax(np.nanmedian(variances, axis=0), samples.least_noise**2)
         is_rough = variances > usual * (_ROUGH + _WILD * np.sqrt(2 / counts))
+        if not expects_noise:
+            most = _FAR_OUT * np.nanquantile(variances, _COMMON, axis=0, method="lower")
+            is_rough = variances > np.fmax(most, usual)
         noise = np.sqrt((squares * ~is_rough).sum(0) / (counts * ~is_rough).sum(0))
         plain = np.where(is_good & ~is_rough[:, None], errors, 0)
         power = np.maximum(np.square(plain).sum((0, 1)), own.sum() * samples.least_noise**2)

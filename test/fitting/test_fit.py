@@ -19,14 +19,16 @@ MODELS = """
 import sympy as sp
 from pcmpc_ros import Problem
 x, v, u, a, b, c = sp.symbols("x v u a b c")
-def make(slope, angles=(), unit=1, **values):
+def make(slope, angles=(), unit=1, horizon=15, **values):
     return Problem(
-        states=[x, v], inputs=[u], dynamics=[v, slope], sample_time=0.05, horizon=15, angles=angles,
-        stage_cost=(x / unit) ** 2 + 0.01 * (v / unit) ** 2 + 0.001 * u**2,
+        states=[x, v], inputs=[u], dynamics=[v, slope], sample_time=0.05, horizon=horizon,
+        angles=angles, stage_cost=(x / unit) ** 2 + 0.01 * (v / unit) ** 2 + 0.001 * u**2,
         parameters={sp.Symbol(name): value for name, value in values.items()},
     )
 def product(): return make(a * b * u - c * v, a=2, b=1, c=1)
 def unstable(): return make(a * x + b * u - c * v, a=9, b=1, c=1)
+def slide(): return make(b * u - c * v, horizon=4, b=1, c=1)
+def far_sighted_slide(): return make(b * u - c * v, horizon=40, b=1, c=1)
 def tiny(): return make(b * u - c * v, unit=1e-6, b=1e-6, c=0)
 def spinning(): return make(b * u - c * v + 30, angles=[x], unit=1e3, b=1, c=1)
 """
@@ -272,3 +274,46 @@ def test_what_cannot_be_fitted_gets_its_cause(pcmpc):
     assert "has no commands" in pcmpc.error(
         "fit", states, "--scenario", "a.yaml", "--parameters", "mass"
     )
+
+
+def test_a_sensor_that_clips_is_named_and_biases_nothing(pcmpc):
+    def read(tick):
+        return [min(tick.measured[0], 0.8)]
+
+    truth = {"a": 12.0, "b": 0.7}
+    bag = drivers_bag(own("unstable"), truth, read, ["x"], noise=1e-4, initial_state=[-1, 22])
+    result = pcmpc.json("fit", *bag, "--parameters", *truth)
+    assert "x sticks at 0.8" in result["warnings"][-1]
+    assert values_in(result) == pytest.approx(truth, rel=0.02)
+
+
+def stage_run(name, seed):
+    """A slide with friction that is higher at low speeds, which the model lacks."""
+    random, place, speed, messages = np.random.default_rng(seed), 0.0, 0.0, []
+    for push in np.repeat(random.normal(0, 2, 30), 60):
+        messages += [("/state", ARRAY, numbers([place + random.normal(0, 1e-5)]))]
+        messages += [("/command", ARRAY, numbers([push]))]
+        for _ in range(10):
+            grip = 0.3 * np.tanh(speed / 0.05) * np.exp(-abs(speed))
+            speed += 1e-3 * (0.8 * push - 1.5 * speed - grip)
+            place += 1e-3 * speed
+    return write_bag(Path(name), messages, times=np.repeat(np.arange(1, 1801) * 10**7, 2))
+
+
+def fit_of_the_slide(pcmpc, bag, model):
+    settings = {"model": f"own.py:{model}", "state_type": "array", "measured": ["x"]}
+    Path("own.py").write_text(MODELS)
+    write_parameter_file(Path("slide.yaml"), {"pcmpc_controller": settings})
+    result = pcmpc.json("fit", bag, "--scenario", "slide.yaml", "--parameters", "b", "c")
+    assert "is not noise" in result["warnings"][-1]
+    return np.array([[e["value"], e["standard_error"]] for e in result["parameters"].values()]).T
+
+
+@pytest.mark.filterwarnings("ignore:the readings of x disagree")
+def test_with_a_model_that_lacks_something_runs_agree_within_their_errors(pcmpc):
+    fits = [fit_of_the_slide(pcmpc, stage_run(f"bag{seed}", seed), "slide") for seed in range(4)]
+    values, errors = np.transpose(fits, (1, 0, 2))
+    assert (np.abs(values - values.mean(axis=0)) < 3 * errors).all()
+    assert (np.median(errors / values, axis=0) < 0.1).all()
+    with_another_horizon = fit_of_the_slide(pcmpc, "bag0", "far_sighted_slide")
+    assert with_another_horizon[0] == pytest.approx(values[0], rel=0.01)
