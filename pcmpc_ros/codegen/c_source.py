@@ -78,6 +78,7 @@ def _tables(stage: Transcription, derived: Derivatives) -> list[str]:
     drivers = {column for _, column in derived.dynamics_jacobian.places}
     slopes = len(stage.scheme.weights)
     squares = [i * len(stage.variables) + j for i, j in _squares(derived)]
+    of_cones = {row + side for row, _ in stage.cones for side in (0, 1)}
     sizes = {
         "HORIZON": stage.horizon,
         "NPLANT": len(stage.dynamics),
@@ -87,6 +88,8 @@ def _tables(stage: Transcription, derived: Derivatives) -> list[str]:
         "NC": len(stage.constraints),
         "NHARD": stage.hard_count,
         "NFIRM": stage.firm_count,
+        "NLIMITS": stage.limit_count,
+        "NCONES": len(stage.cones),
         "SQUARES_SIZE": len(squares),
         "NTABLES": len(tables_of(stage)),
         "IS_IMPLICIT": int(bool(stage.scheme.own)),
@@ -123,6 +126,10 @@ def _tables(stage: Transcription, derived: Derivatives) -> list[str]:
         table("int", "LIMITED_INPUT", [index for index, _, _ in stage.hard]),
         table("int", "LIMITED_SIDE", [side for _, side, _ in stage.hard]),
         table("int", "SQUARE_AT", squares),
+        table("int", "CONE_ROW", [row for row, _ in stage.cones]),
+        table("int", "CONE_ENTRIES", [*(own.start for _, own in stage.cones), len(stage.rows)]),
+        table("char", "IS_ON_INPUTS", [int(c in stage.on_inputs) for c in range(len(stage.rows))]),
+        table("char", "IS_OF_CONE", [int(c in of_cones) for c in range(len(stage.rows))]),
         table("char", "IS_BOUND", [int(is_bound) for _, _, is_bound in stage.hard]),
         table("char", "IS_EQUALITY", [int(row.is_equality) for row in stage.rows]),
         table("char", "IS_TERMINAL", [int(row.is_terminal) for row in stage.rows]),

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pcmpc_ros.graph.functions import Choose
-from pcmpc_ros.graph.node import ZERO, Node, apply, constant, variable
+from pcmpc_ros.graph.node import ZERO, Node, apply, constant, total, variable
+from pcmpc_ros.graph.norms import as_ball, as_cone, with_norms_defined
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.constraints import Constraint, join_opposites
 from pcmpc_ros.problem.integration import Scheme, scheme_of
@@ -19,7 +20,8 @@ class Transcription:
     """A stage's variables are the states, the remembered inputs, and the inputs.
 
     An input with a rate limit or weight is remembered: its last value is one more state.
-    Two parameters follow the user's, and are 1 at the first and at the last stage.
+    The cones' directions follow the user's parameters. Two more are 1 at the first and at the last
+    stage. The cones' entries come last among the rows, as soft ones that cost nothing.
     """
 
     variables: tuple[Node, ...]
@@ -36,6 +38,8 @@ class Transcription:
     horizon: int
     fingerprint: str
     has_curvature: bool = True  # whether second derivatives are wanted
+    cones: tuple[tuple[int, slice], ...] = ()  # the first of each one's two rows, and its entries'
+    on_inputs: tuple[int, ...] = ()  # the firm rows that have inputs alone
 
     def roots(self) -> list[Node]:
         return [*self.dynamics, self.cost, *self.constraints, *self.prices]
@@ -48,6 +52,11 @@ class Transcription:
     def firm_count(self) -> int:
         """Of the rows that must hold if they can, the hard ones included."""
         return len(self.rows) - len(self.prices)
+
+    @property
+    def limit_count(self) -> int:
+        """Of the rows that are no cone's entries."""
+        return self.cones[0][1].start if self.cones else len(self.rows)
 
     @property
     def state_count(self) -> int:
@@ -74,27 +83,35 @@ def transcribe(problem: Problem) -> Transcription:
     firm = [Constraint(row) for index, _, row in bounds if index < plant_states]
     firm += [each for each in form.constraints if each.price is None]
     soft = [each for each in form.constraints if each.price is not None]
-    rows = [*(Constraint(row) for _, _, row in hard), *join_opposites(firm), *soft]
-    has_input = tuple(each.row.depends_on(form.inputs) for each in rows)
+    cones = _Cones(join_opposites(firm), form.states, form.inputs)
+    rows = [*(Constraint(row) for _, _, row in hard), *cones.rows, *soft, *cones.entries]
+    limit_count = len(rows) - len(cones.entries)
+    # A cone's rows apply wherever it does, even one that has no input itself.
+    written = [*(row for _, _, row in hard), *cones.written, *(each.row for each in soft)]
+    written += cones.written_for_entries
+    has_input = tuple(row.depends_on(form.inputs) for row in written)
+    firm_rows = range(len(hard), len(hard) + len(cones.rows))
 
     def where_it_applies(each: Constraint, with_input: bool) -> Node:
         """The last stage has no input, and nothing can change the state of the first."""
-        elsewhere = ZERO if each.is_equality else FAR_INSIDE
+        elsewhere = ZERO if each.is_equality or each.price is ZERO else FAR_INSIDE
         if each.is_terminal:
             return apply(Choose, last, each.row, elsewhere)
         return apply(Choose, last if with_input else first, elsewhere, each.row)
 
     rate_cost = sum(weight * (change[i] / period) ** 2 for i, weight in limits.rate_weight.items())
 
+    cost = apply(Choose, last, form.terminal_cost, form.stage_cost + rate_cost)
+
     return Transcription(
         variables=(*form.states, *previous.values(), *form.inputs),
-        parameters=(*form.parameters, first, last),
-        dynamics=form.dynamics,
+        parameters=(*form.parameters, *cones.directions, first, last),
+        dynamics=tuple(with_norms_defined(form.dynamics)),
         remembered=tuple(index - plant_states for index in previous),
-        cost=apply(Choose, last, form.terminal_cost, form.stage_cost + rate_cost),
-        constraints=tuple(map(where_it_applies, rows, has_input)),
+        cost=with_norms_defined([cost])[0],
+        constraints=tuple(with_norms_defined(list(map(where_it_applies, rows, has_input)))),
         rows=tuple(rows),
-        prices=tuple(each.price for each in soft if each.price),
+        prices=tuple(each.price for each in rows if each.price),
         hard=tuple(
             (i - plant_states, side, place >= rate_count) for place, (i, side, _) in enumerate(hard)
         ),
@@ -102,7 +119,42 @@ def transcribe(problem: Problem) -> Transcription:
         scheme=scheme_of(problem),
         horizon=problem.horizon,
         fingerprint=problem.definition.fingerprint,
+        cones=tuple(
+            (len(hard) + row, slice(limit_count + begin, limit_count + end))
+            for row, begin, end in cones.places
+        ),
+        on_inputs=tuple(row for row in firm_rows if not written[row].depends_on(form.states)),
     )
+
+
+class _Cones:
+    """The firm constraints, with each that bounds a norm restated as kernel/csrc/cones.h says."""
+
+    def __init__(
+        self, constraints: Sequence[Constraint], states: Sequence[Node], inputs: Sequence[Node]
+    ) -> None:
+        self.rows, self.entries = list[Constraint](), list[Constraint]()
+        self.written, self.written_for_entries = list[Node](), list[Node]()  # the user's own rows
+        self.directions: list[Node] = []
+        self.places: list[tuple[int, int, int]] = []  # the first row, and the entries' range
+        for each in constraints:
+            cone = as_cone(each.row, (*states, *inputs))
+            if not (cone or each.row.depends_on(states)):  # it bears a hard push better that way
+                cone = as_ball(each.row, inputs)
+            if each.is_equality or not cone:
+                self.rows.append(each)
+                self.written.append(each.row)
+                continue
+            (vector, radius), begin = cone, len(self.entries)
+            direction = [variable(f"n{begin + index}") for index in range(len(vector))]
+            along = total(n * v for n, v in zip(direction, vector, strict=True))
+            self.places.append((len(self.rows), begin, begin + len(vector)))
+            self.rows += [each._replace(row=side * along - radius) for side in (1, -1)]
+            for n, v in zip(direction, vector, strict=True):
+                self.entries.append(each._replace(row=v - n * along, price=ZERO))
+            self.directions += direction
+            self.written += [each.row] * 2
+            self.written_for_entries += [each.row] * len(vector)
 
 
 def transcribe_motion(
@@ -114,7 +166,7 @@ def transcribe_motion(
     follows the user's: the share of a period to advance by. Discrete dynamics are interpolated.
     """
     form, share = problem.definition.symbolic, variable("share")
-    dynamics = [share * each for each in form.dynamics]
+    dynamics = [share * each for each in with_norms_defined(form.dynamics)]
     if problem.integrator == "discrete":
         dynamics = [each + (1 - share) * x for each, x in zip(dynamics, form.states, strict=True)]
     keys = repr([list(varied), [each.key for each in outputs]])

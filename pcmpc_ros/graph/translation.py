@@ -208,6 +208,11 @@ class Translator:
                 f"{name!r} is not the declared symbol of that name: their assumptions differ. "
                 "Use the same symbol object throughout"
             )
+        if isinstance(part, AppliedUndef) and any(a in self._known or a.args for a in part.args):
+            return PcmpcError(
+                f"{name!r} is an undefined function, so it has no value and no slope. Write it out "
+                "in SymPy, as a network's layers can be, or give its values to pcmpc_ros.lookup"
+            )
         return PcmpcError(f"undeclared symbol {name!r}. List it in states, inputs or parameters")
 
 

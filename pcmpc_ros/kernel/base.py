@@ -151,8 +151,10 @@ class Kernel:
             self.force,
             self.expected,  # the constraints' values at the subproblem's solution
         ) = (each[:, : self.horizon + 1] for each in padded)
+        stated = len(self.parameters) - 2 - (self.nc - self.stage.limit_count)
+        self.directions = self.parameters[stated:-2]  # of the cones
         padded[0][-2, 0] = padded[0][-1, self.horizon :] = 1
-        self._padded_parameters, self._padded_point = padded[0][:-2], padded[1]
+        self._padded_parameters, self._padded_point = padded[0][:stated], padded[1]
         self.w, self.costate, self.multiplier = self.parts_of(self.point)
         self.forget_scales()
 
@@ -175,8 +177,11 @@ class Kernel:
 
     def penalty(self, first_row: int) -> float:
         """What the violations cost at their prices, from this constraint on."""
+        price, rows = self.price.copy(), list(self.stage.on_inputs)
+        # Their own prices are only meant never to be reached.
+        price[rows] = 2 * np.abs(self.multiplier[rows]).max(axis=1, keepdims=True)
         with np.errstate(all="ignore"):
-            return float(np.nansum((self.price * self.breach())[first_row:]))
+            return float(np.nansum((price * self.breach())[first_row:]))
 
     def forget_scales(self) -> None:
         figures = self.figures

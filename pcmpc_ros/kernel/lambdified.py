@@ -17,12 +17,12 @@ from pcmpc_ros.kernel.base import (
     Figures,
     Kernel,
 )
+from pcmpc_ros.kernel.numpy_cones import LEAST_REACH, Cones
 from pcmpc_ros.kernel.numpy_scales import motion, rescale, set_prices
 from pcmpc_ros.kernel.numpy_stages import Stages
 from pcmpc_ros.kernel.numpy_subproblem import Subproblem
 from pcmpc_ros.problem import Problem
 
-_LEAST_REACH = 1e-4
 _ROUNDING = 4e-15
 _WEIGHT_MARGIN, _LEAST_WEIGHT = 1.2, 0.1
 
@@ -45,7 +45,8 @@ class NumpyKernel(Kernel):
         series = np.zeros((sum(self._series_sizes), self.horizon + 1))
         self._adopt(Figures(), np.zeros(sum(self._vector_sizes)), series)
         self.stages = Stages(self.stage, self.parameters)
-        self._subproblem = subproblem = Subproblem(self)
+        self._cones = Cones(self, self.stages)
+        self._subproblem = subproblem = Subproblem(self, self._cones)
         self._firm = slice(self.stage.hard_count, self.stage.firm_count)
         prices = {
             f"{how}_prices": partial(set_prices, self, how)
@@ -62,7 +63,9 @@ class NumpyKernel(Kernel):
         following, self._jacobian = self.stages.integrate(self.w)
         figures.cost, self.cost_gradient[:] = self.stages.cost(self.w)
         self.defect[:] = np.column_stack([self.state, following]) - self.w[:nx]
+        of_cones = self._cones.turn()
         errors, broken = self._evaluate_constraints()
+        errors = np.vstack([errors[: self.stage.limit_count], of_cones])
         gradient = self.cost_gradient + np.einsum("kcj,ck->jk", self._rows, self.multiplier)
         gradient[:, :-1] += np.einsum("kij,ik->jk", self._jacobian, self.costate[:, 1:])
         gradient[:nx] -= self.costate
@@ -91,9 +94,11 @@ class NumpyKernel(Kernel):
         values, self._rows = self.stages.constraints(self.w)
         g = self.constraint
         g[:], self.price[self.stage.firm_count :] = values[: self.nc], values[self.nc :].clip(0)
-        m = self.multiplier[:] = self._subproblem.allowed(self.multiplier)
+        m, limits = self.multiplier, slice(self.stage.limit_count)
+        m[limits] = self._subproblem.allowed(m)[limits]
         self.reach[:] = np.einsum("kcj,jk->ck", self._rows**2, self.variance)
-        give = self.reach + _LEAST_REACH * (self._rows**2 @ self.typical**2).T
+        give = self.reach + LEAST_REACH * (self._rows**2 @ self.typical**2).T
+        give[self._cones.rows], give[limits.stop :] = self._cones.give, 0.0
         self.firmness[:], broken = np.where(give > 1e-280, 1 / give, 0.0), self.breach()
         if self.figures.is_scaled:
             change = self._subproblem.allowed(m + g * self.firmness) - m
@@ -198,15 +203,18 @@ class NumpyKernel(Kernel):
             )
             weight[:] = np.maximum(wanted, (wanted + weight) / 2)
         firm, soft, weight = self._firm, slice(self.stage.firm_count, None), self.violation_weight
-        weight[firm] = np.clip(weight[firm], _LEAST_WEIGHT * self.price[firm], self.price[firm])
+        least = _LEAST_WEIGHT * self.price
+        least[list(self.stage.on_inputs)] = 0.0
+        weight[firm] = np.clip(weight[firm], least[firm], self.price[firm])
         weight[soft] = self.price[soft]
+        self._cones.share_weights()
         expected = np.sum(self.cost_gradient * self.direction[: self.nw]) + self.figures.cost
         return float(expected + np.sum(weight * self.breach(self.expected)) - self._merit())
 
     def _merit(self) -> float:
         if self.figures.residual == math.inf:
             return math.inf
-        errors = np.sum(self.defect_weight * np.abs(self.defect))
+        errors = np.sum(self.defect_weight * np.abs(self.defect)) + self._cones.beyond_directions()
         return float(self.figures.cost + errors + np.sum(self.violation_weight * self.breach()))
 
     def _try_step(self, length: float) -> float:

@@ -10,6 +10,7 @@ from pcmpc_ros.kernel.numpy_subproblem import Subproblem
 _SAMPLES = 8
 _MOST_GROWTH = 1e4
 _FIRST_PRICE, _PRICE_STEP, _LAST_PRICE = 30.0, 30.0, 3e4
+_INPUTS_PRICE = 1e3
 _SLIGHT = 0.01
 
 
@@ -50,7 +51,8 @@ def _pivots(kernel: Kernel, subproblem: Subproblem) -> np.ndarray:
         is_bounded = (ranges > 0) & (ranges < np.inf)
         ranges = np.where(is_bounded, ranges, np.where(largest != 0, largest, 1.0))
         size = kernel.figures.size if kernel.figures.size > 1e-100 else 1.0
-        least = np.where(slopes + pivots != 0, 1e-3 * slopes / ranges, (size / ranges) ** 2)
+        of_slopes = np.where(pivots != 0, 1e-3, 1.0) * slopes / ranges
+        least = np.where(slopes + pivots != 0, of_slopes, (size / ranges) ** 2)
         floors[nx:] = np.where((least > pivots) & (is_bounded | (pivots == 0)), least, 0.0)
         if not floors.any():
             break
@@ -118,13 +120,20 @@ def set_prices(kernel: Kernel, how: str) -> bool:
     gives_way = (held >= 0.999 * price) & (
         broken**2 * kernel.firmness[rows] > allowance * allowance
     )
+    on_inputs = np.isin(range(kernel.nc), kernel.stage.on_inputs)
     if how == "raise":
-        if not (gives_way & ~excused & (price < _LAST_PRICE * unit / 2)).any():
+        if not (
+            gives_way & ~excused & ~on_inputs[rows, None] & (price < _LAST_PRICE * unit / 2)
+        ).any():
             return False
         price = np.where(excused, price, _PRICE_STEP * price)
+        for own in (own for row, own in kernel.stage.cones if on_inputs[row]):
+            kernel.multiplier[own] *= _PRICE_STEP
+        kernel.multiplier[on_inputs] *= _PRICE_STEP
     elif how == "renew":
         needed = np.where(gives_way, ~excused * held, 5 * held).max(axis=1, keepdims=True)
         price = np.where(excused & gives_way, 0.0, needed)
     least = _FIRST_PRICE * unit * np.where(reach > 0, 10 * reaches / reach, 1.0).clip(_SLIGHT, 1)
     kernel.price[rows] = least if how == "reset" else np.clip(price, least, _LAST_PRICE * unit)
+    kernel.price[on_inputs] = (_INPUTS_PRICE * kernel.horizon * _LAST_PRICE * unit)[on_inputs[rows]]
     return True

@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from pcmpc_ros.kernel.base import INDEFINITE, Kernel
+from pcmpc_ros.kernel.numpy_cones import RIGIDITY, Cones
 from pcmpc_ros.kernel.numpy_riccati import Riccati
 
-_RIGIDITY = 1e7
 _FIRST_GAP = 1e-2
 _MOST_PULL = 1e6  # a cost may also be large by a constant
 
 
 class Subproblem:
-    def __init__(self, kernel: Kernel) -> None:
-        self._kernel = kernel
+    def __init__(self, kernel: Kernel, cones: Cones) -> None:
+        self._kernel, self._cones = kernel, cones
         self.riccati = Riccati(kernel.nx, kernel.nw, kernel.horizon)
         self._factored: np.ndarray | None = None  # the stiffness in the factorisation
         self._is_hard = (np.arange(kernel.nc) < kernel.stage.hard_count)[:, None]
@@ -32,10 +32,11 @@ class Subproblem:
 
     def _set_springs(self, rigid: np.ndarray, expected: np.ndarray, otherwise: np.ndarray) -> None:
         kernel = self._kernel
-        kernel.stiffness[:] = np.where(rigid, _RIGIDITY * kernel.firmness, 0.0)
+        kernel.stiffness[:] = np.where(rigid, RIGIDITY * kernel.firmness, 0.0)
         kernel.force[:] = np.where(
             rigid, expected + kernel.stiffness * kernel.constraint, otherwise
         )
+        self._cones.set_springs()
 
     def damp(self, damping: float) -> None:
         kernel, self._factored = self._kernel, None
@@ -49,6 +50,7 @@ class Subproblem:
         kernel = self._kernel
         held = kernel.multiplier + kernel.stiffness * kernel.constraint
         kernel.force[:] = np.where(kernel.stiffness > 0, held, self.allowed(kernel.force))
+        self._cones.set_springs()
 
     def factorize(self) -> bool:
         stiffness = self._kernel.stiffness
@@ -75,9 +77,9 @@ class Subproblem:
         multiplier = kernel.multiplier + change
         v = multiplier + kernel.expected * kernel.firmness
         slack = 0.03 * figures.tolerance * figures.size
-        return int(
-            not ((self.allowed(v) - multiplier) ** 2 > slack * slack * kernel.firmness).any()
-        )
+        is_wrong = (self.allowed(v) - multiplier) ** 2 > slack * slack * kernel.firmness
+        self._cones.complete_multipliers(change)
+        return int(not is_wrong[: kernel.stage.limit_count].any())
 
     def switch(self) -> int:
         kernel, least = self._kernel, self.least()
@@ -87,7 +89,7 @@ class Subproblem:
         stays = (multiplier > least) & (multiplier < kernel.price)
         rigid = np.where(was, stays, np.where(high, push < 0, push > 0))
         self._set_springs(rigid, multiplier, np.where(high, kernel.price, least))
-        return int(np.sum(rigid != was))
+        return int(np.sum((rigid != was)[: kernel.stage.limit_count]))
 
     def start_interior(self) -> None:
         kernel = self._kernel
@@ -114,11 +116,12 @@ class Subproblem:
     def _towards(self, aims: np.ndarray) -> tuple[np.ndarray, np.ndarray, float] | None:
         """The changes that take each product to its aim, and the step at which one is zero."""
         kernel, rooms, gaps, counts = self._kernel, self._rooms, self._gaps, self._counts
-        stiffness = 1 / ((gaps / rooms).sum(axis=0) + 1 / (_RIGIDITY * kernel.firmness))
+        stiffness = 1 / ((gaps / rooms).sum(axis=0) + 1 / (RIGIDITY * kernel.firmness))
         stretch = kernel.constraint + aims[0] / rooms[0] - aims[1] / rooms[1]
         multiplier = self.least() + rooms[0]
         kernel.stiffness[:] = np.where(self._live, stiffness, 0.0)
         kernel.force[:] = np.where(self._live, multiplier + stiffness * stretch, 0.0)
+        self._cones.set_springs()
         if self.solve() == INDEFINITE:
             return None
         change = kernel.multiplier + kernel.parts_of(kernel.direction)[2] - multiplier

@@ -153,7 +153,7 @@ class Machine:
         assert last is not None
         stated = self._settings.safe_input
         safe = self._input_at_rest() if stated is None else np.array(stated)
-        return np.clip(np.where(self._held, last, safe), *table.input_bounds())
+        return self._feed.confined(np.clip(np.where(self._held, last, safe), *table.input_bounds()))
 
     def safe_command(self, after: Tick | None = None) -> list[float]:
         """What a watchdog is to send: now, or once this tick's command has gone out."""

@@ -85,6 +85,9 @@ class Pilot:
                 raise PcmpcError(f"{name} is being estimated")
             if self.reference.goals.perishes(name) and self.supervisor.is_active:
                 self._require_control()
+        self.settings.check_safe_input_against(
+            self._feed.input_limits, self._feed.table.changed(values)
+        )
         self._change(values)
         self.reference.goals.set(values)
         self.machine.tuned(dict(values))

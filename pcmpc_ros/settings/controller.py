@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from pcmpc_ros.errors import PcmpcError, positive_number, unknown
+from pcmpc_ros.graph.translation import shown
 from pcmpc_ros.kernel import BACKENDS
 from pcmpc_ros.messages.state_tracker import StateTracker
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.input_limits import InputLimits
 from pcmpc_ros.problem.joints import is_arm, is_servo, joint_goals
 from pcmpc_ros.problem.nominal import NominalInput
 from pcmpc_ros.problem.parameters import ParameterTable, vector_for
@@ -34,6 +36,7 @@ from pcmpc_ros.solver.controller import METHODS, SCALINGS
 
 # Fast DDS's shared memory stalls publishers for a third of a second when a process comes or goes.
 _LEAST_TIMEOUT = 0.5
+_AS_TYPED = 1e-6  # how far a safe input may be outside a constraint, as a share
 _ARMS_GUARDS = {"max_following_error": (0.25,), "overspeed_ratio": 1.5, "velocity_tolerance": 0.01}
 _NOT_FOR_A_SERVO = {
     **dict.fromkeys(("safe_input", "hold_inputs"), "a stop ramps down, and then holds"),
@@ -202,6 +205,7 @@ class ControllerSettings(SharedSettings):
             compensate_delay=delayed if self.compensate_delay is None else self.compensate_delay,
         )
         complete.check_safe_input(problem, table)
+        complete.check_safe_input_against(InputLimits(problem), table)
         unread = set(problem.state_names[: len(problem.inputs)]) - set(self.readings(problem))
         if unread and is_arm(problem):
             raise PcmpcError(f"an arm needs each position measured, but lacks {min(unread)}")
@@ -236,7 +240,10 @@ class ControllerSettings(SharedSettings):
         if nominal.is_expression.any() or is_arm(problem):
             return None
         constant = nominal.stated(np.zeros(len(problem.states)), table)
-        return tuple(np.clip(constant, *table.input_bounds()).tolist())
+        bounds, limits = table.input_bounds(), InputLimits(problem)
+        safe = limits.nearest(np.clip(constant, *bounds), table.values[:, 0], bounds)
+        is_found = limits.broken_by(safe, table.values[:, 0], _AS_TYPED) is None
+        return tuple(safe.tolist()) if is_found else None
 
     def estimates(self, problem: Problem) -> bool:
         """Whether a filter stands between the readings and the controller."""
@@ -254,6 +261,16 @@ class ControllerSettings(SharedSettings):
         )
         main.others = others
         return main
+
+    def check_safe_input_against(self, limits: InputLimits, table: ParameterTable) -> None:
+        """With inputs that are held, it is known only at the stop, which confines it."""
+        if self.safe_input is None or self.hold_inputs:
+            return
+        broken = limits.broken_by(np.array(self.safe_input), table.values[:, 0], _AS_TYPED)
+        if broken is not None:
+            raise PcmpcError(
+                f"safe_input {list(self.safe_input)} breaks the constraint {shown(broken)}"
+            )
 
     def check_safe_input(self, problem: Problem, table: ParameterTable) -> None:
         if self.safe_input is None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from pcmpc_ros.errors import PcmpcError, positive_number, unknown, whole_number
+from pcmpc_ros.errors import PcmpcError, numbers_in, positive_number, unknown, whole_number
 from pcmpc_ros.kernel import make_kernel
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.parameters import vector_for
@@ -22,6 +22,18 @@ from pcmpc_ros.solver.tracker import COLD, BadStateError, Tracker
 METHODS = ("pc", "shift", "lookahead")
 SCALINGS = ("auto", "none")
 _FLOAT = np.dtype(float)
+
+
+def _rows_of(what: str, given: Any, count: int, names: tuple[str, ...]) -> np.ndarray | None:
+    if given is None:
+        return None
+    rows = numbers_in(f"the guessed {what}", given)
+    if rows.shape != (count, len(names)) and (len(names), rows.shape) != (1, (count,)):
+        raise PcmpcError(
+            f"the guessed {what} need {count} rows of {len(names)} ({', '.join(names)}), "
+            f"but have the shape {rows.shape}"
+        )
+    return rows.reshape(count, -1)
 
 
 class Controller:
@@ -96,6 +108,19 @@ class Controller:
         """Forgets the plan and the last input, so that the next step solves from cold."""
         self.tracker.reset()
         self.feed.reset()
+
+    def set_guess(self, states: Any = None, inputs: Any = None) -> None:
+        """Starts the next step from this plan, and so chooses among local minima.
+
+        Give either or both, shaped as plan() gives them. The first state is the measured one.
+        """
+        problem = self._problem
+        if states is None and inputs is None:
+            raise PcmpcError("set_guess needs states, inputs or both")
+        self.tracker.start_from(
+            _rows_of("states", states, problem.horizon + 1, problem.state_names),
+            _rows_of("inputs", inputs, problem.horizon, problem.input_names),
+        )
 
     def plan(self) -> tuple[np.ndarray, np.ndarray]:
         """The planned states, horizon + 1 rows, and inputs, horizon rows.

@@ -14,6 +14,7 @@ from pcmpc_ros.solver.subproblem import settle
 # Two answers to a Hessian that is not positive. They often lead to different minima.
 DAMP, FLATTEN = (1.0,), (1.0, 0.0)
 _SHORT_STEP, _SHORTEST_STEP = 0.3, 1e-3
+_DEAR = 100.0  # times the first prices, so that the cost cannot lead away from what is feasible
 _NEAR = 0.1  # a residual
 
 
@@ -21,7 +22,7 @@ class Descent:
     def __init__(self, kernel: Kernel, effort: Effort) -> None:
         self._kernel, self._effort = kernel, effort
         self._damping = 0.0  # the last that made the Hessian positive
-        self.met_negative_curvature = False
+        self.met_negative_curvature = self.puts_constraints_first = False
 
     def solve(self, curvatures: tuple[float, ...], is_cold: bool = False) -> Status:
         """Descends from the kernel's iterate.
@@ -34,7 +35,7 @@ class Descent:
             return Status.MODEL_UNDEFINED
         kernel.defect_weight[:] = kernel.violation_weight[:] = self._damping = 0.0
         # A first guess may be too unlike the solution to say what a fair price is.
-        reprice = kernel.reset_prices if is_cold else kernel.limit_prices
+        reprice = self._set_first_prices if is_cold else kernel.limit_prices
         least_damping, lowest, poor_steps = 0.0, math.inf, 0
         for count in itertools.count():
             if count < 3 or count % 4 == 0 or figures.residual <= figures.tolerance:
@@ -64,6 +65,16 @@ class Descent:
                     (10 if length < 0.1 else 3) * least_damping, 0.1 if length < 0.1 else 0.01
                 )
         return Status.CONVERGED
+
+    def _set_first_prices(self) -> int:
+        kernel, stage = self._kernel, self._kernel.stage
+        has_changed = kernel.reset_prices()
+        if self.puts_constraints_first:
+            rows = [
+                r for r in range(stage.hard_count, stage.firm_count) if r not in stage.on_inputs
+            ]
+            kernel.price[rows] *= _DEAR
+        return has_changed
 
     def _apply(self, change_prices: Callable[[], int]) -> bool:
         stage = self._kernel.stage

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.input_limits import InputLimits
 from pcmpc_ros.problem.nominal import NominalInput
 from pcmpc_ros.problem.parameters import LOWER, RATE, UPPER, ParameterTable, vector_for
 from pcmpc_ros.solver.tracker import Mode, Tracker
@@ -26,6 +27,10 @@ class Feed:
             self._kernel.stated_size[
                 index + len(self.remembered) * (index >= self._state_count)
             ] = size
+        self.input_limits = InputLimits(problem)
+        self._stated_ranges = self._kernel.stated_size[self._kernel.nx :].copy()
+        if self.input_limits:
+            tracker.command = self._confined_command
         self.reset()
 
     def reset(self) -> None:
@@ -52,7 +57,8 @@ class Feed:
         is_first, state = self._last_state is None, self.unwrapped(state)
         kernel.state[: self._state_count] = self._last_state = state
         if self._tracker.mode is Mode.COLD:
-            recovery.nominal_input = self.nominal.at(state, self.table)
+            recovery.nominal_input = self.confined(self.nominal.at(state, self.table))
+            self._find_ranges()
         self._update_parameters()
         if self.remembered:
             last = recovery.nominal_input if is_first else self.last_input
@@ -80,7 +86,36 @@ class Feed:
             kernel.lower[:], kernel.upper[:] = limits[LOWER], limits[UPPER]
             kernel.max_change[:] = limits[RATE] * self._problem.sample_time
         sizes = np.concatenate([np.abs(table.values[:, 0]), kernel.upper - kernel.lower])
-        self._tracker.parameters_changed(self._is_resized(sizes))
+        if is_resized := self._is_resized(sizes):
+            self._find_ranges()
+        self._tracker.parameters_changed(is_resized)
+
+    def confined(self, command: np.ndarray) -> np.ndarray:
+        """Within the constraints on the inputs, if they can be met within the bounds."""
+        if not self.input_limits:
+            return command
+        bounds = self.table.input_bounds()
+        return self.input_limits.nearest(np.clip(command, *bounds), self.table.values[:, 0], bounds)
+
+    def _confined_command(self) -> np.ndarray:
+        """A solver meets them only to its tolerance, and only once it has converged."""
+        kernel, limited = self._kernel, self.remembered
+        lower, upper = kernel.lower.copy(), kernel.upper.copy()
+        if limited:
+            last, change = kernel.state[self._state_count :], kernel.max_change[limited]
+            reach = np.clip([last - change, last + change], lower[limited], upper[limited])
+            lower[limited], upper[limited] = reach
+        values, sizes = self.table.values[:, 0], kernel.typical[kernel.nx :]
+        return self.input_limits.nearest(kernel.command.copy(), values, (lower, upper), sizes)
+
+    def _find_ranges(self) -> None:
+        """The solver's scales and prices need an input's range, however that is limited."""
+        if self.input_limits:
+            inside = self.confined(self._tracker.recovery.nominal_input)
+            widths = self.input_limits.widths(inside, self.table.values[:, 0])
+            lower, upper = self.table.input_bounds()
+            found, stated = np.where(widths < upper - lower, widths, 0.0), self._stated_ranges
+            self._kernel.stated_size[self._kernel.nx :] = np.where(stated != 0, stated, found)
 
     def _is_resized(self, sizes: np.ndarray) -> bool:
         """One that moves at every step, as a goal or a load does, may pass near zero at will."""

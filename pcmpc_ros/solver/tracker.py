@@ -18,6 +18,7 @@ from pcmpc_ros.solver.result import CONVERGED, FAILURES, Status, Step
 
 COLD_CORRECTIONS = 500
 _WASTED_BEFORE_RESTART = 100  # corrections, over steps in a row whose recovery did not finish
+_WASTED_ON_A_START = 3 * COLD_CORRECTIONS
 _STEPS_BETWEEN_SCALINGS = 128
 _WORTH_REUSING = 5  # a stage's variables; with fewer, a new factorisation costs next to nothing
 Start = Callable[[], float]  # moves the iterate to where corrections begin, and gives the residual
@@ -52,14 +53,14 @@ class Tracker:
         self.recovery, self._fallback = Recovery(kernel, self.effort), Fallback(kernel)
         self.limits = max_corrections, max(COLD_CORRECTIONS, max_corrections)  # warm, and cold
         self._tolerance, self._is_scaled = kernel.figures.tolerance, bool(kernel.figures.is_scaled)
-        self._command = kernel.command.copy
+        self.command: Callable[[], np.ndarray] = kernel.command.copy
         self._has_prices = kernel.stage.firm_count > kernel.stage.hard_count
         self.after_scaling: Callable[[], None] = lambda: None
         self._may_reuse = self._is_scaled and method != "shift" and kernel.nw >= _WORTH_REUSING
         self._factorize = kernel.prepare_nearest if self._is_scaled else kernel.prepare
         methods = {"pc": self._for_prediction, "shift": self._shifted, "lookahead": self._ahead}
         self._method, self._prepare_start = method, methods[method]
-        # Under a time budget, a cold start itself may be spread over many steps.
+        # Under a time budget, a descent may be spread over many steps.
         self._most_wasted = COLD_CORRECTIONS if is_timed else _WASTED_BEFORE_RESTART
         self.reset()
 
@@ -67,7 +68,15 @@ class Tracker:
         self.mode, self._fallback.plan = Mode.COLD, None
         self.start: Start | None = None  # until the step has been prepared
         self.preview_moves = False
-        self._scaled_for = self._wasted = 0
+        self._scaled_for = self._wasted = self.recovery.attempt = 0
+        self._is_starting = False  # whether it goes on with a cold start
+        self.recovery.guess = None
+
+    def start_from(self, states: np.ndarray | None, inputs: np.ndarray | None) -> None:
+        """The next step descends from this plan. Until then, the last one stays the fallback."""
+        if self.has_plan:
+            self._fallback.hold(self.kernel.kept if self.start else self.kernel.point)
+        self.mode, self.start, self.recovery.guess = Mode.COLD, None, (states, inputs)
 
     @property
     def has_plan(self) -> bool:
@@ -92,7 +101,7 @@ class Tracker:
         if self.mode is not TRACKING or (self._has_prices and self._is_relaxed()):
             return self._finish(CONVERGED)
         return Step(
-            self._command(), True, CONVERGED, residual, effort.corrections, effort.factorizations
+            self.command(), True, CONVERGED, residual, effort.corrections, effort.factorizations
         )
 
     def prepare(self) -> None:
@@ -149,7 +158,7 @@ class Tracker:
         if status is None:
             self._fallback.hold(kernel.kept)
             kernel.point[:] = kernel.kept
-            if (status := self.recovery.from_iterate()) is CONVERGED:
+            if (status := self.recovery.from_iterate(self._is_starting)) is CONVERGED:
                 self._fallback.plan = None
         if status is CONVERGED:
             effort.factorizations += 1
@@ -205,13 +214,15 @@ class Tracker:
         if status is not CONVERGED and not is_cold:
             self._fallback.hold(self.kernel.kept)
         if recovers := status is None or (status is CONVERGED and self._may_hold_more()):
-            effort.limit = self.limits[is_cold]
+            effort.limit = self.limits[is_cold or self._is_starting]
             status = self._recover(status)
         assert status
         figures.is_ahead, residual = False, figures.residual
 
         if is_solved := status is CONVERGED:
             self._fallback.plan, self._wasted = None, 0
+            is_cold = is_cold or self._is_starting
+            self._is_starting, self.recovery.attempt = False, 0
             status = Status.RELAXED if self._is_relaxed() else status
             self.mode = (
                 Mode.STARTED if is_cold else TRACKING if status is CONVERGED else Mode.RELAXED
@@ -219,7 +230,7 @@ class Tracker:
         else:
             self._fall_back(status, recovers)
         counts = effort.corrections, effort.factorizations
-        return Step(self._command(), is_solved, status, residual, *counts)
+        return Step(self.command(), is_solved, status, residual, *counts)
 
     def _may_hold_more(self) -> bool:
         if not (self._is_relaxed() and self.kernel.raise_prices()):
@@ -240,7 +251,7 @@ class Tracker:
             kernel.point[:] = kernel.kept
             if not self._figures.is_ahead and catch_up(kernel) and self._shift_suffices():
                 return CONVERGED
-        status = recovery.from_iterate()
+        status = recovery.from_iterate(self._is_starting)
         if status is CONVERGED and self.mode is not Mode.RELAXED and self._is_relaxed():
             return recovery.or_better(status)  # it may only be a poor local minimum
         return status
@@ -262,6 +273,9 @@ class Tracker:
         else:  # the paper applies what it has
             self._fallback.plan = None
         self._wasted = self._wasted + self.effort.corrections if was_recovering else 0
+        self._is_starting |= self.mode is Mode.COLD
         self.mode = Mode.RECOVERING if was_recovering else Mode.UNFINISHED
-        if status in FAILURES or self._wasted >= self._most_wasted:
-            self.mode, self._wasted = Mode.COLD, 0
+        most = _WASTED_ON_A_START if self._is_starting else self._most_wasted
+        if status in FAILURES or self._wasted >= most:
+            self.recovery.attempt += self._is_starting
+            self.mode, self._wasted, self._is_starting = Mode.COLD, 0, False

@@ -1,25 +1,29 @@
 /* The gradient of the Lagrangian, and the residual. docs/method.md defines it. */
 
-#define LEAST_REACH 1e-4 /* of a stage, as a share of the typical one; both are variances */
 #define ROUNDING 4e-15
 
-typedef struct { vec primal, dual, magnitude, violation, multiplier, cost; } Sums;
-
-static inline void add_constraints(Workspace *ws, int k, const vec *w, const vec *p, mask live,
+static inline void add_constraints(Workspace *ws, int k, const vec *w, vec *p, mask live,
                                    vec *gradient, Sums *sums) {
     vec g[2 * NC - NFIRM + 1], multiplier[NC + 1], reach[NC + 1], typical_reach[NC + 1];
     vec variance[NW], typical[NW], *rows = ws->new_rows[k / LANES];
+    if (NCONES) turn_cones(ws, k, w, p, live, sums);
     model_constraints(w, p, g, rows);
     gather(ws->variance, NW, k, variance);
     UNROLLED FOR(i, NW) typical[i] = splat(ws->typical[i] * ws->typical[i]);
     UNROLLED FOR(c, NC) reach[c] = typical_reach[c] = splat(0);
     add_constraints_squares_times(rows, variance, reach);
     add_constraints_squares_times(rows, typical, typical_reach);
-    UNROLLED FOR(c, NC) {
+    for (int c = NLIMITS; c < NC; c++) {
+        PUT(ws->constraint[c], k, only(live, g[c]));
+        PUT(ws->price[c], k, splat(0));
+        PUT(ws->point.multiplier[c], k, multiplier[c] = only(live, AT(ws->point.multiplier[c], k)));
+    }
+    UNROLLED FOR(c, NLIMITS) {
         if (c >= NFIRM) PUT(ws->price[c], k, greater(g[c + NC - NFIRM], splat(0)));
         const vec value = only(live, g[c]), price = AT(ws->price[c], k);
         const vec m = multiplier[c] = only(live, allowed(c, AT(ws->point.multiplier[c], k), price));
-        const vec give = reach[c] + LEAST_REACH * typical_reach[c];
+        const vec of_cone = only(AT(ws->firmness[c], k) > 0, 1 / AT(ws->firmness[c], k));
+        const vec give = IS_OF_CONE[c] ? of_cone : reach[c] + LEAST_REACH * typical_reach[c];
         const vec firmness = only(live & (give > 1e-280), 1 / give);
         PUT(ws->point.multiplier[c], k, m);
         PUT(ws->constraint[c], k, value);

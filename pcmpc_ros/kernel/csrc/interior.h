@@ -15,7 +15,7 @@ static void start_interior(Workspace *ws) {
      * too small a gap, the steps would only crawl towards them. */
     const double unit = ws->figures.size * ws->figures.size;
     const double gap = FIRST_GAP * fmin(fmax(unit, fabs(ws->figures.cost)), MOST_PULL * unit);
-    FOR(c, NC) FOR_BLOCKS(k) {
+    FOR(c, NLIMITS) FOR_BLOCKS(k) {
         const mask live = takes_part(ws, c, k);
         const vec g = only(live, AT(ws->constraint[c], k));
         const vec price = pick(live, AT(ws->price[c], k), splat(1)), least = least_multiplier(c, price);
@@ -34,7 +34,7 @@ static void start_interior(Workspace *ws) {
 
 /* Springs that take each product to its aim. */
 static void aim_springs(Workspace *ws) {
-    FOR(c, NC) FOR_BLOCKS(k) {
+    FOR(c, NLIMITS) FOR_BLOCKS(k) {
         const mask live = takes_part(ws, c, k);
         const vec above = AT(ws->above[c], k), below = AT(ws->below[c], k);
         const vec give = AT(ws->slack[c], k) / above + AT(ws->excess[c], k) / below;
@@ -63,7 +63,7 @@ static inline Change interior_change(const Workspace *ws, int c, int k) {
 /* The step at which something reaches zero. The mean product along it is a polynomial. */
 static double longest_step(const Workspace *ws, double *mean) {
     vec most = splat(1e-9), sums[3] = {0}, count = splat(1e-9);
-    FOR(c, NC) FOR_BLOCKS(k) {
+    FOR(c, NLIMITS) FOR_BLOCKS(k) {
         const mask live = takes_part(ws, c, k);
         const Change d = interior_change(ws, c, k);
         const vec above = AT(ws->above[c], k), below = AT(ws->below[c], k);
@@ -89,7 +89,7 @@ static double interior_step(Workspace *ws) {
     double length = fmin(1, longest_step(ws, mean));
     const double share = (mean[0] + length * (mean[1] + length * mean[2])) / mean[0];
     const double aim = mean[0] * share * share * share;
-    FOR(c, NC) FOR_BLOCKS(k) {
+    FOR(c, NLIMITS) FOR_BLOCKS(k) {
         const Change d = interior_change(ws, c, k);
         PUT(ws->slack_aim[c], k, aim - length * d.slack * d.multiplier);
         if (c >= NHARD) PUT(ws->excess_aim[c], k, aim + length * d.excess * d.multiplier);
@@ -97,7 +97,7 @@ static double interior_step(Workspace *ws) {
     aim_springs(ws);
     solve_subproblem(ws);
     length = fmin(1, 0.995 * longest_step(ws, mean));
-    FOR(c, NC) FOR_BLOCKS(k) {
+    FOR(c, NLIMITS) FOR_BLOCKS(k) {
         const Change d = interior_change(ws, c, k);
         PUT(ws->above[c], k, AT(ws->above[c], k) + length * d.multiplier);
         PUT(ws->slack[c], k, AT(ws->slack[c], k) + length * d.slack);
@@ -111,7 +111,7 @@ static double interior_step(Workspace *ws) {
 
 /* The active set that the interior point is heading for. */
 static void leave_interior(Workspace *ws) {
-    FOR(c, NC) FOR_BLOCKS(k) {
+    FOR(c, NLIMITS) FOR_BLOCKS(k) {
         const vec price = AT(ws->price[c], k), firmness = AT(ws->firmness[c], k);
         const mask live = takes_part(ws, c, k);
         const mask is_slack = AT(ws->above[c], k) <= AT(ws->slack[c], k) * firmness;

@@ -6,6 +6,7 @@
 #include "model.h"
 #include "integrator.h"
 #include "workspace.h"
+#include "cones.h"
 #include "evaluate.h"
 #include "linearize.h"
 #include "riccati.h"

@@ -25,7 +25,7 @@ static vec weighted_errors(const Workspace *ws, const Series *constraint, int wi
 
 static double merit(const Workspace *ws) {
     if (ws->figures.residual == INFINITY) return INFINITY;
-    return ws->figures.cost + lane_sum(weighted_errors(ws, ws->constraint, 1));
+    return ws->figures.cost + lane_sum(weighted_errors(ws, ws->constraint, 1) + beyond_directions(ws));
 }
 
 /* Sets the weights for this direction. Returns the change of the merit that it predicts. */
@@ -36,11 +36,16 @@ static double weigh_errors(Workspace *ws) {
         Series *weight = &ws->violation_weight[c];
         renew_weight(weight, &z->multiplier[c], &d->multiplier[c]);
         if (c >= NHARD) FOR_BLOCKS(k) {
-            const vec price = AT(ws->price[c], k), least = (c < NFIRM ? LEAST_WEIGHT : 1) * price;
+            const vec price = AT(ws->price[c], k), least = IS_ON_INPUTS[c] ? splat(0) : (c < NFIRM ? LEAST_WEIGHT : 1) * price;
             PUT(*weight, k, only(stages_before(HORIZON + 1, k), lesser(greater(AT(*weight, k), least), price)));
         }
     }
-    vec change = weighted_errors(ws, ws->expected, 0) - weighted_errors(ws, ws->constraint, 1);
+    FOR(cone, NCONES) FOR_BLOCKS(k) {
+        Series *pair = &ws->violation_weight[CONE_ROW[cone]];
+        PUT(pair[0], k, greater(AT(pair[0], k), AT(pair[1], k)));
+        PUT(pair[1], k, AT(pair[0], k));
+    }
+    vec change = weighted_errors(ws, ws->expected, 0) - weighted_errors(ws, ws->constraint, 1) - beyond_directions(ws);
     FOR(i, NW) FOR_BLOCKS(k) change += AT(ws->cost_gradient[i], k) * AT(d->w[i], k);
     return lane_sum(change);
 }

@@ -3,6 +3,7 @@
 #define FIRST_PRICE 30 /* times the cost's own slope */
 #define PRICE_STEP 30
 #define LAST_PRICE 3e4
+#define INPUTS_PRICE (1e3 * HORIZON) /* times that */
 #define SLIGHT 0.01 /* of what the inputs can do to the constraint over the horizon */
 
 enum { RENEW, LIMIT, RESET, RAISE };
@@ -20,6 +21,12 @@ static int price_row(Workspace *ws, int c, int how, double slope, int act) {
     const double effort = fmax(f->size, fmin(at_most, fmax(slope, reach > 0 ? worst / reach : 0)));
     const double span = fmax(effort * reach, worst / 100);
     const double unit = span > 0 ? fmax(effort, slope) * effort / span : 0;
+    if (IS_ON_INPUTS[c]) { /* so dear that all states' constraints together give way first */
+        if (act) FOR_BLOCKS(k) PUT(ws->price[c], k, splat(INPUTS_PRICE * LAST_PRICE * unit));
+        /* Its curvature counts by its multiplier, which will rise with the prices that it opposes. */
+        if (act && how == RAISE) FOR_BLOCKS(k) PUT(ws->point.multiplier[c], k, PRICE_STEP * AT(ws->point.multiplier[c], k));
+        return 0;
+    }
     const double allowance = f->tolerance * f->size;
     vec unavoidable = {0};
     FOR_BLOCKS(k) {
@@ -59,5 +66,7 @@ static int set_prices(Workspace *ws, int how) {
         slope = greater(slope, ws->typical[i] * vec_magnitude(AT(ws->cost_gradient[i], k)));
     for (int c = NHARD; c < NFIRM && !act; c++) act = price_row(ws, c, how, lane_max(slope), 0);
     for (int c = NHARD; c < NFIRM && act; c++) price_row(ws, c, how, lane_max(slope), 1);
+    if (act && how == RAISE) FOR(cone, NCONES) if (IS_ON_INPUTS[CONE_ROW[cone]])
+        FOR_ENTRIES(c, cone) FOR_BLOCKS(k) PUT(ws->point.multiplier[c], k, PRICE_STEP * AT(ws->point.multiplier[c], k));
     return act;
 }

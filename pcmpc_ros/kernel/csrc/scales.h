@@ -61,7 +61,7 @@ static void find_pivots(Workspace *ws, double *pivots) {
                 range = largest(&ws->point.w[NX + u], HORIZON) ?: 1;
             }
             const double size = ws->figures.size > 1e-100 ? ws->figures.size : 1;
-            const double least = slope || pivots[u] ? 1e-3 * slope / range : size * size / (range * range);
+            const double least = slope || pivots[u] ? (pivots[u] ? 1e-3 : 1) * slope / range : size * size / (range * range);
             if (least > pivots[u]) ws->damping[NX + u] = least, is_floored = 1;
         }
         if (!is_floored) return;

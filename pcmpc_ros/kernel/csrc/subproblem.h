@@ -1,8 +1,6 @@
 /* The quadratic subproblem. Each constraint acts as a spring: its multiplier is
  * force + stiffness * (its change). One that holds is rigid, and any other has no stiffness. */
 
-#define RIGIDITY 1e7
-
 /* A rigid spring still yields a little, by as much as its multiplier differs from `expected`. */
 static inline void set_spring(Workspace *ws, int c, int k, mask rigid, vec expected, vec otherwise) {
     const vec stiffness = only(rigid, RIGIDITY * AT(ws->firmness[c], k));
@@ -12,7 +10,8 @@ static inline void set_spring(Workspace *ws, int c, int k, mask rigid, vec expec
 
 /* The iterate's multiplier and value together say whether a constraint is slack, holds or gives way. */
 static void guess_active_set(Workspace *ws) {
-    FOR(c, NC) FOR_BLOCKS(k) {
+    set_cone_springs(ws);
+    FOR(c, NLIMITS) FOR_BLOCKS(k) {
         const vec price = AT(ws->price[c], k);
         const vec v = AT(ws->point.multiplier[c], k) + AT(ws->constraint[c], k) * AT(ws->firmness[c], k);
         set_spring(ws, c, k, (v > least_multiplier(c, price)) & (v < price), AT(ws->point.multiplier[c], k), allowed(c, v, price));
@@ -21,7 +20,8 @@ static void guess_active_set(Workspace *ws) {
 
 /* For a new iterate under the old factorisation. */
 static void keep_active_set(Workspace *ws) {
-    FOR(c, NC) FOR_BLOCKS(k) {
+    set_cone_springs(ws);
+    FOR(c, NLIMITS) FOR_BLOCKS(k) {
         const vec stiffness = AT(ws->stiffness[c], k);
         const vec held = AT(ws->point.multiplier[c], k) + stiffness * AT(ws->constraint[c], k);
         const vec force = allowed(c, AT(ws->force[c], k), AT(ws->price[c], k));
@@ -87,10 +87,11 @@ static int check_springs(Workspace *ws, int affine) {
             const vec value = only(live, AT(ws->constraint[c], k) + change[c]);
             const vec v = multiplier + value * firmness;
             const vec error = allowed(c, v, AT(ws->price[c], k)) - multiplier;
-            wrong |= error * error > slack * slack * firmness;
+            if (c < NLIMITS) wrong |= error * error > slack * slack * firmness;
             PUT(d->multiplier[c], k, multiplier - now);
             PUT(ws->expected[c], k, value);
         }
+        complete_cone_multipliers(ws, k);
     }
     FOR(lane, LANES) if (wrong[lane]) return 0;
     return 1;
@@ -108,7 +109,7 @@ static int solve_subproblem(Workspace *ws) {
 /* Frees what pulls the wrong way, and makes rigid what has gone past its limit. Returns how many. */
 static int switch_active_set(Workspace *ws) {
     vec count = {0};
-    FOR(c, NC) FOR_BLOCKS(k) {
+    FOR(c, NLIMITS) FOR_BLOCKS(k) {
         const vec price = AT(ws->price[c], k), least = least_multiplier(c, price);
         const vec multiplier = AT(ws->point.multiplier[c], k) + AT(ws->direction.multiplier[c], k);
         const vec push = AT(ws->expected[c], k) * AT(ws->firmness[c], k);

@@ -21,6 +21,10 @@ typedef struct {
     double residual, error, cost, violation, motion, size;
 } Figures;
 
+#define LEAST_REACH 1e-4 /* of a stage, as a share of the typical one; both are variances */
+#define RIGIDITY 1e7     /* of a constraint that holds, over its firmness */
+
+typedef struct { vec primal, dual, magnitude, violation, multiplier, cost; } Sums;
 typedef struct { Series w[NW], costate[NX], multiplier[NC]; } Point;
 
 typedef struct {
@@ -44,6 +48,7 @@ typedef struct {
 
     Series origin_defect[NX], condensed[NW], factored_stiffness[NC], bare_hessian[SQUARES_SIZE];
     Series above[NC], below[NC], slack[NC], excess[NC], slack_aim[NC], excess_aim[NC];
+    Series cone_stiffness[NCONES + 1];
     double damping[NW], least_pivot[NU], unmet;
     int factored_from, solved_from; /* the first stages from which these are up to date */
     int is_lenient;

@@ -1,0 +1,111 @@
+"""The constraints on the inputs alone, which no command may break."""
+
+from __future__ import annotations
+
+import importlib
+
+import numpy as np
+
+from pcmpc_ros.graph.calculus import forward
+from pcmpc_ros.graph.node import ONE, ZERO
+from pcmpc_ros.graph.norms import with_norms_defined
+from pcmpc_ros.graph.python_source import python_function
+from pcmpc_ros.problem.statement import Problem
+
+_MOST_STEPS = 100
+_ROUNDING = 1e-10  # of the size of a constraint's terms
+_LENGTHS = 2.0 ** np.arange(-40, 40, 0.25)  # along which the set's width is sought
+
+
+class InputLimits:
+    """It is false where there are none. `values` are the parameters' at the first stage."""
+
+    def __init__(self, problem: Problem) -> None:
+        form = problem.definition.symbolic
+        own = [c for c in form.constraints if c.price is None and not c.row.depends_on(form.states)]
+        own += [each._replace(row=-each.row, opposite=each.row) for each in own if each.is_equality]
+        relations = problem.definition.relations
+        self._relations = [relations.get(c.row, relations.get(c.opposite or c.row)) for c in own]
+        if not own:
+            return
+        rows = with_norms_defined([each.row for each in own])
+        tangents = forward(rows, {each: {j: ONE} for j, each in enumerate(form.inputs)})
+        slopes = [row.get(j, ZERO) for row in tangents for j in range(len(form.inputs))]
+        self._rows = python_function([form.inputs, form.parameters], rows)
+        self._slopes = python_function([form.inputs, form.parameters], slopes)
+        # Slow to import, so only where it is needed, and not in a callback.
+        self._nnls = importlib.import_module("scipy.optimize").nnls
+
+    def __bool__(self) -> bool:
+        return bool(self._relations)
+
+    @np.errstate(all="ignore")
+    def broken_by(self, command: np.ndarray, values: np.ndarray, slack: float) -> object | None:
+        """A constraint as it was written. `slack` is a share of the size of its terms."""
+        if self:
+            rows, slopes = np.array(self._rows(command, values)), self._slopes_at(command, values)
+            is_kept = rows <= slack * (np.abs(slopes) @ np.abs(command)) + 1e-14
+            if not is_kept.all():
+                return self._relations[int(is_kept.argmin())]
+        return None
+
+    @np.errstate(all="ignore")
+    def nearest(
+        self,
+        command: np.ndarray,
+        values: np.ndarray,
+        bounds: tuple[np.ndarray, np.ndarray],
+        sizes: np.ndarray | float = 1.0,
+    ) -> np.ndarray:
+        """An input near this one that meets them, within the bounds. If none is found, itself.
+
+        Each step goes to the nearest point that meets their tangents. Distances count in `sizes`.
+        """
+        if not self or all(row <= 0 for row in self._rows(command, values)):
+            return command
+        point, (lower, upper), box = command, bounds, np.eye(len(command))
+        largest = np.abs(command / sizes).max() * sizes * np.ones(len(command))
+        for _ in range(_MOST_STEPS):
+            rows, slopes = np.array(self._rows(point, values)), self._slopes_at(point, values)
+            if not (np.isfinite(rows).all() and np.isfinite(slopes).all()):
+                break
+            if (rows <= _ROUNDING * (np.abs(slopes) @ largest) + 1e-14).all():
+                return point
+            faces = np.vstack([slopes, box, -box]) * sizes
+            step = self._shortest(faces, np.concatenate([rows, point - upper, lower - point]))
+            if step is None:
+                break
+            point = np.clip(point + step * sizes, lower, upper)
+            largest = np.maximum(largest, np.abs(point / sizes).max() * sizes)
+        return command
+
+    @np.errstate(all="ignore")
+    def widths(self, inside: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Along each input, through a point that meets them. Infinite where that tells nothing."""
+        count = len(inside)
+        rays = np.vstack([np.eye(count), -np.eye(count)]).T[:, :, None] * _LENGTHS
+        is_inside = np.ones(rays.shape[1:], bool)
+        for row in self._rows(inside[:, None, None] + rays, values):
+            is_inside &= row <= 1e-14
+        reaches = np.where(is_inside.all(axis=1), np.inf, _LENGTHS[is_inside.argmin(axis=1)])
+        widths = reaches[:count] + reaches[count:]
+        return np.where(widths > 1e-6 * max(np.abs(inside).max(), 1.0), widths, np.inf)
+
+    def _slopes_at(self, command: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return np.array(self._slopes(command, values), float).reshape(-1, len(command))
+
+    def _shortest(self, faces: np.ndarray, excesses: np.ndarray) -> np.ndarray | None:
+        """The shortest step with excesses + faces @ step <= 0, by Lawson and Hanson's reduction."""
+        lengths = np.linalg.norm(faces, axis=1)
+        kept = np.isfinite(excesses) & (lengths > 0)
+        distances = excesses[kept] / lengths[kept]
+        if (unit := distances.max(initial=0.0)) <= 0:
+            return None
+        near = distances > -1e8 * unit
+        matrix = np.vstack([-(faces[kept] / lengths[kept, None])[near].T, distances[near] / unit])
+        aim = np.eye(len(matrix))[-1]
+        try:
+            left = matrix @ self._nnls(matrix, aim, maxiter=30 * len(matrix.T))[0] - aim
+        except (RuntimeError, np.linalg.LinAlgError):
+            return None
+        return None if left[-1] > -1e-14 else -unit * left[:-1] / left[-1]
