@@ -1,7 +1,8 @@
 """For a model that misses more than noise: the same fit on ever longer stretches.
 
 Short stretches hide a slow error in their starts, and long ones are few. So a length must agree
-with all longer ones, and of those the surest is taken. How far the others differ counts as error.
+with all longer ones. Of those the shortest is taken, unless another is clearly surer. How far the
+others differ counts as error.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from pcmpc_ros.fitting.uncertainty import resampled
 _FEWEST = 4  # stretches
 _FOLLOWED = 0.5  # the share of them that the model must follow
 _TINY = 1e-100
+_CLEARLY = 1.4  # times surer, for fewer stretches to be worth it: their errors are less well known
 _AGREEMENT = 2.5  # standard errors
 
 
@@ -50,10 +52,11 @@ def chosen(rungs: Sequence[Rung]) -> Rung:
     def doubt(rung: Rung) -> float:
         sizes = np.maximum(np.abs(rung.values), np.median([abs(r.values) for r in rungs], axis=0))
         errors = np.hypot(rung.errors, spread(rungs, rung))
-        return float(np.log((errors + _TINY) / (sizes + _TINY)).sum())
+        return float(np.log((errors + _TINY) / (sizes + _TINY)).mean())
 
-    sound = (each for i, each in enumerate(rungs) if all(agree(each, o) for o in rungs[i + 1 :]))
-    return min(sound, key=doubt)
+    sound = [each for i, each in enumerate(rungs) if all(agree(each, o) for o in rungs[i + 1 :])]
+    enough = min(map(doubt, sound)) + np.log(_CLEARLY)
+    return next(each for each in sound if doubt(each) <= enough)
 
 
 def spread(rungs: Sequence[Rung], about: Rung) -> np.ndarray:
