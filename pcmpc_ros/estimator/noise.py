@@ -9,6 +9,7 @@ import numpy as np
 
 _ALIKE = 0.15  # the share by which two steps of one sensor may differ, as by rounding
 _COARSEST = 200.0  # times the least noise: a larger step counts only once it has come twice
+_LASTING = 2  # repeats, as the filter too takes the third for true
 _KEPT, _EVERY = 64, 16  # readings
 _CHANGED = 1.6  # the factor from which a new figure replaces the old
 _MEDIAN_TO_DEVIATION = 1.4826
@@ -21,25 +22,34 @@ class Steps:
     def __init__(self, coarsest: float) -> None:
         self.size, self._coarsest = 0.0, coarsest
         self._changes = deque[float](maxlen=_EVERY)
-        self._suspected, self._plateau = 0.0, math.nan
-        self._has_repeated = self._has_just_stepped = False
+        self._suspected = self._last_seen = 0.0  # this step, and the last one that lasted
+        self._repeats, self._plateau = 0, math.nan
 
     def see(self, value: float, change: float) -> float:
         """Returns the size of a step that this may be, though it is too soon to say."""
-        if change == 0:
-            if self._has_just_stepped and value != self._plateau:
+        if change:
+            self._changes.append(change)
+            if change < (1 - _ALIKE) * self.size:
+                self.size = 0.0
+            is_least = (1 - _ALIKE) * change < min(self._changes)
+            is_back = value == self._plateau  # as after a wild reading
+            is_step = (
+                is_least and not is_back and (self._repeats or _are_alike(change, self._suspected))
+            )
+            self._suspected, self._repeats = change * bool(is_step), 0
+        else:
+            self._repeats += 1
+        is_modest = self._suspected < self._coarsest
+        if self._repeats == _LASTING + (not is_modest):
+            if self._suspected and (is_modest or _are_alike(self._suspected, self._last_seen)):
                 self.size = self._suspected
-            self._has_repeated, self._has_just_stepped, self._plateau = True, False, value
-            return 0.0
-        self._changes.append(change)
-        if change < (1 - _ALIKE) * self.size:
-            self.size = 0.0
-        is_as_before = abs(change - self._suspected) < _ALIKE * change
-        is_step = self._has_repeated and (1 - _ALIKE) * change < min(self._changes)
-        if is_step:
-            self.size, self._suspected = change if is_as_before else self.size, change
-        self._has_repeated, self._has_just_stepped = False, is_step and change < self._coarsest
-        return change if (is_step or is_as_before) and change < self._coarsest else 0.0
+            self._last_seen, self._suspected = self._suspected or self._last_seen, 0.0
+            self._plateau = value
+        return self._suspected * is_modest
+
+
+def _are_alike(one: float, other: float) -> bool:
+    return abs(one - other) < _ALIKE * one
 
 
 class Noise:

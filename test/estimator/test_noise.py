@@ -50,6 +50,8 @@ def test_a_stated_noise_is_kept():
 def test_a_wild_reading_is_not_taken_for_a_step(wild):
     estimator = Estimator(mass(), ["x"])
     before = [estimator.update([1], [0]) for _ in range(80)][-1]
-    assert estimator.update([1 + wild]).state == pytest.approx([1, 0], abs=0.02)
-    after = [estimator.update([1]) for _ in range(40)][-1]
+    for in_a_row in (1, 1, 2, 2):
+        for _ in range(in_a_row):
+            assert estimator.update([1 + wild]).state == pytest.approx([1, 0], abs=0.02)
+        after = [estimator.update([1]) for _ in range(40)][-1]
     assert after.covariance == pytest.approx(before.covariance, rel=0.01)
