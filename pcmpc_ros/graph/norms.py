@@ -14,7 +14,7 @@ _MOST_TERMS = 200
 
 def as_cone(row: Node, moving: Sequence[Node]) -> tuple[list[Node], Node] | None:
     """For a row that is one norm less a radius: the norm's entries, and that radius."""
-    terms = list(_terms(row))
+    terms = [each for term in _terms(row) for each in _split_by_sign(*term, moving)]
     found = [
         (place, [entry * factor for entry in entries])
         for place, (factor, term) in enumerate(terms)
@@ -24,6 +24,16 @@ def as_cone(row: Node, moving: Sequence[Node]) -> tuple[list[Node], Node] | None
         return None
     place, entries = found[0]
     return entries, -total(term * factor for factor, term in terms[:place] + terms[place + 1 :])
+
+
+def _split_by_sign(factor: float, term: Node, moving: Sequence[Node]) -> list[tuple[float, Node]]:
+    """A norm times a parameter is a norm while that is positive. Otherwise it is in the radius."""
+    for scale, norm in (term.args, term.args[::-1]) if factor > 0 and term.func is sp.Mul else ():
+        if not scale.depends_on(moving) and (entries := _norm_entries(norm)):
+            positive = apply(Choose, apply(Below, ZERO, scale), scale, ZERO)
+            scaled = total((positive * entry) ** 2 for entry in entries) ** 0.5
+            return [(factor, scaled), (factor, (scale - positive) * norm)]
+    return [(factor, term)]
 
 
 def as_ball(row: Node, moving: Sequence[Node]) -> tuple[list[Node], Node] | None:

@@ -77,13 +77,14 @@ def test_the_safe_input_is_checked_against_them():
 @cache
 def lander():
     """It comes to rest at the tip of its glide slope, and its thrust passes the tip of its own."""
-    z, vz = sp.symbols("z vz")
+    z, vz, grip = sp.symbols("z vz grip")
     cost = 10 * (x**2 + y**2 + (z + 0.5) ** 2) + vx**2 + vy**2 + vz**2
-    cones = [sp.sqrt(a**2 + b**2) <= c / 2, sp.sqrt(x**2 + y**2) <= z]
+    cones = [c >= sp.sqrt(a**2 + b**2) / grip, sp.sqrt(x**2 + y**2) <= z]
     return Problem(
         states=[x, y, z, vx, vy, vz], inputs=[a, b, c], dynamics=[vx, vy, vz, a, b, c - 2],
         stage_cost=cost + (a**2 + b**2 + (c - 2) ** 2) / 10, terminal_cost=cost,
         sample_time=0.1, horizon=20, constraints=cones, bounds={c: (None, 8)},
+        parameters={grip: 0.5},
     )  # fmt: skip
 
 
