@@ -22,20 +22,24 @@ class Descent:
     def __init__(self, kernel: Kernel, effort: Effort) -> None:
         self._kernel, self._effort = kernel, effort
         self._damping = 0.0  # the last that made the Hessian positive
-        self.met_negative_curvature = self.puts_constraints_first = False
+        self.met_negative_curvature = False
 
-    def solve(self, curvatures: tuple[float, ...], is_cold: bool = False) -> Status:
+    def solve(
+        self, curvatures: tuple[float, ...], is_cold: bool = False, is_dear: bool = False
+    ) -> Status:
         """Descends from the kernel's iterate.
 
         Each step uses the first of `curvatures` that makes the Hessian positive on the inputs,
-        or else damps the last: 1 is the exact Hessian, and 0 is Gauss-Newton's.
+        or else damps the last: 1 is the exact Hessian, and 0 is Gauss-Newton's. `is_dear` puts the
+        constraints before the cost from the first step.
         """
         kernel, figures = self._kernel, self._kernel.figures
         if not 0 <= kernel.evaluate() < math.inf:
             return Status.MODEL_UNDEFINED
         kernel.defect_weight[:] = kernel.violation_weight[:] = self._damping = 0.0
         # A first guess may be too unlike the solution to say what a fair price is.
-        reprice = self._set_first_prices if is_cold else kernel.limit_prices
+        first_prices = self._set_dear_prices if is_dear else kernel.reset_prices
+        reprice = first_prices if is_cold else kernel.limit_prices
         least_damping, lowest, poor_steps = 0.0, math.inf, 0
         for count in itertools.count():
             if count < 3 or count % 4 == 0 or figures.residual <= figures.tolerance:
@@ -66,14 +70,10 @@ class Descent:
                 )
         return Status.CONVERGED
 
-    def _set_first_prices(self) -> int:
+    def _set_dear_prices(self) -> int:
         kernel, stage = self._kernel, self._kernel.stage
-        has_changed = kernel.reset_prices()
-        if self.puts_constraints_first:
-            rows = [
-                r for r in range(stage.hard_count, stage.firm_count) if r not in stage.on_inputs
-            ]
-            kernel.price[rows] *= _DEAR
+        has_changed, firm = kernel.reset_prices(), range(stage.hard_count, stage.firm_count)
+        kernel.price[[row for row in firm if row not in stage.on_inputs]] *= _DEAR
         return has_changed
 
     def _apply(self, change_prices: Callable[[], int]) -> bool:

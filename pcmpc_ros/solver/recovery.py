@@ -11,6 +11,7 @@ import numpy as np
 from pcmpc_ros.kernel.base import INDEFINITE, Kernel
 from pcmpc_ros.solver.descent import DAMP, FLATTEN, Descent
 from pcmpc_ros.solver.effort import Effort
+from pcmpc_ros.solver.guesses import central, place_plan
 from pcmpc_ros.solver.result import FAILURES, Status
 
 _NUDGES = (0.01, 0.03, 0.1, 1.0)  # of the inputs' size
@@ -44,14 +45,17 @@ class Recovery:
         """Descends again if the problem proves non-convex, and keeps the best minimum."""
         guess, self.guess = self.guess, None
         if guess and (status := self._descend_from_plan(*guess)) not in FAILURES:
+            for start in _OTHER_STARTS:
+                if status is Status.CONVERGED and self._is_wanting(status):
+                    status = self.or_better(status, *start)
             return status
         self._descent.met_negative_curvature = False
-        central = self._starts_from_the_middle()
-        firsts = [(FLATTEN,), *central]  # in turn, as a step may have time for only one
-        most = (1 if self.attempt or central else 3) * _MOST_FOR_ANOTHER
+        middles = self._starts_from_the_middle()
+        firsts = [(FLATTEN,), *middles]  # in turn, as a step may have time for only one
+        most = (1 if self.attempt or middles else 3) * _MOST_FOR_ANOTHER
         status = self._at_most(most, *firsts[self.attempt % len(firsts)])
-        for start in central:
-            if self._descent.met_negative_curvature and self._is_wanting(status):
+        for start in middles:
+            if self._is_wanting(status):
                 status = self.or_better(status, *start)
         if self._descent.met_negative_curvature or status is not Status.CONVERGED:
             for start in self._other_starts():
@@ -87,9 +91,8 @@ class Recovery:
 
     def _starts_from_the_middle(self) -> Sequence[tuple]:
         """On its bound an input may switch the others off, as a time step of zero does."""
-        lower, upper = self._kernel.lower, self._kernel.upper
-        is_on_bound = (self.nominal_input <= lower) | (self.nominal_input >= upper)
-        if not (is_on_bound & (upper - lower > 0) & (upper - lower < math.inf)).any():
+        first = next(self._first_inputs())
+        if (central(self._kernel, first) == first).all():
             return ()
         return [(FLATTEN, share, 1, True) for share in (0.3, -0.3)]
 
@@ -138,23 +141,8 @@ class Recovery:
         return bool(cost - figures.cost > 30 * abs(figures.cost) and may_stay)
 
     def _descend_from_plan(self, states: np.ndarray | None, inputs: np.ndarray | None) -> Status:
-        """With no states, it runs the model. With no inputs, it starts from the nominal ones."""
-        kernel, nx = self._kernel, self._kernel.nx
-        plant = len(kernel.stage.dynamics)
-        kernel.start_from(np.concatenate([kernel.state, next(self._first_inputs())]))
-        kernel.forget_scales()
-        if inputs is not None:
-            kernel.w[nx:, :-1] = np.clip(inputs, kernel.lower, kernel.upper).T
-            kernel.w[plant:nx, 1:] = kernel.w[nx:, :-1][list(kernel.stage.remembered)]
-        if states is not None:
-            kernel.w[:plant, 1:] = states[1:].T
-        for stage in range(1, kernel.horizon + 1) if states is None else ():
-            kernel.evaluate()
-            kernel.w[:nx, stage:] = (kernel.w[:nx, stage] + kernel.defect[:, stage])[:, None]
-        kernel.evaluate()
-        kernel.figures.size = 0  # it is in no unit yet
-        kernel.rescale()
-        return self.descend(is_cold=True)
+        place_plan(self._kernel, states, inputs, next(self._first_inputs()))
+        return self.descend(is_cold=True, is_dear=True)
 
     def _first_inputs(self) -> Iterator[np.ndarray]:
         """The nominal input, and others near it: the model may be undefined at that very one."""
@@ -176,10 +164,8 @@ class Recovery:
         """With no swing, starts from the plan that stays at the measured state."""
         kernel = self._kernel
         for first_input in self._first_inputs():
-            if is_central:
-                is_closed = kernel.upper - kernel.lower < math.inf
-                first_input[is_closed] = (kernel.lower[is_closed] + kernel.upper[is_closed]) / 2
-            kernel.start_from(np.concatenate([kernel.state, first_input]))
+            first = central(kernel, first_input) if is_central else first_input
+            kernel.start_from(np.concatenate([kernel.state, first]))
             kernel.forget_scales()
             kernel.evaluate()
             kernel.figures.size = 0  # it is in no unit yet
@@ -189,18 +175,18 @@ class Recovery:
                 sizes = kernel.typical[kernel.nx :] * np.resize([1, -1], len(first_input))
                 kernel.w[kernel.nx :] += swing * self._size() * np.outer(sizes, wave)
                 kernel.roll_out(0.0)
-            self._descent.puts_constraints_first = is_central
-            status = self.descend(curvatures, is_cold=True)
-            self._descent.puts_constraints_first = False
+            status = self.descend(curvatures, is_cold=True, is_dear=is_central)
             if status is not Status.MODEL_UNDEFINED or swing:
                 break
         return status
 
-    def descend(self, curvatures: tuple[float, ...] = FLATTEN, is_cold: bool = False) -> Status:
+    def descend(
+        self, curvatures: tuple[float, ...] = FLATTEN, is_cold: bool = False, is_dear: bool = False
+    ) -> Status:
         kernel = self._kernel
         figures, saddle = kernel.figures, math.inf
         for nudge in _NUDGES:
-            status = self._descent.solve(curvatures, is_cold)
+            status = self._descent.solve(curvatures, is_cold, is_dear)
             if status is not Status.CONVERGED or self.is_minimum():
                 return status
             if (

@@ -85,3 +85,12 @@ def test_a_guess_that_is_of_no_use_leaves_a_cold_start():
 def test_an_undefined_function_is_called_that():
     with pytest.raises(PcmpcError, match=r"'net' is an undefined function.*lookup"):
         mass(dynamics=[v, u + sp.Function("net")(x)])
+
+
+def test_a_plan_of_least_time_is_a_good_guess_for_itself():
+    problem = in_least_time({x: v, v: u}, 20, 1, 1.5)
+    first, second = Controller(problem), Controller(problem)
+    first.step([-5, 0])
+    second.set_guess(*first.plan())
+    assert second.step([-5, 0]).status == "converged"
+    assert second.plan()[1][:, 1].sum() == pytest.approx(first.plan()[1][:, 1].sum(), rel=0.01)
