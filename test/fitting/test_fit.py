@@ -309,6 +309,7 @@ def fit_of_the_slide(pcmpc, bag, model):
     return np.array([[e["value"], e["standard_error"]] for e in result["parameters"].values()]).T
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the readings of x disagree")
 def test_with_a_model_that_lacks_something_runs_agree_within_their_errors(pcmpc):
     fits = [fit_of_the_slide(pcmpc, stage_run(f"bag{seed}", seed), "slide") for seed in range(4)]
