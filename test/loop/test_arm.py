@@ -13,6 +13,7 @@ from pcmpc_ros.models._arm import URDF
 
 FAR = np.array([0.9, 0.5, -0.6, 0.7, -0.5, 0.8])  # in two seconds
 FRICTION = np.array([0.5, 0.5, 0.3, 0.1, 0.1, 0.05])
+pytestmark = pytest.mark.slow
 BOTH = pytest.mark.parametrize("offset_free", [False, True])
 
 

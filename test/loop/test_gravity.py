@@ -8,6 +8,7 @@ from pcmpc_ros import PcmpcError
 from pcmpc_ros.loop.tick import Stop
 
 REAL = {"rotor": 0.02, "friction": np.array([0.5, 0.5, 0.3, 0.1, 0.1, 0.05]), "delay": 1}
+pytestmark = pytest.mark.slow
 BOTH = pytest.mark.parametrize("cancels", [False, True])
 
 

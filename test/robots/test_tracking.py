@@ -14,7 +14,7 @@ from pcmpc_ros.problem.evaluation import PointModel
 from pcmpc_ros.scenario.scenario import Scenario
 from pcmpc_ros.simulation.closed_loop import simulate_pilot
 
-pytestmark = pytest.mark.usefixtures("workdir")
+pytestmark = [pytest.mark.usefixtures("workdir"), pytest.mark.slow]
 
 
 @pytest.mark.parametrize(
