@@ -12,7 +12,7 @@ _COARSEST = 200.0  # times the least noise: a larger step counts only once it ha
 _LASTING = 2  # repeats, as the filter too takes the third for true
 _KEPT, _EVERY = 64, 16  # readings
 _CHANGED = 1.6  # the factor from which a new figure replaces the old
-_MEDIAN_TO_DEVIATION = 1.4826
+MEDIAN_TO_DEVIATION = 1.4826
 _THIRD_DIFFERENCE = math.sqrt(20)  # of white noise, over its deviation
 
 
@@ -82,7 +82,7 @@ class Noise:
             # Motion adds to the first of these, and the model's errors to the second.
             with np.errstate(all="ignore"):
                 rough = np.median(np.abs(np.diff(self._changes, 2))) / _THIRD_DIFFERENCE
-            scatter = _MEDIAN_TO_DEVIATION * min(float(rough), float(np.median(self._errors)))
+            scatter = MEDIAN_TO_DEVIATION * min(float(rough), float(np.median(self._errors)))
             self._scatter = scatter if _CHANGED * self._least < scatter < math.inf else 0.0
 
     def _unwrapped(self, change: float) -> float:

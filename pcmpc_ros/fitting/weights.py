@@ -6,13 +6,13 @@ import warnings
 
 import numpy as np
 
+from pcmpc_ros.estimator.noise import MEDIAN_TO_DEVIATION
 from pcmpc_ros.fitting.stretches import Stretches, is_own
 
 _WILD = 5.0  # deviations
 _ROUGH = 1.7  # times the usual variance. A stretch above that, as after a push, counts less
 _COMMON, _FAR_OUT = 0.9, 9.0  # a share of the stretches, and times the largest variance in it
 _ALIKE = 0.5  # the correlation of errors in a row, above which they are no noise
-_MEDIAN_TO_DEVIATION = 1.4826
 
 
 def reweigh(stretches: Stretches, values: np.ndarray, expects_noise: bool) -> None:
@@ -31,7 +31,7 @@ def reweigh(stretches: Stretches, values: np.ndarray, expects_noise: bool) -> No
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # a stretch may lack a slow sensor
         sizes = np.where(is_there, np.abs(errors) / np.sqrt(freedom), np.nan)
-        typical = _MEDIAN_TO_DEVIATION * np.nanmedian(sizes, axis=1, keepdims=True)
+        typical = MEDIAN_TO_DEVIATION * np.nanmedian(sizes, axis=1, keepdims=True)
         typical = np.fmax(np.fmax(typical, np.nanmedian(typical, axis=0)), samples.least_noise)
         is_good = sizes <= _WILD * typical
         squares, counts = (np.where(is_good, each, 0).sum(1) for each in (errors**2, freedom))
