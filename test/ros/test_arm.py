@@ -37,6 +37,8 @@ def test_a_urdf_and_a_parameter_file_hold_and_move_an_arm_in_mujoco(rig, pcmpc):
     references.publish(JointTrajectory(joint_names=states[0].name[::-1], points=[point]))
     rig.until(lambda: np.abs(states[-1].position - goal).max() < 1e-3 or "safe stop" in run.log)
     assert "safe stop" not in run.log
+    arrived = len(commands)  # a busy machine drops ticks, so they are counted and not timed
+    rig.until(lambda: len(commands) > arrived + 200)
     assert run.end() == 0, run.log
     replayed = pcmpc.json("replay", bag)
     assert replayed["max_input_difference"] <= 1e-9
