@@ -26,7 +26,8 @@ def ur5() -> Trial:
     robot, start = Robot.from_urdf(ur5_file()), np.array([0, -1.2, 1.2, -1, -1, 0])
     goal = start + np.array([1, 0.5, -0.6, 0.7, 0.8, 1])
     holding = robot.gravity.subs(dict(zip(robot.positions, goal, strict=True)))
-    away = robot.positions - sp.Matrix(goal)
+    goals = sp.symbols("goal:6")
+    away = robot.positions - sp.Matrix(goals)
     at_end = 100 * away.dot(away) + robot.velocities.dot(robot.velocities)
     pairs = zip(robot.efforts, holding, strict=True)
     effort = sum(((each - still) / robot.bounds[each][1]) ** 2 for each, still in pairs)
@@ -38,6 +39,7 @@ def ur5() -> Trial:
         "terminal_cost": at_end,
         "sample_time": 0.02,
         "horizon": 20,
+        "parameters": dict(zip(goals, goal, strict=True)),
         "bounds": {each: robot.bounds[each] for each in (*robot.velocities, *robot.efforts)},
     }
     return Trial(statement, [*start, *[0.0] * 6], 60)

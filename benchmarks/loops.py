@@ -30,9 +30,9 @@ def closed_loop(
     states, steps, cost = [np.array(trial.start, dtype=float)], [], 0.0
     costs = PointModel(problem)
     last = np.clip(0.0, *problem.definition.table.input_bounds())
-    for _ in range(trial.steps):
+    for step in range(trial.steps):
         measured = states[-1] + noise * random.standard_normal(len(states[-1]))
-        controller.set_parameters(trial.parameters_at(measured))
+        controller.set_parameters(trial.parameters_at(measured, step))
         steps.append(controller.step(measured))
         if after_step:
             after_step(controller, measured, last, steps[-1])

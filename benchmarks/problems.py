@@ -7,7 +7,7 @@ The chain, the race car and the Furuta pendulum are acados's.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -25,18 +25,20 @@ class Trial:
     steps: int
     ipopt_cost: float | None = None  # in closed loop with no noise, the rate weights included
     lead: float = 0.0  # the parameter `goal` runs from the first state to this far ahead of it
+    courses: dict[str, np.ndarray] = field(default_factory=dict)  # parameters' values, by step
 
     @cached_property
     def problem(self) -> Problem:
         return Problem(**self.statement)
 
-    def parameters_at(self, state: np.ndarray) -> dict[str, np.ndarray]:
-        if not self.lead:
-            return {}
-        return {"goal": state[0] + np.linspace(0, self.lead, self.statement["horizon"] + 1)}
+    def parameters_at(self, state: np.ndarray, step: int = 0) -> dict[str, np.ndarray]:
+        stages = self.statement["horizon"] + 1
+        if self.lead:
+            return {"goal": state[0] + np.linspace(0, self.lead, stages)}
+        return {name: course[step : step + stages] for name, course in self.courses.items()}
 
 
-def _weighted(values: Sequence[Any], weights: Sequence[float]) -> sp.Expr:
+def weighted(values: Sequence[Any], weights: Sequence[float]) -> sp.Expr:
     return sp.Add(*(weight * value**2 for value, weight in zip(values, weights, strict=True)))
 
 
@@ -153,12 +155,12 @@ def chain(masses: int) -> Trial:
         start = start + np.array(numeric(halfway, jerk)) / 1000
     weights = np.ones(len(states))
     weights[len(speeds) : len(places)] = moving
-    away = _weighted([state - at for state, at in zip(states, rest, strict=True)], weights)
+    away = weighted([state - at for state, at in zip(states, rest, strict=True)], weights)
     statement = {
         "states": states,
         "inputs": hand,
         "dynamics": dynamics,
-        "stage_cost": (away + _weighted(hand, [0.01] * 3)) / 5,
+        "stage_cost": (away + weighted(hand, [0.01] * 3)) / 5,
         "terminal_cost": away,
         "sample_time": 0.2,
         "substeps": 2,
@@ -205,8 +207,8 @@ def race_car(track: Callable[[sp.Expr], sp.Expr] = rounded_track) -> Trial:
             forward * sp.cos(slip),
             *rates,
         ],
-        "stage_cost": _weighted([*errors, *rates], [0.05, *[5e-9] * 3, *[5e-4, 2.5e-3] * 2]),
-        "terminal_cost": _weighted(errors, [0.05, 0.1, 1e-10, 1e-10, 5e-5, 2e-5]),
+        "stage_cost": weighted([*errors, *rates], [0.05, *[5e-9] * 3, *[5e-4, 2.5e-3] * 2]),
+        "terminal_cost": weighted(errors, [0.05, 0.1, 1e-10, 1e-10, 5e-5, 2e-5]),
         "sample_time": 0.02,
         "substeps": 3,
         "horizon": 50,
@@ -233,7 +235,7 @@ def furuta() -> Trial:
     inertia[0, 1] = inertia[1, 0] = -shared * sp.cos(pole)
     on_arm = torque - 0.004 * arm_rate - twist * pole_rate - shared * lean * pole_rate**2
     on_pole = twist * arm_rate / 2 - 0.196 * swing * pole_rate + 9.81 * mass * reach * lean
-    away = _weighted(states, [25, 250, 0.5, 0.5])
+    away = weighted(states, [25, 250, 0.5, 0.5])
     statement = {
         "states": states,
         "inputs": [torque],
@@ -255,6 +257,26 @@ def furuta_upright() -> Trial:
         "terminal_constraints": [sp.Eq(s, 0) for s in free.statement["states"]],
     }
     return replace(free, statement=free.statement | ending, ipopt_cost=1044.006)
+
+
+def forest() -> Trial:
+    """A unicycle that finds its way through thirty posts."""
+    states, inputs = (x, y, yaw), (speed, turn) = sp.symbols("x y yaw"), sp.symbols("speed turn")
+    grid = [(row + 1, place - 2 + row % 2 / 2) for row in range(6) for place in range(5)]
+    posts = 1.5 * np.array(grid) + np.random.default_rng(1).uniform(-0.2, 0.2, (len(grid), 2))
+    away = (x - 10.5) ** 2 + (y - 0.5) ** 2
+    statement = {
+        "states": states,
+        "inputs": inputs,
+        "dynamics": [speed * sp.cos(yaw), speed * sp.sin(yaw), turn],
+        "stage_cost": away + weighted(inputs, [1, 0.5]),
+        "terminal_cost": 10 * away,
+        "sample_time": 0.1,
+        "horizon": 40,
+        "bounds": {speed: (-0.2, 1.5), turn: (-1.5, 1.5)},
+        "constraints": [(x - a) ** 2 + (y - b) ** 2 >= 0.25 for a, b in posts.round(2)],
+    }
+    return Trial(statement, [0, 0, 0], 110, 2941.8375)
 
 
 def _one_input(states: Any, drive: sp.Symbol, away: sp.Expr, weight: float, **rest: Any) -> dict:

@@ -16,7 +16,7 @@ from typing import Any
 from tqdm import tqdm
 
 from benchmarks.solvers import figures
-from benchmarks.solvers.export import NOISE, export
+from benchmarks.solvers.export import CASES, export
 
 LONG_RUN = 1.0  # seconds
 
@@ -41,7 +41,7 @@ def main() -> None:
     parser.add_argument("--acados", required=True, help="the Python that has acados")
     parser.add_argument("--crocoddyl", required=True, help="the Python that has Crocoddyl")
     parser.add_argument("--rounds", type=int, default=15)
-    parser.add_argument("--problems", nargs="+", default=list(NOISE), choices=list(NOISE))
+    parser.add_argument("--problems", nargs="+", default=CASES, choices=CASES)
     arguments = parser.parse_args()
     output = Path("build/bench")
     output.mkdir(parents=True, exist_ok=True)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import ctypes
 import hashlib
 import importlib
+import inspect
 import os
 import re
 import subprocess
@@ -70,7 +71,7 @@ def versions() -> str:
 def takes(case: Case, variant: str) -> bool:
     """Generated discrete dynamics beat its own integrator on small models."""
     method, hessian, model, _, _ = VARIANTS[variant]
-    if case.dynamics.count("\n") <= _LARGEST_DISCRETE and case.is_plain:
+    if case.dynamics.count("\n") <= _LARGEST_DISCRETE and case.has_only_input_bounds:
         return model == "DISCRETE"
     return method == "SQP" and (model == "ERK" or hessian == "GAUSS_NEWTON")
 
@@ -79,15 +80,18 @@ def _add_limits(ocp: Any, case: Case, qp_solver: str) -> None:
     far = 1e9 if "QPOASES" in qp_solver else 1e10  # the others take 1e10 for no limit
     limits, model = ocp.constraints, ocp.model
     limits.x0 = np.array(case.start, dtype=float)
-    if np.isfinite(case.lower).all():
-        limits.idxbu = np.arange(len(case.lower))
-        limits.lbu, limits.ubu = np.array(case.lower), np.array(case.upper)
+    if (bounded := np.isfinite(case.lower)).any():
+        limits.idxbu = np.flatnonzero(bounded)
+        limits.lbu, limits.ubu = np.clip([case.lower, case.upper], -far, far)[:, bounded]
+    if count := len(case.input_rows):
+        limits.C, limits.D = np.zeros((count, len(case.start))), np.array(case.input_rows)
+        limits.lg, limits.ug = np.full(count, -far), np.zeros(count)
     if case.state_limits:
         places, lower, upper = np.clip(case.state_limits, -far, far).T
         limits.idxbx = limits.idxbx_e = places.astype(int)
         limits.lbx, limits.ubx = limits.lbx_e, limits.ubx_e = lower, upper
     if case.output_limits:
-        outputs = casadi.vcat(case.function("h", casadi)(model.x, model.u))
+        outputs = casadi.vcat(case.function("h", casadi)(model.x, model.u, ()))
         model.con_h_expr = model.con_h_expr_e = outputs
         limits.lh, limits.uh = limits.lh_e, limits.uh_e = np.clip(case.output_limits, -far, far).T
 
@@ -97,10 +101,13 @@ def _ocp(case: Case, variant: str, name: str) -> Any:
     (nx, nu), ocp = case.sizes, _template.AcadosOcp()
     x, u = casadi.SX.sym("x", nx), casadi.SX.sym("u", nu)
     ocp.model.name, ocp.model.x, ocp.model.u = name, x, u
+    p = casadi.SX.sym("p", len(case.parameter_course[0]) if case.parameter_course else 0)
+    if case.parameter_course:
+        ocp.model.p, ocp.parameter_values = p, np.array(case.parameter_course[0])
     if model == "DISCRETE":
-        ocp.model.disc_dyn_expr = casadi.cse(case.discrete(casadi, casadi.vcat)(x, u))
+        ocp.model.disc_dyn_expr = casadi.cse(case.discrete(casadi, casadi.vcat)(x, u, p))
     else:  # in time that counts in stages
-        ocp.model.f_expl_expr = case.sample_time * casadi.vcat(case.function("f", casadi)(x, u))
+        ocp.model.f_expl_expr = case.sample_time * casadi.vcat(case.function("f", casadi)(x, u, p))
     ocp.dims.N = case.horizon
     cost = ocp.cost
     cost.W, cost.yref = np.diag(case.weights), np.array(case.target)
@@ -121,9 +128,11 @@ def _ocp(case: Case, variant: str, name: str) -> Any:
 
 class Solver:
     def __init__(self, case: Case, variant: str) -> None:
-        recipe = f"{case.dynamics}{case.weights}{variant}{versions()}{Path(__file__).read_text()}"
-        name = f"{re.sub('[()]', '', case.name)}_{hashlib.sha256(recipe.encode()).hexdigest()[:12]}"
-        folder, ocp = Path("build/bench", name).absolute(), _ocp(case, variant, name)
+        set_up = inspect.getsource(_ocp), inspect.getsource(_add_limits), VARIANTS[variant]
+        recipe = repr([case.dynamics, case.weights, case.target, versions(), set_up])
+        name = re.sub("[()]|,.*", "", case.name)  # a goal that moves needs no other code
+        folder = Path("build/bench", f"{name}_{hashlib.sha256(recipe.encode()).hexdigest()[:12]}")
+        folder, ocp = folder.absolute(), _ocp(case, variant, name)
         ocp.code_export_directory = str(folder)
         new = not any(folder.glob("libacados_ocp_solver*.so"))
         folder.mkdir(parents=True, exist_ok=True)
@@ -137,13 +146,16 @@ class Solver:
         )
         self._capsule = ctypes.c_void_p(self._solver.capsule)
 
-    def _set_state(self, state: np.ndarray) -> None:
+    def _set_state(self, state: np.ndarray, step: int) -> None:
+        solver, case = self._solver, self._case
         for side in ("lbx", "ubx"):
-            self._solver.set(0, side, state)
-        for stage, row in enumerate(self._case.targets(state) if self._case.lead else ()):
-            self._solver.set(
-                stage, "yref", row[: len(state)] if stage == self._case.horizon else row
-            )
+            solver.set(0, side, state)
+        for stage, row in enumerate(case.targets(state, step) if case.target_moves else ()):
+            solver.set(stage, "yref", row[: len(state)] if stage == case.horizon else row)
+        for stage, row in enumerate(case.upper_course[step : step + case.horizon]):
+            solver.set(stage, "ubu", np.array(row)[np.isfinite(case.lower)])
+        for stage, row in enumerate(case.parameter_course[step : step + case.horizon]):
+            solver.set(stage, "p", np.array(row))
 
     def start(self, state: np.ndarray) -> np.ndarray:
         solver = self._solver
@@ -151,7 +163,7 @@ class Solver:
         for field, rows in (("x", self._case.first_states), ("u", self._case.first_inputs)):
             for stage, row in enumerate(rows):
                 solver.set(stage, field, np.array(row))
-        self._set_state(state)
+        self._set_state(state, 0)
         if self._is_rti:
             solver.options_set("rti_phase", 0)
         for _ in range(MAX_ITERATIONS if self._is_rti else 1):
@@ -166,7 +178,7 @@ class Solver:
         status = solve(capsule)
         return perf_counter() - began, status
 
-    def step(self, state: np.ndarray) -> tuple:
+    def step(self, state: np.ndarray, step: int) -> tuple:
         solver, horizon = self._solver, self._case.horizon
         for field, count in (("x", horizon + 1), ("u", horizon), ("pi", horizon)):
             for stage, row in enumerate(shifted([solver.get(k, field) for k in range(count)])):
@@ -174,7 +186,7 @@ class Solver:
         for stage in range(1, horizon - 1):  # the first stage's also hold the state's
             solver.set(stage, "lam", solver.get(stage + 1, "lam"))
         preparation = self._timed(1)[0] if self._is_rti else 0.0
-        self._set_state(state)
+        self._set_state(state, step)
         feedback, status = self._timed(2)
         iterations = 1 if self._is_rti else np.ravel(solver.get_stats("sqp_iter"))[0]
         return solver.get(0, "u"), feedback, preparation + feedback, iterations, status == 0

@@ -149,7 +149,7 @@ class Solver:
         self._call()
         return self._input()
 
-    def step(self, state: np.ndarray) -> tuple:
+    def step(self, state: np.ndarray, step: int) -> tuple:
         (nx, nu), given, found = self._case.sizes, self._given, self._found
         for name in ("x", "lam_x"):
             last = found[name]

@@ -11,6 +11,7 @@ import numpy as np
 
 TOLERANCE = 1e-4
 MAX_ITERATIONS = 50
+_FUNCTIONS = ("sin", "cos", "tanh", "exp", "sqrt")
 
 
 @dataclass
@@ -18,7 +19,7 @@ class Case:
     """The stage cost is half of (w - target)' diag(weights) (w - target), for w = (x, u)."""
 
     name: str
-    dynamics: str  # the source of f(x, u) and h(x, u), with every parameter's value written in
+    dynamics: str  # the source of f(x, u, p) and h(x, u, p), with the still parameters written in
     integrator: str
     sample_time: float
     horizon: int
@@ -36,25 +37,39 @@ class Case:
     noise: list[float]
     first_states: list[list[float]]  # a first guess, so that all start at the same minimum
     first_inputs: list[list[float]]
+    input_rows: list[list[float]]  # each of these times the inputs is at most zero
+    # Where they move, for each step of the run and of the last horizon:
+    target_course: list[list[float]]
+    upper_course: list[list[float]]
+    parameter_course: list[list[float]]  # of p
 
     @property
     def sizes(self) -> tuple[int, int]:
         return len(self.start), len(self.lower)
 
     @property
-    def is_plain(self) -> bool:
-        """Whether it has a fixed target, and no limits but the inputs'."""
-        return not (self.lead or self.state_limits or self.output_limits)
+    def has_only_input_bounds(self) -> bool:
+        return not (self.state_limits or self.output_limits or self.input_rows)
 
-    def targets(self, state: np.ndarray) -> np.ndarray:
+    @property
+    def target_moves(self) -> bool:
+        return bool(self.lead or self.target_course)
+
+    @property
+    def is_plain(self) -> bool:
+        return self.has_only_input_bounds and not self.target_moves
+
+    def targets(self, state: np.ndarray, step: int) -> np.ndarray:
         """One row for each stage."""
+        if self.target_course:
+            return np.array(self.target_course[step : step + self.horizon + 1])
         rows = np.tile(self.target, (self.horizon + 1, 1))
         if self.lead:
             rows[:, 0] = state[0] + np.linspace(0, self.lead, self.horizon + 1)
         return rows
 
     def function(self, name: str, library: Any) -> Callable:
-        names = {each: getattr(library, each) for each in ("sin", "cos", "tanh", "exp", "sqrt")}
+        names = {each: getattr(library, each) for each in _FUNCTIONS}
         exec(self.dynamics, names)
         return names[name]
 
@@ -64,14 +79,14 @@ class Case:
         """The next state, computed with this library's functions."""
         f, h = self.function("f", library), self.sample_time / self.substeps
 
-        def following(x: Any, u: Any) -> Any:
+        def following(x: Any, u: Any, p: Any = ()) -> Any:
             if self.integrator == "euler":
-                return x + h * stack(f(x, u))
+                return x + h * stack(f(x, u, p))
             for _ in range(self.substeps):
-                k1 = stack(f(x, u))
-                k2 = stack(f(x + h / 2 * k1, u))
-                k3 = stack(f(x + h / 2 * k2, u))
-                x = x + h / 6 * (k1 + 2 * k2 + 2 * k3 + stack(f(x + h * k3, u)))
+                k1 = stack(f(x, u, p))
+                k2 = stack(f(x + h / 2 * k1, u, p))
+                k3 = stack(f(x + h / 2 * k2, u, p))
+                x = x + h / 6 * (k1 + 2 * k2 + 2 * k3 + stack(f(x + h * k3, u, p)))
             return x
 
         return following

@@ -87,6 +87,6 @@ class Solver:
     def start(self, state: np.ndarray) -> np.ndarray:
         return self._solve(state, self._case.first_states, self._case.first_inputs)[0]
 
-    def step(self, state: np.ndarray) -> tuple:
+    def step(self, state: np.ndarray, step: int) -> tuple:
         last = (np.array(rows.tolist()) for rows in (self._solver.xs, self._solver.us))
         return self._solve(state, *map(shifted, last))

@@ -9,12 +9,14 @@ import numpy as np
 import sympy as sp
 
 from benchmarks.arms import ur5
-from benchmarks.problems import TRIALS, Trial
+from benchmarks.previews import quadruped, swinging
+from benchmarks.problems import TRIALS, Trial, forest
 from benchmarks.solvers.case import Case
 from pcmpc_ros import Controller, Problem
 from pcmpc_ros.graph.calculus import gradient
 from pcmpc_ros.graph.node import ONE, Node, constant, ordered, substituted
 from pcmpc_ros.graph.python_source import python_function
+from pcmpc_ros.problem.definition import Symbolic
 from pcmpc_ros.scenario.scenario import Scenario
 
 # The standard deviation of each state's measurement, in the runs with noise.
@@ -27,24 +29,41 @@ NOISE = {
     "chain(7)": [1e-4],
     "race_car": [1e-4],
     "ur5": [1e-4] * 6 + [2e-3] * 6,
+    "forest": [1e-3],
+    "quadruped": [1e-3],
 }
+# How far each goal swings, in the runs where it moves.
+SWINGS = {
+    "friction": {"target": 0.05},
+    "hicks": {"concentration_target": 0.02},
+    "cartpole": {"target": 0.5},
+    "quadrotor": {f"target_{axis}": 0.5 for axis in "xyz"},
+    "ur5": {f"goal{joint}": 0.2 for joint in range(6)},
+}
+_MOVING = ", moving goal"
+CASES = [case for name in NOISE for case in (name, name + _MOVING)[: 1 + (name in SWINGS)]]
 
 
 @cache
 def problem_and_trial(name: str) -> tuple[Problem, Trial]:
-    if make := {**TRIALS, "ur5": ur5}.get(name):
+    if (still := name.removesuffix(_MOVING)) != name:
+        problem, trial = problem_and_trial(still)
+        return problem, swinging(trial, problem.parameters, SWINGS[still])
+    if make := {**TRIALS, "ur5": ur5, "forest": forest, "quadruped": quadruped}.get(name):
         trial = make()
         return trial.problem, trial
     scenario = Scenario(name)
-    return scenario.problem, Trial(
-        {"horizon": 0}, scenario.simulator.initial_state, scenario.simulator.steps
-    )
+    problem, run = scenario.problem, scenario.simulator
+    return problem, Trial({"horizon": problem.horizon}, run.initial_state, run.steps)
 
 
-def _source(name: str, rows: Sequence[Node], variables: Sequence[Node]) -> str:
+def _source(
+    name: str, rows: Sequence[Node], variables: Sequence[Node], moving: Sequence[Node]
+) -> str:
     """Each distinct operation once, as a peer's own symbolic layer would keep it."""
     names = {each: f"{each.value[0]}[{each.value[1:]}]" for each in variables}
-    lines = [f"def {name}(x, u):"]
+    names |= {each: f"p[{index}]" for index, each in enumerate(moving)}
+    lines = [f"def {name}(x, u, p):"]
     for index, node in enumerate(ordered(rows)):
         if node.is_constant:
             names[node] = f"({node.value!r})"
@@ -70,21 +89,56 @@ def _two_sided(rows: Sequence[Node], variables: Sequence[Node]) -> dict[Node, li
     return limits
 
 
-def _parabolas(cost: Node, variables: Sequence[Node]) -> tuple[np.ndarray, np.ndarray]:
-    """The slope at zero and the curvature, in each variable of a separable quadratic."""
-    slopes = python_function([variables], gradient([cost], [ONE], variables))
-    at_zero, at_one = (np.array(slopes(np.full(len(variables), at))) for at in (0.0, 1.0))
-    return at_zero, at_one - at_zero
+def _slopes(rows: Sequence[Node], form: Symbolic, at: float, values: np.ndarray) -> np.ndarray:
+    """[row, variable, step], with every state and input at this value."""
+    variables = (*form.states, *form.inputs)
+    slopes = [each for row in rows for each in gradient([row], [ONE], variables)]
+    found = python_function([variables, form.parameters], slopes)([at] * len(variables), values)
+    found = np.broadcast_arrays(*found, np.zeros(values.shape[1]))[:-1]
+    return np.reshape(found, (len(rows), len(variables), values.shape[1]))
+
+
+def _input_limits(
+    rows: Sequence[Node], problem: Problem, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of linear rows in the inputs: the upper bounds at each step, and the matrix of the others."""
+    form = problem.definition.symbolic
+    upper = np.tile(problem.definition.table.input_bounds()[1], (values.shape[1], 1))
+    matrix = _slopes(rows, form, 0.0, values)[:, len(form.states) :, 0]
+    at_zero = python_function([form.inputs, form.parameters], rows)([0] * len(form.inputs), values)
+    is_bound = np.count_nonzero(matrix, axis=1) == 1
+    for row in np.flatnonzero(is_bound):
+        upper[:, matrix[row].argmax()] = -at_zero[row] / matrix[row].max()
+    return upper, matrix[~is_bound]
 
 
 def export(name: str) -> Case:
     problem, trial = problem_and_trial(name)
     form, table = problem.definition.symbolic, problem.definition.table
-    values = dict(zip(form.parameters, map(constant, problem.parameters.values()), strict=True))
-    variables = (*form.states, *form.inputs)
-    outputs = _two_sided(substituted([each.row for each in form.constraints], values), variables)
-    cost, terminal_cost = substituted([form.stage_cost, form.terminal_cost], values)
-    slopes, weights = _parabolas(cost, variables)
+    variables, symbols = (
+        (*form.states, *form.inputs),
+        dict(zip(table.rows, form.parameters, strict=True)),
+    )
+    values = np.repeat(table.values[:, :1], trial.steps + problem.horizon + 1, axis=1)
+    declared = values[:, :1].copy()
+    for parameter, course in trial.courses.items():
+        values[table.rows[parameter]] = course
+    moving = [n for n in trial.courses if any(f.depends_on([symbols[n]]) for f in form.dynamics)]
+    still = {
+        symbols[n]: constant(value) for n, value in problem.parameters.items() if n not in moving
+    }
+
+    rows = [each.row for each in form.constraints]
+    outputs = [row for row in rows if row.depends_on(form.states)]
+    limits = _two_sided(substituted(outputs, still), variables)
+    upper, input_rows = _input_limits([row for row in rows if row not in outputs], problem, values)
+    # Each cost is a sum of parabolas, one in each variable.
+    costs = form.stage_cost, form.terminal_cost
+    at_zero = _slopes(costs, form, 0.0, declared)[..., 0]
+    weights, terminal_weights = _slopes(costs, form, 1.0, declared)[..., 0] - at_zero
+    divisors = np.where(weights, weights, np.inf)
+    targets = -_slopes(costs, form, 0.0, values)[0].T / divisors
+
     controller = Controller(problem)
     controller.set_parameters(trial.parameters_at(trial.start))
     controller.step(trial.start)
@@ -92,23 +146,29 @@ def export(name: str) -> Case:
     state_bounds = enumerate(table.limits[:2, : len(form.states), 0].T.tolist())
     return Case(
         name=name,
-        dynamics=_source("f", substituted(form.dynamics, values), variables)
-        + _source("h", list(outputs), variables),
+        dynamics=_source(
+            "f", substituted(form.dynamics, still), variables, [symbols[n] for n in moving]
+        )
+        + _source("h", list(limits), variables, ()),
         integrator=problem.integrator,
         sample_time=problem.sample_time,
         horizon=problem.horizon,
         substeps=problem.substeps,
         weights=weights.tolist(),
-        terminal_weights=_parabolas(terminal_cost, form.states)[1].tolist(),
-        target=(-slopes / weights).tolist(),
+        terminal_weights=terminal_weights[: len(form.states)].tolist(),
+        target=(-at_zero[0] / divisors).tolist(),
         lead=trial.lead,
         lower=table.input_bounds()[0].tolist(),
-        upper=table.input_bounds()[1].tolist(),
+        upper=upper[0].tolist(),
         state_limits=[(index, *pair) for index, pair in state_bounds if np.isfinite(pair).any()],
-        output_limits=[(lower, upper) for lower, upper in outputs.values()],
+        output_limits=[(lower, upper) for lower, upper in limits.values()],
         start=list(trial.start),
         steps=trial.steps,
-        noise=NOISE[name],
+        noise=NOISE[name.removesuffix(_MOVING)],
         first_states=states.tolist(),
         first_inputs=inputs.tolist(),
+        input_rows=input_rows.tolist(),
+        target_course=targets.tolist() if trial.courses else [],
+        upper_course=upper.tolist() if (upper != upper[0]).any() else [],
+        parameter_course=values[[table.rows[n] for n in moving]].T.tolist() if moving else [],
     )

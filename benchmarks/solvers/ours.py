@@ -37,13 +37,13 @@ class Solver:
         self._controller.reset()
         return self._controller.step(state).input
 
-    def step(self, state: np.ndarray) -> tuple:
-        controller, moved = self._controller, self._trial.parameters_at(state)
+    def step(self, state: np.ndarray, step: int) -> tuple:
+        controller, moved = self._controller, self._trial.parameters_at(state, step)
         began = perf_counter()
         controller.prepare()
         arrived = perf_counter()
         if moved:
             controller.set_parameters(moved)
-        step = controller.step(state)
+        made = controller.step(state)
         done = perf_counter()
-        return step.input, done - arrived, done - began, step.corrections, step.converged
+        return made.input, done - arrived, done - began, made.corrections, made.converged

@@ -1,7 +1,7 @@
 """Runs closed loops on request. Requests and answers are lines of JSON.
 
 A family's module has VARIANTS, versions(), takes(case, variant), and Solver(case, variant) with
-start(state) and step(state). step() times itself, and returns the input, the feedback time,
+start(state) and step(state, step). step() times itself, and returns the input, the feedback time,
 the whole time, the iterations and whether it converged.
 """
 
@@ -31,11 +31,11 @@ def closed_loop(case: Case, solver: Any, seed: int | None) -> dict[str, Any]:
             if step == 0:
                 command = solver.start(measured)
             else:
-                command, *figures = solver.step(measured)
+                command, *figures = solver.step(measured, step)
                 rows.append([float(figure) for figure in figures])
-            target = case.targets(measured)[0] if case.lead else case.target
+            target = case.targets(measured, step)[0] if case.target_moves else case.target
             cost += np.dot(case.weights, (np.append(state, command) - target) ** 2) / 2
-            state = plant(state, command)
+            state = plant(state, command, *case.parameter_course[step : step + 1])
     except (OverflowError, ValueError):  # the loop diverged
         cost = np.inf
     gc.enable()
