@@ -39,7 +39,7 @@ sanitize: $(VENV)/.installed-test
 	PCMPC_CFLAGS="-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all" \
 	LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
 	ASAN_OPTIONS=detect_leaks=0 $(BIN)/python -m pytest -n 2 -m "not slow" -k "not ipopt" \
-		$(or $(SANITIZED),test/kernel test/solver)
+		$(or $(SANITIZED),test/backends test/solver)
 
 # With ACADOS_SOURCE_DIR set, the peer is the acados installed there, and not the wheel's.
 ACADOS := .venv-acados$(if $(ACADOS_SOURCE_DIR),-source)
@@ -69,7 +69,7 @@ $(VENV)/.installed-lint: $(VENV)/.installed-test
 .venv-casadi/.installed: PEER := casadi
 .venv-acados/.installed: PEER := comma-deps-acados scipy matplotlib cython setuptools
 .venv-acados-source/.installed: PEER := casadi scipy matplotlib cython setuptools Deprecated
-.venv-robots/.installed: PEER := crocoddyl example-robot-data pin scipy sympy
+.venv-robots/.installed: PEER := crocoddyl example-robot-data pin pyyaml scipy sympy
 $(addsuffix /.installed,.venv-casadi .venv-acados .venv-acados-source .venv-robots):
 	$(PYTHON) -m venv $(@D)
 	touch $(@D)/COLCON_IGNORE

@@ -20,7 +20,7 @@ setup(
         NAME: ["py.typed"],
         f"{NAME}.reports": ["report.html"],
         f"{NAME}.cli": ["template/*"],
-        f"{NAME}.kernel": ["csrc/*"],
+        f"{NAME}.backends.c": ["csrc/*"],
         f"{NAME}.models": ["*.urdf"],
     },
     data_files=[

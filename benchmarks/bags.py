@@ -32,7 +32,7 @@ def recording(path: Path, pilot: Pilot) -> Iterator[Any]:
 
     def record(tick: Tick, plan: tuple | None = None) -> None:
         contents = [tick.measured, tick.input, tick.encode()]
-        if pilot.controller.tracker.has_plan:
+        if pilot.controller.has_plan:
             contents.append(encode_plan(tick, *(plan or pilot.controller.plan())))
         for topic, data in zip(TOPICS, contents, strict=False):
             message = store.types[ARRAY](layout, np.array(data))

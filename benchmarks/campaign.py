@@ -15,11 +15,11 @@ import numpy as np
 from benchmarks.audit import Audit
 from benchmarks.problems import TRIALS
 from pcmpc_ros import Controller, Estimator, Problem
-from pcmpc_ros.kernel.motion import Motion
+from pcmpc_ros.backends.base import METHODS
+from pcmpc_ros.backends.motion import Motion
 from pcmpc_ros.references import make_reference
 from pcmpc_ros.reports.wording import aligned, counts
 from pcmpc_ros.scenario.scenario import Scenario
-from pcmpc_ros.solver.controller import METHODS
 
 STEPS = 100
 CHANCE = 0.02  # of a kick at each step, and of a jump
@@ -115,7 +115,8 @@ def run_trial(name: str, seed: int, tally: Tally, filters: bool = False) -> None
         tally.bad_inputs += not ((lower <= step.input) & (step.input <= upper)).all()
         commands.append(step.input)
         if step.status == "converged":  # a relaxed one has no single right answer
-            errors.append(np.abs(audit.tight_input(controller, measured) - step.input))
+            last = commands[-2] if len(commands) > 1 else None
+            errors.append(np.abs(audit.tight_input(controller, measured, last) - step.input))
         state = model.advance(state, grip * step.input, values)
     ranges = np.where(np.isfinite(upper - lower), upper - lower, np.ptp(commands, axis=0))
     shares = np.max(np.reshape(errors, (-1, len(ranges))) / ranges, axis=1)

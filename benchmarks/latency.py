@@ -22,7 +22,7 @@ from std_msgs.msg import Float64MultiArray
 
 from benchmarks.nodes import CONTROLLER, LOCAL, running
 from pcmpc_ros import models
-from pcmpc_ros.kernel.motion import Motion
+from pcmpc_ros.backends.motion import Motion
 from pcmpc_ros.reports.wording import aligned
 from pcmpc_ros.scenario.scenario import shipped_file
 

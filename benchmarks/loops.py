@@ -11,7 +11,7 @@ import sympy as sp
 
 from benchmarks.problems import Trial
 from pcmpc_ros import Controller
-from pcmpc_ros.kernel.motion import Motion
+from pcmpc_ros.backends.motion import Motion
 from pcmpc_ros.problem.evaluation import PointModel
 from pcmpc_ros.problem.parameters import RATE_WEIGHT
 
@@ -36,7 +36,7 @@ def closed_loop(
         steps.append(controller.step(measured))
         if after_step:
             after_step(controller, measured, last, steps[-1])
-        table, command = controller.feed.table, steps[-1].input
+        table, command = controller.table, steps[-1].input
         weights = table.limits[RATE_WEIGHT, len(measured) :, 0]
         cost += costs.stage_cost(states[-1], command, table.values[:, 0])
         cost += np.sum(weights * ((command - last) / problem.sample_time) ** 2)

@@ -71,7 +71,7 @@ class ServoBench(Bench):
     def share_of_limits(self) -> float:
         """The most that any command's speed or acceleration has taken of its limit."""
         period, shares = self.pilot.settings.period, [0.0]
-        _, fastest, hardest = self.pilot.controller.feed.table.limits[1, :, 0].reshape(3, -1)
+        _, fastest, hardest = self.pilot.controller.table.limits[1, :, 0].reshape(3, -1)
         for commands in self.commanded():
             speeds = (
                 commands if self.interface == "velocity" else np.diff(commands, axis=0) / period

@@ -19,8 +19,8 @@ import numpy as np
 import sympy as sp
 
 from pcmpc_ros import Controller, Estimator, Problem
-from pcmpc_ros.kernel.batch import Batch
-from pcmpc_ros.kernel.motion import Motion
+from pcmpc_ros.backends.batch import Batch
+from pcmpc_ros.backends.motion import Motion
 from pcmpc_ros.problem.readings import expressions_of
 
 

@@ -65,7 +65,7 @@ def run_messages(source, edit=None, between_ticks=None, **overrides):
 
     def record(tick):
         messages.append(("/pcmpc_controller/tick", ARRAY, numbers(tick.encode())))
-        if pilot.controller.tracker.has_plan:
+        if pilot.controller.has_plan:
             plan = encode_plan(tick, *pilot.controller.plan())
             messages.append(("/pcmpc_controller/prediction", ARRAY, numbers(plan)))
         if between_ticks:

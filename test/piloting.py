@@ -3,7 +3,7 @@
 import numpy as np
 from bag_making import build, header
 
-from pcmpc_ros.kernel.motion import Motion
+from pcmpc_ros.backends.motion import Motion
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.messages.rotations import set_euler_angles
 from pcmpc_ros.messages.state_tracker import Measurement

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from pcmpc_ros.backends.base import Allowance
+from pcmpc_ros.backends.result import Status
 from pcmpc_ros.bags.recorded_model import as_recorded, is_recorded_model, require_same_shape
 from pcmpc_ros.bags.recording import ControllerRecording, Recording
 from pcmpc_ros.errors import unknown
@@ -24,7 +26,6 @@ from pcmpc_ros.problem.loads import as_solved
 from pcmpc_ros.scenario.sections import qualified
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import is_setting, parse
-from pcmpc_ros.solver.result import Status
 
 # The rest shaped the recorded states and parameters, and cannot be changed after the fact.
 CHANGEABLE = (
@@ -140,12 +141,12 @@ class Replay:
     def _decided(self, recorded: Tick, measurement: Measurement | None) -> Tick | None:
         controller = self._pilot.controller
         controller.prepare()
-        limits = controller.tracker.limits
+        allowance = controller.allowance
         was_timed = self._pilot.settings.time_budget or recorded.status is Status.TIME_LIMIT
         if was_timed and recorded.status and not self._changes:
-            controller.tracker.limits = recorded.corrections, recorded.corrections
+            controller.allowance = Allowance(recorded.corrections, recorded.corrections)
         tick = self._pilot.decide(recorded.time, measurement)
-        controller.tracker.limits = limits
+        controller.allowance = allowance
         return tick
 
     def _set_parameters(self, values: np.ndarray) -> None:

@@ -41,11 +41,15 @@ def function(name: str, reads: Sequence[str], writes: Sequence[str], lines: Iter
 
 
 class Printer:
-    """`pieces` collects the parts of long functions, each to be compiled by itself."""
+    """`pieces` collects the parts of long functions, each to be compiled by itself.
 
-    def __init__(self, places: Mapping[Node, str], tables: Sequence[str]) -> None:
+    They pass values on in the caller's scratch. `tables` says where each one's data begins.
+    """
+
+    def __init__(self, places: Mapping[Node, str], tables: Mapping[str, int]) -> None:
         self._places, self._tables = dict(places), tables
         self.pieces: list[str] = []
+        self.scratch_size = 1
 
     def function(
         self,
@@ -67,7 +71,7 @@ class Printer:
         nodes = [node for node in ordered(n for _, n in targets + results) if node.args]
         self._places.update({seed: f"seed[{i}]" for i, seed in enumerate(entries.seeds)})
         if not results and len(nodes) <= _LONGEST_WHOLE:
-            return function(name, reads, writes, self._statements(nodes, targets, {}))
+            return function(name, reads, [*writes, "t"], self._statements(nodes, targets, {}))
 
         mask = sum(seed.mask for seed in entries.seeds)
         once = _cut([node for node in nodes if not node.mask & mask], targets)
@@ -77,17 +81,17 @@ class Printer:
         declarations, calls = [], []
         for piece, its_targets in once + repeated:
             head = _signature(f"piece_{len(self.pieces)}", *arrays)
-            declarations.append(f'\n__attribute__((visibility("hidden"))) {head};')
+            declarations.append(f"\nACROSS_FILES {head};")
             calls.append(f"piece_{len(self.pieces)}({', '.join(arrays[0] + arrays[1])});")
             self.pieces.append(
                 declarations[-1][:-1] + _braced(self._statements(piece, its_targets, shared))
             )
-        # One buffer serves all callers, as the kernels keep the interpreter's lock.
-        lines = [f"static vec t[{len(shared) + 1}], result[{len(entries.results) + 1}];"]
-        lines += [f"vec seed[{len(entries.seeds) + 1}] = {{0}};", *calls[: len(once)]]
+        self.scratch_size = max(self.scratch_size, len(shared))
+        lines = [f"vec result[{len(entries.results) + 1}];"]
+        lines += [f"vec seed[{len(entries.seeds) + 1}] = {{{{0}}}};", *calls[: len(once)]]
         if results:
             lines += _sweep(array, entries, index_of, calls[len(once) :])
-        return "".join(declarations) + function(name, reads, writes, lines)
+        return "".join(declarations) + function(name, reads, [*writes, "t"], lines)
 
     def _statements(
         self, nodes: Sequence[Node], targets: Sequence[tuple[str, Node]], shared: Mapping[Node, int]
@@ -121,7 +125,7 @@ class Printer:
             return _power(node.args[1], *arguments)
         if hasattr(node.func, "digest"):
             orders, points = [*node.func.orders, 0][:2], [*arguments, "splat(0)"][:2]
-            data = f"pcmpc_tables[{self._tables.index(node.func.digest)}]"
+            data = f"TABLES + {self._tables[node.func.digest]}"
             return f"vec_lookup({data}, {points[0]}, {points[1]}, {orders[0]}, {orders[1]})"
         return f"vec_{node.func.__name__.lower()}({', '.join(arguments)})"
 

@@ -25,7 +25,7 @@ def cache_folder() -> Path:
 @cache
 def _generator_hash() -> str:
     digest = hashlib.sha256(sp.__version__.encode())
-    for pattern in ("graph/*.py", "problem/*.py", "codegen/*.py", "kernel/csrc/*"):
+    for pattern in ("graph/*.py", "problem/*.py", "codegen/*.py", "backends/c/csrc/*"):
         for path in sorted(_PACKAGE.glob(pattern)):
             digest.update(path.read_bytes())
     return digest.hexdigest()

@@ -1,4 +1,4 @@
-"""Compiles the C kernel with a generated model into a cached shared library."""
+"""Compiles the C sources with a generated model into a cached shared library."""
 
 from __future__ import annotations
 
@@ -16,8 +16,8 @@ from pcmpc_ros.codegen.progress import Progress
 from pcmpc_ros.codegen.transcription import Transcription
 from pcmpc_ros.errors import PcmpcError
 
-_SOURCES = Path(__file__).parent.parent / "kernel" / "csrc"
-_COMPANIONS = {"kernel.c": ["factorize.c"]}
+_SOURCES = Path(__file__).parent.parent / "backends" / "c" / "csrc"
+_COMPANIONS = {"binding.c": ["factorize.c"]}
 # No -ffast-math: the solver relies on seeing NaN.
 FLAGS = ("-std=gnu11", "-O2", "-fno-math-errno", "-ffp-contract=fast", "-fPIC")
 _NATIVE = {"x86_64": ["-march=native"], "aarch64": ["-mcpu=native"]}

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from pcmpc_ros.codegen.around import Around, around_stages
 from pcmpc_ros.graph.functions import Choose
 from pcmpc_ros.graph.node import ZERO, Node, apply, constant, total, variable
 from pcmpc_ros.graph.norms import as_ball, as_cone, with_norms_defined
@@ -40,9 +41,11 @@ class Transcription:
     has_curvature: bool = True  # whether second derivatives are wanted
     cones: tuple[tuple[int, slice], ...] = ()  # the first of each one's two rows, and its entries'
     on_inputs: tuple[int, ...] = ()  # the firm rows that have inputs alone
+    around: Around | None = None  # for a whole step
 
     def roots(self) -> list[Node]:
-        return [*self.dynamics, self.cost, *self.constraints, *self.prices]
+        around = self.around.roots() if self.around else ()
+        return [*self.dynamics, self.cost, *self.constraints, *self.prices, *around]
 
     @property
     def hard_count(self) -> int:
@@ -102,12 +105,13 @@ def transcribe(problem: Problem) -> Transcription:
     rate_cost = sum(weight * (change[i] / period) ** 2 for i, weight in limits.rate_weight.items())
 
     cost = apply(Choose, last, form.terminal_cost, form.stage_cost + rate_cost)
-
+    remembered = tuple(index - plant_states for index in previous)
+    around = around_stages(problem, remembered)
     return Transcription(
         variables=(*form.states, *previous.values(), *form.inputs),
         parameters=(*form.parameters, *cones.directions, first, last),
         dynamics=tuple(with_norms_defined(form.dynamics)),
-        remembered=tuple(index - plant_states for index in previous),
+        remembered=remembered,
         cost=with_norms_defined([cost])[0],
         constraints=tuple(with_norms_defined(list(map(where_it_applies, rows, has_input)))),
         rows=tuple(rows),
@@ -118,17 +122,18 @@ def transcribe(problem: Problem) -> Transcription:
         has_input=has_input,
         scheme=scheme_of(problem),
         horizon=problem.horizon,
-        fingerprint=problem.definition.fingerprint,
+        fingerprint=f"{problem.definition.fingerprint} {around.fingerprint}",
         cones=tuple(
             (len(hard) + row, slice(limit_count + begin, limit_count + end))
             for row, begin, end in cones.places
         ),
         on_inputs=tuple(row for row in firm_rows if not written[row].depends_on(form.states)),
+        around=around,
     )
 
 
 class _Cones:
-    """The firm constraints, with each that bounds a norm restated as kernel/csrc/cones.h says."""
+    """The firm constraints, with each that bounds a norm restated as csrc/cones.h says."""
 
     def __init__(
         self, constraints: Sequence[Constraint], states: Sequence[Node], inputs: Sequence[Node]

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pcmpc_ros.backends.motion import Motion
 from pcmpc_ros.graph.node import Node
-from pcmpc_ros.kernel.motion import Motion
 from pcmpc_ros.problem import Problem
 
 _GATE, _PATIENCE = 36.0, 2  # as in csrc/filter.c
@@ -32,7 +32,7 @@ class Core:
         nw, nc, library = len(motion.w), len(outputs), motion.library
         ends = np.cumsum([nw * nw, nc, nc, 1, nc, nc, nc, nw, nw, nw, nw, nw])
         if library:
-            memory = np.ndarray(ends[-1], float, library.memory, library.numbers("offset", 1)[0])
+            memory = np.ndarray(ends[-1], float, library.memory, library.number("offset"))
             self.predict, self.finish = map(library.operation, ("predict", "finish"))
             self.correct = library.operation("correct", int)
         else:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcmpc_ros.kernel.motion import Motion
+from pcmpc_ros.backends.motion import Motion
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.evaluation import PointModel
 from pcmpc_ros.problem.parameters import ParameterTable

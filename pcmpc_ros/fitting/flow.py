@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from pcmpc_ros.backends.batch import Batch
 from pcmpc_ros.bags.history import History
 from pcmpc_ros.graph.node import Node
-from pcmpc_ros.kernel.batch import Batch
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.problem import Problem
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pcmpc_ros.kernel.motion import Motion
+from pcmpc_ros.backends.motion import Motion
 from pcmpc_ros.loop.commands import CommandHistory
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import Measurement

@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from pcmpc_ros.backends.result import Step
 from pcmpc_ros.loop.delay import DelayCompensator
 from pcmpc_ros.loop.guards import Finding, FollowingGuard, SpeedGuard, VelocityGuard
 from pcmpc_ros.loop.supervisor import Mode
 from pcmpc_ros.loop.tick import Tick
 from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.input_limits import InputLimits
 from pcmpc_ros.problem.nominal import NominalInput
 from pcmpc_ros.references.base import Reference
 from pcmpc_ros.settings.controller import ControllerSettings
-from pcmpc_ros.solver.feed import Feed
-from pcmpc_ros.solver.result import Step
+from pcmpc_ros.solver.controller import Controller
 
 
 class Machine:
@@ -33,11 +34,12 @@ class Machine:
     #: The parameters that it sets itself.
     learned: tuple[str, ...] = ()
 
-    def __init__(self, problem: Problem, settings: ControllerSettings, feed: Feed) -> None:
-        self._settings, self._feed = settings, feed
+    def __init__(self, problem: Problem, settings: ControllerSettings, solver: Controller) -> None:
+        self._settings, self._solver = settings, solver
         self._delay = DelayCompensator(problem, settings) if settings.compensate_delay else None
         self._held = np.isin(problem.input_names, settings.hold_inputs)
-        self._nominal = feed.nominal = NominalInput(problem, settings.hold_inputs)
+        self._nominal = NominalInput(problem, settings.hold_inputs)
+        self.input_limits = InputLimits(problem)
         # The inputs whose value at rest depends on where the machine is.
         self._placed = self._held | self._nominal.is_expression
         self._following = FollowingGuard(problem, settings)
@@ -68,7 +70,7 @@ class Machine:
         """Whether the machine does what was planned."""
         if self._velocities.is_on and (finding := self._velocities.judge(reading)):
             return finding
-        return self._judge_plan(reference, self._feed.table.limits[:2, :, 0])
+        return self._judge_plan(reference, self._solver.table.limits[:2, :, 0])
 
     def _judge_plan(self, reference: Reference, limits: np.ndarray) -> Finding | None:
         state, self._solved_for = self._solved_for, None
@@ -78,7 +80,7 @@ class Machine:
         if self._speeds.is_on and (finding := self._speeds.judge(state, limits)):
             return finding
         if self._following.is_on:
-            return self._following.judge(state, self._feed.table, reference.is_moving)
+            return self._following.judge(state, self._solver.table, reference.is_moving)
         return None
 
     def is_late(self, now: int) -> bool:
@@ -95,12 +97,12 @@ class Machine:
 
     def ahead(self, now: int, measurement: Measurement) -> tuple[np.ndarray, int]:
         """The state to solve for, and its time."""
-        state = self._feed.unwrapped(measurement.state)
+        state = self._solver.unwrapped(measurement.state)
         if not self._delay:
             return state, now
         if self.last_input is None or (self._is_starting() and self._placed.any()):
             self._delay.assume(self._input_at_start(state))
-        values = self._feed.table.values[:, 0]
+        values = self._solver.table.values[:, 0]
         state = self._delay.predict(measurement._replace(state=state), now, values)
         return state, now + self._delay.delay
 
@@ -116,6 +118,8 @@ class Machine:
         applied = self._input_at_start(state) if self._is_starting() else self.last_input
         if self.last_state is None:
             self.last_input, self.last_state = applied, state
+        if self._settings.hold_inputs and not self._solver.has_plan:
+            self._solver.set_nominal_input(self._nominal.at(state, self._solver.table))
         self._solved_for = state
         return applied
 
@@ -149,11 +153,11 @@ class Machine:
 
     def safe_input(self, after: np.ndarray | None = None) -> np.ndarray:
         """The constant input for a stop: now, or once the command `after` has gone out."""
-        table, last = self._feed.table, self.last_input if after is None else after
+        table, last = self._solver.table, self.last_input if after is None else after
         assert last is not None
         stated = self._settings.safe_input
         safe = self._input_at_rest() if stated is None else np.array(stated)
-        return self._feed.confined(np.clip(np.where(self._held, last, safe), *table.input_bounds()))
+        return self.input_limits.confined(np.where(self._held, last, safe), table)
 
     def safe_command(self, after: Tick | None = None) -> list[float]:
         """What a watchdog is to send: now, or once this tick's command has gone out."""
@@ -161,7 +165,7 @@ class Machine:
 
     def _input_at_rest(self) -> np.ndarray:
         assert self.last_state is not None
-        return self._nominal.stated(self.last_state, self._feed.table)
+        return self._nominal.stated(self.last_state, self._solver.table)
 
     def _is_starting(self) -> bool:
         return self.last_state is None or not self._was_planned
@@ -170,7 +174,7 @@ class Machine:
         """What the plant is taken to have got so far. It may have been moved during a stop."""
         if self.last_input is not None and not self._placed.any():
             return self.last_input
-        at_rest = self._nominal.at(state, self._feed.table)
+        at_rest = self._nominal.at(state, self._solver.table)
         if self.last_input is None:
             return at_rest
         return np.where(self._placed, at_rest, self.last_input)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from pcmpc_ros.backends.base import Allowance
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.loop.arm.arm import Arm
 from pcmpc_ros.loop.guards import Finding
@@ -35,8 +36,8 @@ def _machine_for(
     if is_servo(problem):
         return Servo(problem, settings, solver, is_judging)
     if is_arm(problem):
-        return Arm(problem, settings, solver.feed, is_judging)
-    return Machine(problem, settings, solver.feed)
+        return Arm(problem, settings, solver, is_judging)
+    return Machine(problem, settings, solver)
 
 
 class Pilot:
@@ -64,9 +65,9 @@ class Pilot:
             settings.scaling,
         )
         self.controller.set_parameters(settings.parameters)
-        self._feed = feed = self.controller.feed
         self.machine = _machine_for(problem, settings, self.controller, is_judging)
-        self._has_rates = bool(feed.remembered)
+        limits = problem.definition.symbolic.limits
+        self._has_rates = bool(limits.rate or limits.rate_weight)
         self._unknown_state = np.full(len(problem.states), np.nan)
         self._sequence = 0
         #: Seconds. Once commands are live, no solve may keep the next one waiting for longer.
@@ -86,7 +87,7 @@ class Pilot:
             if self.reference.goals.perishes(name) and self.supervisor.is_active:
                 self._require_control()
         self.settings.check_safe_input_against(
-            self._feed.input_limits, self._feed.table.changed(values)
+            self.machine.input_limits, self.controller.table.changed(values)
         )
         self._change(values)
         self.reference.goals.set(values)
@@ -166,17 +167,14 @@ class Pilot:
 
     def prepare(self) -> None:
         """The next tick's work that needs no state."""
-        effort = self.controller.tracker.effort
-        effort.deadline = perf_counter() + self.longest_solve
+        self._allow_time()
         self.controller.prepare()
-        effort.deadline = math.inf
 
-    def _budget(self) -> float | None:
-        is_live = self.machine.last_state is not None
-        most = min(
-            self.settings.time_budget or math.inf, self.longest_solve if is_live else math.inf
-        )
-        return None if most == math.inf else most
+    def _allow_time(self) -> None:
+        is_live, budget = self.machine.last_state is not None, self.settings.time_budget or math.inf
+        seconds = min(budget, self.longest_solve) if is_live else budget
+        if (allowance := self.controller.allowance)[2:] != (seconds, self.longest_solve):
+            self.controller.allowance = Allowance(*allowance[:2], seconds, self.longest_solve)
 
     def _report(self, event: Event, stop: Stop = Stop.NONE, cause: str = "") -> None:
         order = self.supervisor.on(event, stop)
@@ -192,11 +190,11 @@ class Pilot:
 
     def _change(self, values: Mapping[str, Any]) -> ParameterTable:
         if values:
-            table = self._feed.table.changed(values)
-            if table.limits is not self._feed.table.limits:
+            table = self.controller.table.changed(values)
+            if table.limits is not self.controller.table.limits:
                 self.settings.check_safe_input(self.problem, table)
-            self._feed.table = table
-        return self._feed.table
+            self.controller.table = table
+        return self.controller.table
 
     def _judge(self, now: int, reading: Measurement) -> None:
         supervisor, machine = self.supervisor, self.machine
@@ -226,7 +224,7 @@ class Pilot:
             return reading
         if self.machine.has_jumped():
             self.observer.interrupt()
-        estimate = self.observer.estimate(reading, self._feed.table)
+        estimate = self.observer.estimate(reading, self.controller.table)
         with suppress(PcmpcError):  # values that would make a limit impossible are not passed on
             self._change(self.observer.learned())
         return estimate
@@ -239,7 +237,7 @@ class Pilot:
             rest = machine.resting(state)
             reference.advance(acts_at, rest, estimate.frame, is_starting, self._change)
             machine.shape(state, reference)
-        self.controller.budget = self._budget()
+        self._allow_time()
         applied = machine.begin_step(state)
         step = self.controller.step(state, applied_input=applied if self._has_rates else None)
         if supervisor.bears(step.converged):
@@ -252,7 +250,7 @@ class Pilot:
         else:
             self._report(supervisor.event_for(Stop.SOLVER_FAILURES), Stop.SOLVER_FAILURES)
             command, state = self._stop_command(now) or (machine.safe_input(), state)
-        values, counts = self._feed.table.values, (step.corrections, step.factorizations)
+        values, counts = self.controller.table.values, (step.corrections, step.factorizations)
         return Tick(
             self._sequence, now, self.stop, command, values, state, state, step.status,
             step.residual, *counts,
@@ -270,7 +268,7 @@ class Pilot:
             self.controller.reset()
             command, state = self._stop_command(now) or (machine.safe_input(), state)
             stop = supervisor.stop
-        return Tick(self._sequence, now, stop, command, self._feed.table.values, state, state)
+        return Tick(self._sequence, now, stop, command, self.controller.table.values, state, state)
 
     def _stop_command(self, now: int, has_state: bool = True) -> Any:
         """A command under feedback with its state, or None where there is no such thing."""
@@ -290,7 +288,7 @@ class Pilot:
         return self.halt(now, Stop.STALE_STATE)
 
     def _blind_tick(self, now: int, command: np.ndarray, state: np.ndarray) -> Tick:
-        values, unknown = self._feed.table.values, self._unknown_state
+        values, unknown = self.controller.table.values, self._unknown_state
         tick = Tick(self._sequence, now, self.stop, command, values, unknown, state)
         tick.readings = self.observer.record(None, now) if self.observer else None
         return tick

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from pcmpc_ros.backends.result import Status
 from pcmpc_ros.messages.adapters import NANOSECONDS
-from pcmpc_ros.solver.result import Status
 
 PLAIN_FORMAT, ESTIMATED_FORMAT = 1, 2
 # Bags hold these codes and columns, so new ones go at the end.

@@ -10,6 +10,9 @@ from pcmpc_ros.graph.calculus import forward
 from pcmpc_ros.graph.node import ONE, ZERO
 from pcmpc_ros.graph.norms import with_norms_defined
 from pcmpc_ros.graph.python_source import python_function
+from pcmpc_ros.problem.constraints import Constraint
+from pcmpc_ros.problem.definition import Symbolic
+from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.problem.statement import Problem
 
 _MOST_STEPS = 100
@@ -17,14 +20,18 @@ _ROUNDING = 1e-10  # of the size of a constraint's terms
 _LENGTHS = 2.0 ** np.arange(-40, 40, 0.25)  # along which the set's width is sought
 
 
+def rows_on_inputs(form: Symbolic) -> list[Constraint]:
+    """The firm ones, each as inequalities."""
+    own = [c for c in form.constraints if c.price is None and not c.row.depends_on(form.states)]
+    return own + [c._replace(row=-c.row, opposite=c.row) for c in own if c.is_equality]
+
+
 class InputLimits:
     """It is false where there are none. `values` are the parameters' at the first stage."""
 
     def __init__(self, problem: Problem) -> None:
         form = problem.definition.symbolic
-        own = [c for c in form.constraints if c.price is None and not c.row.depends_on(form.states)]
-        own += [each._replace(row=-each.row, opposite=each.row) for each in own if each.is_equality]
-        relations = problem.definition.relations
+        own, relations = rows_on_inputs(form), problem.definition.relations
         self._relations = [relations.get(c.row, relations.get(c.opposite or c.row)) for c in own]
         if not own:
             return
@@ -78,6 +85,11 @@ class InputLimits:
             point = np.clip(point + step * sizes, lower, upper)
             largest = np.maximum(largest, np.abs(point / sizes).max() * sizes)
         return command
+
+    def confined(self, command: np.ndarray, table: ParameterTable) -> np.ndarray:
+        """Within the bounds, and within these constraints if they can be met there."""
+        bounds = table.input_bounds()
+        return self.nearest(np.clip(command, *bounds), table.values[:, 0], bounds)
 
     @np.errstate(all="ignore")
     def widths(self, inside: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -53,7 +53,7 @@ class ParameterTable:
     rows: dict[str, int]
     values: np.ndarray  # parameter, stage
     limits: np.ndarray  # kind of limit, state or input, stage
-    _signs: dict[str, str]
+    signs: dict[str, str]
     _variable_names: Sequence[str]
     _state_count: int
     _limit_places: list[tuple[int, int]]
@@ -85,7 +85,7 @@ class ParameterTable:
             rows={name: row for row, name in enumerate(defaults)},
             values=np.zeros((len(defaults), horizon + 1)),
             limits=open_limits,
-            _signs={
+            signs={
                 name: sign
                 for name, symbol in symbols.items()
                 for sign in reversed(_SIGNS)
@@ -112,7 +112,7 @@ class ParameterTable:
             is_plain = type(value) is float or (
                 type(value) is np.ndarray and value.shape == stages and value.dtype.kind == "f"
             )
-            needs_check = not is_plain or name in self._signs
+            needs_check = not is_plain or name in self.signs
             values[self.rows[name]] = self._checked(name, value) if needs_check else value
             limits_change |= self.rows[name] in self._limit_rows
         if not np.isfinite(values).all():  # one test for all, as a reference sets many each tick
@@ -121,6 +121,14 @@ class ParameterTable:
         limits = self._limits_at(values) if limits_change else self.limits
         return replace(self, values=values, limits=limits)
 
+    def with_values(self, values: np.ndarray) -> ParameterTable:
+        """For values that have been checked, and that leave the limits as they are."""
+        return replace(self, values=values)
+
+    def outside_limits(self) -> set[str]:
+        """The parameters on which no limit depends."""
+        return {name for name, row in self.rows.items() if row not in self._limit_rows}
+
     def extended(self, names: Sequence[str]) -> ParameterTable:
         """With more parameters, which are zero."""
         rows = {name: row for row, name in enumerate([*self.rows, *names])}
@@ -128,7 +136,7 @@ class ParameterTable:
 
     def sign_of(self, name: str) -> int:
         """1 or -1 if its symbol was declared with a sign, and otherwise 0."""
-        sign = self._signs.get(name)
+        sign = self.signs.get(name)
         return 0 if sign is None else 1 if sign in ("positive", "nonnegative") else -1
 
     def input_bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -151,7 +159,7 @@ class ParameterTable:
                 f"parameter {name!r} needs one value or {stages} (horizon + 1), "
                 f"but got {array.size if array.ndim == 1 else f'shape {array.shape}'}"
             )
-        sign = self._signs.get(name)
+        sign = self.signs.get(name)
         if sign and not _SIGNS[sign](array, 0).all():
             raise PcmpcError(f"parameter {name!r} must be {sign}, not {brief(value)}")
         return array

@@ -9,6 +9,7 @@ import time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from pcmpc_ros.backends.result import Status
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.supervisor import LAPSES
 from pcmpc_ros.loop.tick import Stop, Tick
@@ -17,7 +18,6 @@ from pcmpc_ros.messages.state_tracker import StateTracker
 from pcmpc_ros.references.base import Notice
 from pcmpc_ros.ros.messages import set_stamp
 from pcmpc_ros.ros.wiring import Wiring
-from pcmpc_ros.solver.result import Status
 
 _FIRST_WARNING = 2.0  # seconds that discovery may take before silence is worth a warning
 _REPEAT = 5.0
@@ -117,7 +117,7 @@ class Diagnostics:
             message = "use_sim_time is set, but no /clock has arrived"
             self.warn("state", message)
         faults = self._wiring.faults() if active else []
-        faults += filter(None, [self._pilot.controller.stability.complaint])
+        faults += filter(None, [self._pilot.controller.stability_complaint])
         faults += filter(None, [observer.filter.complaint if observer else ""])
         self._was_watched |= watched
         if self._was_watched and not watched:

@@ -42,7 +42,7 @@ class Telemetry:
         controller = self._pilot.controller
         if self._tick.get_subscription_count():
             self._tick.publish(array_bytes(tick.encode()))
-        if not controller.tracker.has_plan:
+        if not controller.has_plan:
             return
         if self._prediction.get_subscription_count():
             self._prediction.publish(array_bytes(encode_plan(tick, *controller.plan())))

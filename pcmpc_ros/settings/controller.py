@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from pcmpc_ros.backends import BACKENDS
+from pcmpc_ros.backends.base import METHODS
 from pcmpc_ros.errors import PcmpcError, positive_number, unknown
 from pcmpc_ros.graph.translation import shown
-from pcmpc_ros.kernel import BACKENDS
 from pcmpc_ros.messages.state_tracker import StateTracker
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.input_limits import InputLimits
@@ -32,7 +33,7 @@ from pcmpc_ros.settings.declaration import (
 )
 from pcmpc_ros.settings.quantities import STREAM
 from pcmpc_ros.settings.shared import SharedSettings
-from pcmpc_ros.solver.controller import METHODS, SCALINGS
+from pcmpc_ros.solver.controller import SCALINGS
 
 # Fast DDS's shared memory stalls publishers for a third of a second when a process comes or goes.
 _LEAST_TIMEOUT = 0.5
@@ -240,8 +241,8 @@ class ControllerSettings(SharedSettings):
         if nominal.is_expression.any() or is_arm(problem):
             return None
         constant = nominal.stated(np.zeros(len(problem.states)), table)
-        bounds, limits = table.input_bounds(), InputLimits(problem)
-        safe = limits.nearest(np.clip(constant, *bounds), table.values[:, 0], bounds)
+        limits = InputLimits(problem)
+        safe = limits.confined(constant, table)
         is_found = limits.broken_by(safe, table.values[:, 0], _AS_TYPED) is None
         return tuple(safe.tolist()) if is_found else None
 

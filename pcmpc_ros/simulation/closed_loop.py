@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pcmpc_ros.backends.result import Step
 from pcmpc_ros.errors import PcmpcError, whole_number
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Tick
@@ -20,7 +21,6 @@ from pcmpc_ros.settings.simulator import SimulatorSettings
 from pcmpc_ros.simulation.plant import Plant
 from pcmpc_ros.simulation.servo import command_at
 from pcmpc_ros.solver.controller import Controller
-from pcmpc_ros.solver.result import Step
 
 _MOST_WAITING = 1000  # periods
 
@@ -72,7 +72,7 @@ def simulate(
         "noise": noise,
         "seed": seed,
     }
-    for name, value in running.feed.table.changed(plant_parameters or {}).as_dict().items():
+    for name, value in running.table.changed(plant_parameters or {}).as_dict().items():
         values[f"plant_parameters.{name}"] = value
     running.reset()
     settings = parse(SimulatorSettings, values).for_problem(problem)
@@ -129,7 +129,7 @@ def _close_loop(
         results.append(result)
         controller.prepare()
         acted = plant.advance(command)
-        cost += plant.model.stage_cost(states[-1], acted, controller.feed.table.values[:, 0])
+        cost += plant.model.stage_cost(states[-1], acted, controller.table.values[:, 0])
     times = np.arange(settings.steps) * settings.period
     inputs = np.array([result.input for result in results])
     return Run(times, np.array(states), inputs, results, plant.state, cost)

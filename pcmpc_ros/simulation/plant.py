@@ -6,9 +6,9 @@ from collections import deque
 
 import numpy as np
 
+from pcmpc_ros.backends.motion import Motion
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.graph.python_source import python_function
-from pcmpc_ros.kernel.motion import Motion
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.evaluation import PointModel

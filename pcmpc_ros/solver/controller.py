@@ -1,25 +1,22 @@
-"""The controller: checks what it is given, and hands it to the tracker."""
+"""The controller: checks what it is given, and hands it to a back end."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
-from pcmpc_ros.errors import PcmpcError, numbers_in, positive_number, unknown, whole_number
-from pcmpc_ros.kernel import make_kernel
+from pcmpc_ros.backends import make_backend
+from pcmpc_ros.backends.base import COLD_CORRECTIONS, METHODS, Allowance, Insight, Options
+from pcmpc_ros.backends.result import Step
+from pcmpc_ros.errors import PcmpcError, brief, numbers_in, positive_number, unknown, whole_number
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.parameters import vector_for
-from pcmpc_ros.solver.feed import Feed
-from pcmpc_ros.solver.result import Step
+from pcmpc_ros.problem.parameters import ParameterTable, vector_for
 from pcmpc_ros.solver.stability import StabilityWatch
-from pcmpc_ros.solver.tracker import COLD, BadStateError, Tracker
 
-METHODS = ("pc", "shift", "lookahead")
 SCALINGS = ("auto", "none")
 _FLOAT = np.dtype(float)
 
@@ -69,19 +66,15 @@ class Controller:
             raise unknown("scaling", scaling, SCALINGS)
         tolerance = positive_number("tolerance", tolerance)
         max_corrections = whole_number("max_corrections", max_corrections, 0)
-        #: Not public.
-        self.budget = None if time_budget is None else positive_number("time_budget", time_budget)
-        self._problem = problem
-        self._kernel = kernel = make_kernel(problem, backend)
-        kernel.figures.tolerance, kernel.figures.is_scaled = tolerance, scaling == "auto"
-        #: These three are for the rest of the package. They are not public.
-        self.tracker = Tracker(kernel, method, max_corrections, self.budget is not None)
-        self.feed = Feed(problem, self.tracker)
-        self.stability = StabilityWatch(problem, kernel)
-        self.tracker.after_scaling = self.stability.look
-        self._measured = kernel.state[: len(problem.states)]
-        self._shape = self._measured.shape
-        self.reset()
+        seconds = math.inf if time_budget is None else positive_number("time_budget", time_budget)
+        options = Options(method, tolerance, scaling == "auto", time_budget is not None)
+        self._problem, self._shape = problem, (len(problem.states),)
+        self._backend = make_backend(problem, backend, options)
+        self._allowance = Allowance(
+            max_corrections, max(COLD_CORRECTIONS, max_corrections), seconds
+        )
+        self._backend.allow(self._allowance)
+        self._stability, self._steps_until_look = StabilityWatch(problem), 0.0
 
     @property
     def problem(self) -> Problem:
@@ -90,24 +83,23 @@ class Controller:
     @property
     def backend(self) -> str:
         """The back end in use: "c" or "numpy"."""
-        return self._kernel.name
+        return self._backend.name
 
     @property
     def parameters(self) -> dict[str, Any]:
         """Each parameter's value, or its tuple of values where it varies over the horizon."""
-        return self.feed.table.as_dict()
+        return self.table.as_dict()
 
     def set_parameters(self, values: Mapping[Any, Any]) -> None:
         """Changes parameters, by name or symbol, from the next step on: all of them or none.
 
         Each takes one value, or horizon + 1 for a preview.
         """
-        self.feed.table = self.feed.table.changed(values)
+        self._backend.set_parameters(values)
 
     def reset(self) -> None:
         """Forgets the plan and the last input, so that the next step solves from cold."""
-        self.tracker.reset()
-        self.feed.reset()
+        self._backend.reset()
 
     def set_guess(self, states: Any = None, inputs: Any = None) -> None:
         """Starts the next step from this plan, and so chooses among local minima.
@@ -117,7 +109,7 @@ class Controller:
         problem = self._problem
         if states is None and inputs is None:
             raise PcmpcError("set_guess needs states, inputs or both")
-        self.tracker.start_from(
+        self._backend.set_guess(
             _rows_of("states", states, problem.horizon + 1, problem.state_names),
             _rows_of("inputs", inputs, problem.horizon, problem.input_names),
         )
@@ -127,14 +119,13 @@ class Controller:
 
         prepare() may move the plan one stage on.
         """
-        if not self.tracker.has_plan:
+        if not self._backend.has_plan():
             raise PcmpcError("there is no plan: no step has found one since the last reset")
-        w = self.tracker.plan()
-        return w[: len(self._measured)].T.copy(), w[self._kernel.nx :, :-1].T.copy()
+        return self._backend.plan()
 
     def prepare(self) -> None:
         """Does the next step's work that needs no measurement. step() does it if left out."""
-        self.tracker.prepare()
+        self._backend.prepare()
 
     def step(self, state: Any, *, applied_input: Any = None) -> Step:
         """The input for this measured state.
@@ -142,31 +133,53 @@ class Controller:
         Give `applied_input` if the plant last got another input than the last step's:
         rate limits then count from it.
         """
-        tracker, feed = self.tracker, self.feed
-        if self.budget is not None and tracker.effort.deadline == math.inf:
-            return self._timed_step(state, applied_input, self.budget)
-        if tracker.start is None:
-            tracker.prepare()
-        if (
-            feed.table is feed.plain_table
-            and tracker.mode is not COLD
-            and type(state) is ndarray
-            and state.dtype is _FLOAT
-            and state.shape == self._shape
-        ):
-            self._measured[...] = state
-            try:
-                return tracker.step()
-            except BadStateError:
-                pass  # the check below words it
-        feed.take_in(vector_for("the state", state, self._problem.state_names), applied_input)
-        step = tracker.step()
-        feed.last_input = step.input.copy()
+        if not (type(state) is ndarray and state.dtype is _FLOAT and state.shape == self._shape):
+            state = vector_for("the state", state, self._problem.state_names)
+        if applied_input is not None:
+            applied_input = vector_for("applied_input", applied_input, self._problem.input_names)
+        step = self._backend.step(state, applied_input)
+        if step is None:
+            raise PcmpcError(f"the state must hold only finite numbers, not {brief(repr(state))}")
+        self._steps_until_look -= 1
+        if self._steps_until_look < 0:
+            sizes, values = self.insight().state_sizes, self.table.values[:, 0]
+            self._steps_until_look = self._stability.look(state, step.input, values, sizes)
         return step
 
-    def _timed_step(self, state: Any, applied_input: Any, budget: float) -> Step:
-        self.tracker.effort.deadline = perf_counter() + budget
-        try:
-            return self.step(state, applied_input=applied_input)
-        finally:
-            self.tracker.effort.deadline = math.inf
+    # What follows is for the rest of the package. It is not public.
+
+    @property
+    def table(self) -> ParameterTable:
+        """The parameters from the next step on."""
+        return self._backend.table
+
+    @table.setter
+    def table(self, table: ParameterTable) -> None:
+        self._backend.set_table(table)
+
+    @property
+    def allowance(self) -> Allowance:
+        return self._allowance
+
+    @allowance.setter
+    def allowance(self, allowance: Allowance) -> None:
+        if allowance != self._allowance:
+            self._allowance = allowance
+            self._backend.allow(allowance)
+
+    @property
+    def has_plan(self) -> bool:
+        return self._backend.has_plan()
+
+    @property
+    def stability_complaint(self) -> str:
+        return self._stability.complaint
+
+    def set_nominal_input(self, nominal: np.ndarray) -> None:
+        self._backend.set_nominal_input(nominal)
+
+    def unwrapped(self, state: np.ndarray) -> np.ndarray:
+        return self._backend.unwrapped(state)
+
+    def insight(self) -> Insight:
+        return self._backend.insight()

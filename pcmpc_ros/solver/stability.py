@@ -2,33 +2,32 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 
 import numpy as np
 
-from pcmpc_ros.kernel.base import Kernel
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.integration import StabilityCheck
 
-_SCALINGS_BETWEEN_LOOKS = 16
+_STEPS_BETWEEN_LOOKS = 2048
+_PROBE = 1e-7  # of a state's size
 
 
 class StabilityWatch:
-    def __init__(self, problem: Problem, kernel: Kernel) -> None:
-        self._kernel, self._size, self._check = kernel, len(problem.states), StabilityCheck(problem)
-        # An Euler step is often the model itself, as in the paper, so that gets only a first look.
-        self._interval = _SCALINGS_BETWEEN_LOOKS if problem.integrator == "rk4" else np.inf
-        self._due_in = 0.0 if problem.integrator in ("rk4", "euler") else np.inf
+    def __init__(self, problem: Problem) -> None:
+        self._integrator, self._check = problem.integrator, StabilityCheck(problem)
         self.complaint = ""
 
-    def look(self) -> None:
-        self._due_in -= 1
-        if self._due_in >= 0 or self.complaint:
-            return
-        kernel, self._due_in = self._kernel, self._interval
-        with np.errstate(all="ignore"):
-            sizes = 1e-7 * kernel.figures.size / kernel.steepness[: self._size]
-        point = kernel.state[: self._size], kernel.command, kernel.parameters[:, 0]
-        self.complaint = self._check.complaint(*point, np.where(sizes > 1e-100, sizes, 1e-8))
+    def look(
+        self, state: np.ndarray, command: np.ndarray, values: np.ndarray, sizes: np.ndarray
+    ) -> float:
+        """Returns the steps until the next look is due."""
+        if self._integrator not in ("rk4", "euler"):
+            return math.inf
+        probes = np.where(sizes > 1e-93, _PROBE * sizes, _PROBE / 10)
+        self.complaint = self._check.complaint(state, command, values, probes)
         if self.complaint:
             warnings.warn(self.complaint, stacklevel=1)
+        # An Euler step is often the model itself, as in the paper, so that gets only a first look.
+        return math.inf if self.complaint or self._integrator == "euler" else _STEPS_BETWEEN_LOOKS

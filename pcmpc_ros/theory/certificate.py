@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import eigsh
 
+from pcmpc_ros.codegen.transcription import transcribe
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.graph import functions
 from pcmpc_ros.graph.node import ordered
-from pcmpc_ros.kernel.base import NOT_SETTLED
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Tick
 from pcmpc_ros.problem import Problem
@@ -20,7 +20,6 @@ from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.scenario.scenario import Scenario
 from pcmpc_ros.simulation.closed_loop import simulate_pilot
 from pcmpc_ros.solver.controller import Controller
-from pcmpc_ros.solver.newton import correct, settled_step
 from pcmpc_ros.theory.kkt import DenseKkt
 
 CAVEAT = "These constants are estimates from samples round one closed loop, not a proof."
@@ -38,10 +37,10 @@ _KINKED = (
 
 @dataclass(frozen=True)
 class _Sample:
-    point: np.ndarray
-    state: np.ndarray
+    kkt: DenseKkt
+    unknowns: np.ndarray
+    plan: tuple[np.ndarray, np.ndarray]
     table: ParameterTable
-    price: np.ndarray
 
 
 def bounds_from(m: float, lipschitz: float, coupling: float, change: float) -> dict[str, Any]:
@@ -70,8 +69,14 @@ def certify(scenario: Scenario, sample_count: int = 12, seed: int = 0) -> dict[s
         scenario.problem,
         Pilot(scenario.problem, replace(scenario.controller, scaling="none")),
     )
-    kernel, random = pilot.controller.tracker.kernel, np.random.default_rng(seed)
-    if (unknowns := (problem.horizon + 1) * (kernel.nw + kernel.nx)) > _MOST_UNKNOWNS:
+    controller, stage, random = (
+        pilot.controller,
+        transcribe(pilot.problem),
+        np.random.default_rng(seed),
+    )
+    if (
+        unknowns := (problem.horizon + 1) * (len(stage.variables) + stage.state_count)
+    ) > _MOST_UNKNOWNS:
         raise PcmpcError(
             f"certify works on dense matrices of up to {_MOST_UNKNOWNS} unknowns, "
             f"and this problem has {unknowns}. Try a shorter horizon"
@@ -82,8 +87,10 @@ def certify(scenario: Scenario, sample_count: int = 12, seed: int = 0) -> dict[s
 
     def keep(tick: Tick) -> None:
         if tick.sequence in chosen and tick.residual <= scenario.controller.tolerance:
-            table, price = pilot.controller.feed.table, kernel.price.copy()
-            samples.append(_Sample(kernel.point.copy(), kernel.state.copy(), table, price))
+            kkt = DenseKkt(pilot.problem, controller.table.values)
+            samples.append(
+                _Sample(kkt, kkt.unknowns_of(controller), controller.plan(), controller.table)
+            )
 
     run = simulate_pilot(pilot, scenario.simulator, keep)
     if not samples:
@@ -92,8 +99,8 @@ def certify(scenario: Scenario, sample_count: int = 12, seed: int = 0) -> dict[s
         )
     changes = np.diff(np.vstack([run.states, run.final_state]), axis=0)
     change = float(np.linalg.norm(changes, axis=1).max())
-    m, lipschitz = _constants(problem, samples, kernel, random)
-    reasons = _outside_theory(problem, kernel.nc, samples)
+    m, lipschitz = _constants(samples, random)
+    reasons = _outside_theory(problem, len(stage.rows), samples)
     if not (m > 1e-14 and math.isfinite(lipschitz)):
         reasons.append("its KKT matrix is singular or undefined near the closed loop")
     coupling = 1.0  # the measurement enters the Lagrangian through one identity block
@@ -111,7 +118,7 @@ def certify(scenario: Scenario, sample_count: int = 12, seed: int = 0) -> dict[s
         **theory,
         "conditions_met": theory["conditions_met"] and not reasons,
         "measured": {
-            name: {"corrections": limit, **_reach(pilot.controller, samples, limit, seed)}
+            name: {"corrections": limit, **_reach(pilot, samples, limit, seed)}
             for name, limit in limits.items()
         },
     }
@@ -132,14 +139,11 @@ def _outside_theory(problem: Problem, constraints: int, samples: list[_Sample]) 
     return [reason for reason, holds in reasons.items() if holds]
 
 
-def _constants(
-    problem: Problem, samples: list[_Sample], kernel: Any, random: Any
-) -> tuple[float, float]:
+def _constants(samples: list[_Sample], random: Any) -> tuple[float, float]:
     """Half the smallest eigenvalue's size, and the steepest change of the matrix."""
     m, lipschitz = math.inf, 0.0
     for sample in samples:
-        kkt = DenseKkt(problem, sample.table.values)
-        z = kkt.unknowns(*kernel.parts_of(sample.point)[:2])
+        kkt, z = sample.kkt, sample.unknowns
         matrix = kkt.matrix(z)
         if not np.isfinite(matrix).all():
             return 0.0, math.inf
@@ -159,34 +163,26 @@ def _constants(
     return m, lipschitz
 
 
-def _reach(
-    controller: Controller, samples: list[_Sample], limit: int, seed: int
-) -> dict[str, float]:
+def _reach(pilot: Pilot, samples: list[_Sample], limit: int, seed: int) -> dict[str, float]:
     """The state changes from which the prediction and `limit` full steps reach the tolerance."""
-    kernel, effort, size = (
-        controller.tracker.kernel,
-        controller.tracker.effort,
-        len(controller.problem.states),
+    settings = pilot.settings
+    controller = Controller(
+        pilot.problem, "pc", settings.backend, settings.tolerance, limit, None, "none"
     )
 
     def reaches(sample: _Sample, change: np.ndarray) -> bool:
-        kernel.point[:], kernel.state[:], kernel.price[:] = (
-            sample.point,
-            sample.state,
-            sample.price,
-        )
-        kernel.evaluate()
-        kernel.prepare()
-        kernel.state[:size] += change
-        effort.corrections, effort.limit = 0, limit
-        residual = kernel.predict()
-        residual = settled_step(kernel) if residual == NOT_SETTLED else residual
-        return correct(kernel, residual, kernel.figures.tolerance, effort) == "converged"
+        state = sample.plan[0][0]
+        controller.reset()
+        controller.set_guess(*sample.plan)
+        controller.step(state)
+        recoveries = controller.insight().recoveries
+        step = controller.step(state + change)
+        return step.converged and controller.insight().recoveries == recoveries
 
     random, reached = np.random.default_rng(seed), []
     for sample in samples:
-        kernel.load_parameters(sample.table.values)
-        for direction in random.standard_normal((_DIRECTIONS, size)):
+        controller.table = sample.table
+        for direction in random.standard_normal((_DIRECTIONS, len(pilot.problem.states))):
             direction /= np.linalg.norm(direction)
             good, bad = 0.0, 1e-6
             while good < LARGEST_CHANGE and reaches(sample, bad * direction):

@@ -4,30 +4,40 @@ from __future__ import annotations
 
 import numpy as np
 
-from pcmpc_ros.kernel.lambdified import NumpyKernel
+from pcmpc_ros.backends.numpy.iterate import Iterate
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.solver.controller import Controller
 
 
 class DenseKkt:
     """z holds each stage's variables in turn, the last without inputs, and then the costates."""
 
     def __init__(self, problem: Problem, parameters: np.ndarray) -> None:
-        self._kernel = kernel = NumpyKernel(problem)
-        kernel.load_parameters(parameters)
-        self._primal = kernel.horizon * kernel.nw + kernel.nx
-        self.size = self._primal + (kernel.horizon + 1) * kernel.nx
+        self._iterate = iterate = Iterate(problem)
+        iterate.stated[:] = parameters
+        self._primal = iterate.horizon * iterate.nw + iterate.nx
+        self.size = self._primal + (iterate.horizon + 1) * iterate.nx
 
     def unknowns(self, w: np.ndarray, costate: np.ndarray) -> np.ndarray:
         return np.concatenate([w.T.ravel()[: self._primal], costate.T.ravel()])
 
+    def unknowns_of(self, controller: Controller) -> np.ndarray:
+        """At its plan."""
+        iterate, (states, inputs) = self._iterate, controller.plan()
+        w, costate = np.zeros_like(iterate.w), np.zeros_like(iterate.costate)
+        w[: states.shape[1]], w[iterate.nx :, :-1] = states.T, inputs.T
+        w[states.shape[1] : iterate.nx, 1:] = inputs.T[list(iterate.stage.remembered)]
+        costate[: states.shape[1]] = controller.insight().costates.T
+        return self.unknowns(w, costate)
+
     def matrix(self, z: np.ndarray) -> np.ndarray:
-        kernel, primal = self._kernel, self._primal
-        nx, nw, horizon = kernel.nx, kernel.nw, kernel.horizon
+        iterate, primal = self._iterate, self._primal
+        nx, nw, horizon = iterate.nx, iterate.nw, iterate.horizon
         w = np.append(z[:primal], z[primal - nw : primal - nx]).reshape(-1, nw).T
         costate = z[primal:].reshape(-1, nx).T
         with np.errstate(all="ignore"):
-            _, jacobian = kernel.stages.integrate(w)
-            hessian = kernel.stages.hessian(w, costate[:, 1:], np.zeros_like(kernel.multiplier))
+            _, jacobian = iterate.stages.integrate(w)
+            hessian = iterate.stages.hessian(w, costate[:, 1:], np.zeros_like(iterate.multiplier))
         lower = np.zeros((self.size, self.size))
         for k in range(horizon + 1):
             size = nw if k < horizon else nx

@@ -1,5 +1,6 @@
 """The shipped arm against MuJoCo. Nothing here asks for more than 0.7 rad/s."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 from benchmarks.mujoco_arm import START, Bench, Flaws
 from pcmpc_ros import PcmpcError
+from pcmpc_ros.backends.result import Status
 from pcmpc_ros.loop.supervisor import Mode
 from pcmpc_ros.loop.tick import Stop
 from pcmpc_ros.models._arm import URDF
@@ -271,7 +273,10 @@ def test_a_deactivation_brakes_it_to_rest(flaws):
 
 def test_solver_failures_brake_it_and_hold_it_under_a_load():
     bench = in_mid_move()
-    bench.pilot.controller.tracker.limits, bench.pilot.controller.tracker._tolerance = (0, 0), 0
+    solve = bench.pilot.controller.step
+    bench.pilot.controller.step = lambda *given, **named: replace(
+        solve(*given, **named), converged=False, status=Status.STALLED
+    )
     assert bench.run(0.7) < 1
     assert bench.pilot.stop is Stop.SOLVER_FAILURES
     here = bench.positions

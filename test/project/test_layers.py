@@ -16,7 +16,7 @@ LAYERS = [
     "robots",
     "models",
     "codegen",
-    "kernel",
+    "backends",
     "solver",
     "estimator",
     "messages",

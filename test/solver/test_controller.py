@@ -6,7 +6,10 @@ import sympy as sp
 from helpers import goal, mass, pendulum, shipped, u, v, x
 
 from pcmpc_ros import Controller, PcmpcError, simulate
-from pcmpc_ros.kernel.motion import Motion
+from pcmpc_ros.backends.c.library import Library
+from pcmpc_ros.backends.motion import Motion
+from pcmpc_ros.codegen.c_source import model_source
+from pcmpc_ros.codegen.transcription import transcribe
 
 
 @pytest.mark.parametrize(
@@ -75,6 +78,9 @@ def test_the_prediction_takes_in_a_change_of_parameters(backend):
         ({"length": 0}, "'length' must be positive"),
         ({"angle_weight": -1}, "must be nonnegative"),
         ({"gravity": math.nan}, "finite"),
+        ({"gravity": np.full(21, np.inf)}, "finite"),
+        ({"length": -np.ones(21)}, "'length' must be positive"),
+        ({"gravity": np.ones(20)}, "one value or 21"),
         ({"gravity": [1, 2]}, "one value or 21"),
         ({"force.min": 90}, "lower bound of force is above"),
     ],
@@ -82,7 +88,8 @@ def test_the_prediction_takes_in_a_change_of_parameters(backend):
 def test_a_refused_change_changes_nothing(change, message):
     controller = Controller(shipped("cartpole"))
     with pytest.raises(PcmpcError, match=message):
-        controller.set_parameters({"target": 1, **change})
+        controller.set_parameters({"target": 1.0, **change})
+    controller.set_parameters({})
     assert controller.parameters == shipped("cartpole").parameters
 
 
@@ -109,15 +116,12 @@ def test_a_heading_that_crosses_pi_is_no_jump(method):
 
 
 def test_memory_grows_in_step_with_the_horizon_and_the_code_does_not():
-    from pcmpc_ros.codegen.c_source import model_source
-
-    short, long = (Controller(pendulum(horizon=h, bounds={u: (-4, 4)})) for h in (100, 1000))
-    assert 8 < long.tracker.kernel.memory_size / short.tracker.kernel.memory_size < 10.5
-    assert (
-        len(model_source(long.tracker.kernel.stage)[0])
-        == len(model_source(short.tracker.kernel.stage)[0]) + 1
-    )
-    assert long.step([1, 0]).converged
+    problems = [pendulum(horizon=h, bounds={u: (-4, 4)}) for h in (400, 4000)]
+    short, long = (Library(transcribe(each), "binding.c").size for each in problems)
+    assert 8 < long / short < 10.5
+    short, long = (len(model_source(transcribe(each))[0]) for each in problems)
+    assert long == short + 1
+    assert Controller(problems[1]).step([1, 0]).converged
 
 
 def test_simulate_offers_an_accurate_plant_changed_parameters_and_seeded_noise():
@@ -144,15 +148,14 @@ def test_each_step_solves_for_the_preview_that_it_was_given(method, kick):
         state = controller.plan()[0][1] + [0, kick * (k == 2)]
 
 
-def test_a_goal_that_passes_through_zero_does_not_keep_renewing_the_scales():
-    controller, scalings = Controller(mass()), []
+def test_a_goal_that_passes_through_zero_does_not_keep_renewing_the_scales(backend):
+    controller = Controller(mass(), backend=backend)
     controller.step([1.0, 0.0])
-    controller.tracker.after_scaling = lambda: scalings.append(None)
     for step in range(100):
         controller.set_parameters({"goal": np.cos(step)})
         assert controller.step([1.0, 0.0]).converged
-    assert len(scalings) == 1
+    assert controller.insight().scalings == 1
     for value in (1.0, 1.0, 1e-3):
         controller.set_parameters({"goal": value})
         controller.step([1.0, 0.0])
-    assert len(scalings) == 2
+    assert controller.insight().scalings == 2

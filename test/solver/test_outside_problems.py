@@ -46,8 +46,8 @@ def test_every_method_is_as_good_as_ipopt(name):
     ("seed", "name"), list(enumerate(n for n in TRIALS if n not in ("chain(5)", "chain(7)")))
 )
 def test_the_answer_does_not_depend_on_the_units(seed, name):
-    def audit_step(controller, measured, _, step):
-        errors.append(np.abs(audit.tight_input(controller, measured) - step.input))
+    def audit_step(controller, measured, last, step):
+        errors.append(np.abs(audit.tight_input(controller, measured, last) - step.input))
 
     trial, method = trial_of(name), ("pc", "shift", "lookahead")[seed % 3]
     restated, factor, _ = in_other_units(trial, np.random.default_rng(seed))

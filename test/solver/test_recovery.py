@@ -103,11 +103,15 @@ def test_corrections_stop_at_their_limit_and_the_status_says_so(limit, method):
     assert step.residual > 1e-4
 
 
+def test_a_time_budget_that_is_over_lets_no_correction_begin(backend):
+    step = Controller(shipped("cartpole"), backend=backend, time_budget=1e-12).step(HANGING)
+    assert (step.status, step.corrections) == ("time_limit", 0)
+
+
 def test_a_time_budget_ends_a_step_and_the_next_goes_on_from_there(monkeypatch):
     ticks = iter(range(10**6))
-    for module in ("controller", "effort"):
-        monkeypatch.setattr(f"pcmpc_ros.solver.{module}.perf_counter", lambda: next(ticks))
-    controller = Controller(shipped("cartpole"), time_budget=8.5)
+    monkeypatch.setattr("pcmpc_ros.backends.numpy.effort.perf_counter", lambda: next(ticks))
+    controller = Controller(shipped("cartpole"), backend="numpy", time_budget=8.5)
     steps = [controller.step(HANGING) for _ in range(20)]
     assert (steps[0].status, steps[0].corrections) == ("time_limit", 8)
     assert all(abs(step.input[0]) <= 80 and step.corrections <= 8 for step in steps)

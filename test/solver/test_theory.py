@@ -5,13 +5,15 @@ import pytest
 from helpers import pendulum, shipped
 
 from pcmpc_ros import Controller
-from pcmpc_ros.kernel.motion import Motion
+from pcmpc_ros.backends.motion import Motion
 
 START, DIRECTION = np.array([1.0, 0.5]), np.array([0.8, -0.6])
 
 
 def unknowns(controller):
-    return np.append(controller.tracker.kernel.w[:, :-1], controller.tracker.kernel.costate)
+    return np.concatenate(
+        [each.ravel() for each in (*controller.plan(), controller.insight().costates)]
+    )
 
 
 def error_after(corrections, change, backend="c"):

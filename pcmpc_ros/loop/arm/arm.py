@@ -22,7 +22,7 @@ from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.joints import GRAVITY_SHARE, joints_of, radians_of
 from pcmpc_ros.references.base import Reference
 from pcmpc_ros.settings.controller import ControllerSettings
-from pcmpc_ros.solver.feed import Feed
+from pcmpc_ros.solver.controller import Controller
 
 # In radians and seconds.
 _AT_REST, _SMOOTHING = 0.02, 0.03  # a speed, and the time over which it is taken
@@ -38,22 +38,22 @@ class Arm(Machine):
     can_pause = True
 
     def __init__(
-        self, problem: Problem, settings: ControllerSettings, feed: Feed, is_judging: bool
+        self, problem: Problem, settings: ControllerSettings, solver: Controller, is_judging: bool
     ) -> None:
-        super().__init__(problem, settings, feed)
+        super().__init__(problem, settings, solver)
         self.is_watched = True  # it is learned, even with its guards off
         self.can_brake = settings.safe_input is None and not settings.hold_inputs
         self._is_judging, self._joints = is_judging, joints_of(problem)
-        self._radians, self._names = radians_of(problem), list(feed.table.rows)
+        self._radians, self._names = radians_of(problem), list(solver.table.rows)
         self._commands = self._delay = self._delay or DelayCompensator(problem, settings)
         self._senses, self._body = Senses(problem, settings), Body(problem, settings.backend)
-        self._learner = Learner(problem, settings, self._body, self._commands, feed.table)
+        self._learner = Learner(problem, settings, self._body, self._commands, solver.table)
         self._limits, self._pacer = (
-            Limits(problem, feed.table),
+            Limits(problem, solver.table),
             Pacer(self._radians, settings.period),
         )
         self.learned = (*(self._names[row] for row in self._body.rows.load), GRAVITY_SHARE)
-        self._stated_share = feed.table.values[self._learner.gravity.row, 0]
+        self._stated_share = solver.table.values[self._learner.gravity.row, 0]
         self.activate()
 
     def activate(self) -> None:
@@ -70,8 +70,8 @@ class Arm(Machine):
         self._smooth_velocities = np.zeros(len(self._joints))
 
     def tuned(self, values: dict) -> None:
-        self._limits.tuned(values, self._feed.table)
-        self._learner.tuned(values, self._feed.table)
+        self._limits.tuned(values, self._solver.table)
+        self._learner.tuned(values, self._solver.table)
 
     def read(self, now: int, measurement: Measurement) -> Measurement:
         senses, self._now = self._senses, now
@@ -120,8 +120,8 @@ class Arm(Machine):
         row, is_news = self._learner.gravity.row, self._learner.has_wrong_gravity
         if is_news:
             self._learner.has_wrong_gravity = False
-            self._write([row], 1.0 - self._feed.table.values[[row], 0].round())
-        cancels = self._feed.table.values[row, 0]
+            self._write([row], 1.0 - self._solver.table.values[[row], 0].round())
+        cancels = self._solver.table.values[row, 0]
         if cancels == self._stated_share or (mode in (Mode.STOPPED, Mode.BRAKING) and not is_news):
             return None
         does, cure = ("cancels", "true") if cancels else ("does not cancel", "false")
@@ -146,7 +146,7 @@ class Arm(Machine):
 
     def _learn(self, is_asked: bool) -> Finding | None:
         senses = self._senses
-        found = self._learner.learn(senses, self._feed.table, is_asked) if senses.is_new else None
+        found = self._learner.learn(senses, self._solver.table, is_asked) if senses.is_new else None
         if found is None:
             return None
         joint, how = found
@@ -173,7 +173,7 @@ class Arm(Machine):
 
     def ahead(self, now: int, measurement: Measurement) -> tuple[np.ndarray, int]:
         """A state that is not new is always moved on by the model, or feedback would run away."""
-        commands, values = self._commands, self._feed.table.values[:, 0]
+        commands, values = self._commands, self._solver.table.values[:, 0]
         if self.last_state is None:
             commands.assume(
                 self._body.weight(measurement.state, values) - values[self._body.rows.load]
@@ -189,14 +189,14 @@ class Arm(Machine):
     def resting(self, state: np.ndarray) -> np.ndarray:
         """From there, the controller's spring brakes it with no swing back."""
         (positions, velocities), sample = np.split(state, 2), self._senses.sample
-        ahead = positions + velocities / self._body.bandwidth(self._feed.table.values[:, 0])
+        ahead = positions + velocities / self._body.bandwidth(self._solver.table.values[:, 0])
         if sample and self._senses.is_new:  # the model knows nothing of a brake
             stands = np.abs(sample.velocities) < _AT_REST * self._radians + self._senses.ripple
             ahead = np.where(stands, sample.positions, ahead)
         return np.append(ahead, 0 * velocities)
 
     def shape(self, state: np.ndarray, reference: Reference) -> None:
-        table, rows = self._feed.table, self._body.rows
+        table, rows = self._solver.table, self._body.rows
         if reference.goals:  # those are pursued at the limits
             self._pacer.reset()
         else:
@@ -205,7 +205,7 @@ class Arm(Machine):
                 names = (self._names[row] for row in rows.goal)
                 table = table.changed(dict(zip(names, paced, strict=True)))
         changes = self._limits.fitted(state, table)
-        self._feed.table = table.changed(changes) if changes else table
+        self._solver.table = table.changed(changes) if changes else table
 
     def sent(self, tick: Tick) -> None:
         super().sent(tick)
@@ -231,10 +231,10 @@ class Arm(Machine):
         self._write(self._body.rows.goal + self._body.rows.velocity_goal, self._anchor)
         self._solved_for = state if has_state else None
         with np.errstate(all="ignore"):
-            command = self._body.hold(state, self._feed.table.values[:, 0])
+            command = self._body.hold(state, self._solver.table.values[:, 0])
         if not np.isfinite(command).all():
             return None
-        return np.clip(command, *self._feed.table.input_bounds()), state
+        return np.clip(command, *self._solver.table.input_bounds()), state
 
     def settle(self, now: int) -> None:
         self._learner.loads.revert()
@@ -243,15 +243,15 @@ class Arm(Machine):
 
     def _input_at_rest(self) -> np.ndarray:
         assert self.last_state is not None
-        values = self._feed.table.values[:, 0]
+        values = self._solver.table.values[:, 0]
         loads = self._learner.lasting_loads() if self._is_judging else values[self._body.rows.load]
         return self._body.weight(self.last_state, values) - loads
 
     def _write(self, rows: Sequence[int], values: np.ndarray) -> None:
-        table = self._feed.table
+        table = self._solver.table
         is_changed = (table.values[rows, 0] != values) | (table.values[rows, -1] != values)
         if self._is_judging and is_changed.any():
             changed = np.flatnonzero(is_changed).tolist()
-            self._feed.table = table.changed(
+            self._solver.table = table.changed(
                 {self._names[rows[i]]: values.item(i) for i in changed}
             )

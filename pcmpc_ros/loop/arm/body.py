@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pcmpc_ros.backends.motion import Motion
 from pcmpc_ros.graph.node import ZERO
 from pcmpc_ros.graph.python_source import python_function
-from pcmpc_ros.kernel.motion import Motion
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.joints import bandwidth_at, joints_of
 

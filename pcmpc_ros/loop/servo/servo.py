@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from pcmpc_ros.backends.result import Step
 from pcmpc_ros.loop.arm.senses import Senses
 from pcmpc_ros.loop.guards import Finding
 from pcmpc_ros.loop.machine import Machine
@@ -33,7 +34,6 @@ from pcmpc_ros.references.base import Reference
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.quantities import STREAM
 from pcmpc_ros.solver.controller import Controller
-from pcmpc_ros.solver.result import Step
 
 # In radians and seconds.
 _UNMOVED = 0.002
@@ -50,8 +50,8 @@ class Servo(Machine):
     def __init__(
         self, problem: Problem, settings: ControllerSettings, solver: Controller, is_judging: bool
     ) -> None:
-        super().__init__(problem, settings, solver.feed)
-        self.is_watched, self._solver, self._is_judging = True, solver, is_judging
+        super().__init__(problem, settings, solver)
+        self.is_watched, self._is_judging = True, is_judging
         self._count, self._radians = len(problem.inputs), radians_of(problem)
         self._wraps = np.isin(range(self._count), problem.definition.angles)
         self._takes_speeds = interface_of(problem) == "velocity"
@@ -61,9 +61,9 @@ class Servo(Machine):
         self._escort = escort(joints_of(problem), self._radians, self._following.most)
         self._senses, self._limits = (
             Senses(problem, settings),
-            ServoLimits(problem, self._feed.table),
+            ServoLimits(problem, self._solver.table),
         )
-        self._goal_rows, self._names = np.ravel(goal_rows(problem)), list(self._feed.table.rows)
+        self._goal_rows, self._names = np.ravel(goal_rows(problem)), list(self._solver.table.rows)
         self._course: Course | None = None
         self._seen = self.imposed = np.zeros(0)  # the last positions; and a replay's state
         self._planned = np.zeros((0, self._count))  # the speeds after the first stage
@@ -80,7 +80,7 @@ class Servo(Machine):
         self._mode, self._now, self._may_hold = Mode.STARTING, 0, True
 
     def tuned(self, values: dict) -> None:
-        self._limits.tuned(values, self._feed.table)
+        self._limits.tuned(values, self._solver.table)
 
     def read(self, now: int, measurement: Measurement) -> Measurement:
         self._now = now
@@ -117,7 +117,7 @@ class Servo(Machine):
             self._may_hold &= finding is None
         if finding or state is None or not (reference.is_moving and self._following.is_on):
             return finding
-        if finding := self._following.judge(state, self._feed.table, is_moving=True):
+        if finding := self._following.judge(state, self._solver.table, is_moving=True):
             return finding._replace(text=f"{finding.text}. It asks for more than the limits allow")
         return None
 
@@ -147,9 +147,9 @@ class Servo(Machine):
 
     def shape(self, state: np.ndarray, reference: Reference | None = None) -> None:
         places = [state[: self._count], self.resting(state)[: self._count], self._escort.targets]
-        changes = self._limits.around(np.array(places), self._feed.table)
-        if changes := changes | self._limits.slowing(state[self._count :], self._feed.table):
-            self._feed.table = self._feed.table.changed(changes)
+        changes = self._limits.around(np.array(places), self._solver.table)
+        if changes := changes | self._limits.slowing(state[self._count :], self._solver.table):
+            self._solver.table = self._solver.table.changed(changes)
 
     def governed(self, step: Step, state: np.ndarray) -> np.ndarray:
         self._anchor, self._may_hold = None, True
@@ -165,7 +165,7 @@ class Servo(Machine):
         state = self._due(now)[0]
         if self._is_judging:
             self._aim(state, has_state and not self._senses.is_late(now))
-        goals, speeds = self._feed.table.values[self._goal_rows, 0].reshape(2, -1)
+        goals, speeds = self._solver.table.values[self._goal_rows, 0].reshape(2, -1)
         return self._governor().towards(goals, speeds).acceleration(state, speeds), state
 
     def _aim(self, state: np.ndarray, is_seen: bool) -> None:
@@ -183,7 +183,7 @@ class Servo(Machine):
                 speeds = np.clip(_HOLDING_GAIN * (np.abs(away) - _UNMOVED), 0, _HOLDING_SPEED)
                 speeds *= np.sign(away) * self._radians
         values = zip(self._goal_rows, np.append(goals, speeds).tolist(), strict=True)
-        self._feed.table = self._feed.table.changed({self._names[r]: at for r, at in values})
+        self._solver.table = self._solver.table.changed({self._names[r]: at for r, at in values})
         self.shape(state)
 
     def settle(self, now: int) -> None:
@@ -236,7 +236,7 @@ class Servo(Machine):
         return self._course.due(now) if self._course else (self.imposed, now)
 
     def _governor(self) -> Governor:
-        table, (limits, governor) = self._feed.table, self._governed_by
+        table, (limits, governor) = self._solver.table, self._governed_by
         if limits is not table.limits:
             governor = Governor.of(table, self._settings.period)
             self._governed_by = table.limits, governor

@@ -1,0 +1,1 @@
+"""The whole step in C, and its binding."""

@@ -1,0 +1,148 @@
+"""Typical sizes and prices in NumPy. csrc/scales.h and prices.h explain the method."""
+
+from __future__ import annotations
+
+from enum import Enum, auto
+
+import numpy as np
+
+from pcmpc_ros.backends.numpy.subproblem import Subproblem
+from pcmpc_ros.backends.numpy.workspace import Workspace
+
+_SAMPLES = 8
+_MOST_GROWTH = 1e4
+_FIRST_PRICE, _PRICE_STEP, _LAST_PRICE = 30.0, 30.0, 3e4
+_INPUTS_PRICE = 1e3
+_SLIGHT = 0.01
+
+
+class Pricing(Enum):
+    RENEW = auto()  # for the next step: prices that the last multipliers fit under
+    LIMIT = auto()  # between the first and the last, for the present sizes
+    RESET = auto()  # the first
+    RAISE = auto()  # if a constraint gives way that a higher price may hold
+
+
+def motion(ws: Workspace) -> float:
+    inputs = ws.w[ws.nx :, :-1]
+    changes = np.abs(inputs - inputs[:, :1]).max(axis=1) + 0.01 * np.abs(inputs[:, 0])
+    return float((changes / ws.typical[ws.nx :]).max())
+
+
+def scatter(index: np.ndarray) -> np.ndarray:
+    """Evenly spread between -0.5 and 0.5, and the same on every machine."""
+    index = (index.astype(np.uint32) + np.uint32(1)) * np.uint32(2654435761)
+    index = (index ^ index >> np.uint32(15)) * np.uint32(2246822519)
+    return (index ^ index >> np.uint32(13)) / 2**32 - 0.5
+
+
+def _input_ranges(ws: Workspace) -> np.ndarray:
+    stated = ws.stated_size[ws.nx :]
+    limited = np.minimum(ws.upper - ws.lower, 2 * ws.horizon * ws.max_change)
+    return np.where(stated != 0, stated, limited)
+
+
+def _pivots(ws: Workspace, subproblem: Subproblem) -> np.ndarray:
+    riccati, jacobian, nx = subproblem.riccati, subproblem.jacobian, ws.nx
+    hessian, floors, eye = subproblem.hessian, np.zeros(ws.nw), np.eye(ws.nw)
+    for is_last in (False, True):
+        if not riccati.factorize(hessian + floors * eye, jacobian, is_lenient=True):
+            hessian = np.abs(hessian) * eye
+            riccati.factorize(hessian + floors * eye, jacobian, is_lenient=True)
+        inverses = riccati.inverse_pivots
+        first = inverses[(inverses != 0).argmax(axis=0), range(ws.nw - nx)]
+        pivots = np.where(first > 0, 1 / first, 0.0)
+        if is_last:
+            break
+        riccati.solve(ws.cost_gradient, ws.defect)
+        through = np.einsum("kiu,ki->uk", jacobian[:, :, nx:], riccati.slope[1:, :nx])
+        slopes = np.abs(ws.cost_gradient[nx:, :-1] + through).max(axis=1)
+        ranges, largest = _input_ranges(ws), np.abs(ws.w[nx:, :-1]).max(axis=1)
+        is_bounded = (ranges > 0) & (ranges < np.inf)
+        ranges = np.where(is_bounded, ranges, np.where(largest != 0, largest, 1.0))
+        size = ws.figures.size if ws.figures.size > 1e-100 else 1.0
+        of_slopes = np.where(pivots != 0, 1e-3, 1.0) * slopes / ranges
+        least = np.where(slopes + pivots != 0, of_slopes, (size / ranges) ** 2)
+        floors[nx:] = np.where((least > pivots) & (is_bounded | (pivots == 0)), least, 0.0)
+        if not floors.any():
+            break
+    return pivots
+
+
+def _variances(ws: Workspace, subproblem: Subproblem, pivots: np.ndarray) -> np.ndarray:
+    riccati, nx, inverses = subproblem.riccati, ws.nx, subproblem.riccati.inverse_pivots
+    amplitudes = np.sqrt(np.where(inverses > 0, np.minimum(inverses, 100 / pivots), 1 / pivots))
+    of_variance_one = scatter(np.arange(inverses.size * _SAMPLES)) * np.sqrt(12)
+    noise = amplitudes[:, :, None] * of_variance_one.reshape(*inverses.shape, _SAMPLES)
+    samples = np.zeros((ws.horizon + 1, ws.nw, _SAMPLES))
+    for k in range(ws.horizon):
+        samples[k] = riccati.with_feedback(k, samples[k, :nx], noise[k])
+        samples[k + 1, :nx] = subproblem.jacobian[k] @ samples[k]
+    variances = np.mean(samples**2, axis=2).T
+    most = _MOST_GROWTH * variances[:, : ws.horizon // 4 + 2].max(axis=1, keepdims=True)
+    return np.where((most > 0) & (variances > most), most, variances)
+
+
+def rescale(ws: Workspace, subproblem: Subproblem) -> None:
+    """The subproblem must have been posed with the cost's own Hessian."""
+    figures, nx, riccati = ws.figures, ws.nx, subproblem.riccati
+    riccati.least_pivots[:] = 0
+    variances = _variances(ws, subproblem, _pivots(ws, subproblem))
+    size = min(figures.input_range, max(figures.size, np.sqrt(abs(figures.cost))))
+    size = size if 1e-100 < size < np.inf else 1.0
+    is_state, largest = np.arange(ws.nw) < nx, np.abs(ws.w).max(axis=1)
+    curvature = np.where(is_state, np.abs(np.einsum("kii->ki", riccati.factor)).max(axis=0), 0.0)
+    typical = np.sqrt(variances.mean(axis=1))
+    unmoved = np.where(curvature != 0, curvature**-0.5, np.where(largest != 0, largest, 1.0) / size)
+    typical = np.where(is_state & (typical == 0), 1e-3 * unmoved, typical)
+    least = 1 / np.maximum(typical, is_state * 1e-6 * largest / size)
+    stated = np.where(is_state & (ws.stated_size != 0), size / ws.stated_size, 0.0)
+    steepness = np.max([np.sqrt(curvature), least, stated], axis=0)
+    if np.isfinite(np.sum(variances) + np.sum(typical + steepness)):
+        before = motion(ws)
+        ws.typical[:], ws.steepness[:], ws.variance[:] = typical, steepness, variances
+        ws.metric[:] = np.minimum(np.where(is_state, curvature, np.inf), typical**-2)
+        ratio = motion(ws) / before if before > 0 else 0.0
+        figures.memory, figures.last_motion = ratio * figures.memory, ratio * figures.last_motion
+    else:
+        ws.variance[:] = ws.typical[:, None] ** 2
+    ranges = _input_ranges(ws) / ws.typical[nx:]
+    figures.input_range = ranges[ranges > 0].min(initial=np.inf)
+    figures.range_share = 10 if (ranges == np.inf).any() else 100
+    riccati.least_pivots[:] = 1e-12 * ws.steepness[nx:] ** 2
+
+
+def set_prices(ws: Workspace, how: Pricing) -> bool:
+    """Needs an evaluation at the same point. Returns whether it did anything."""
+    figures, rows = ws.figures, slice(ws.stage.hard_count, ws.stage.firm_count)
+    broken, price, held = ws.breach()[rows], ws.price[rows], np.abs(ws.multiplier[rows])
+    reaches = np.sqrt(ws.reach[rows])
+    reach, worst = (each.max(axis=1, keepdims=True) for each in (reaches, broken))
+    at_most = figures.input_range if figures.range_share > 10 else np.inf
+    slope = np.abs(ws.typical[:, None] * ws.cost_gradient).max()
+    needed = np.maximum(slope, np.where(reach > 0, worst / reach, 0.0))
+    effort = np.maximum(figures.size, np.minimum(at_most, needed))
+    span = np.maximum(effort * reach, worst / 100)
+    unit = np.where(span > 0, np.maximum(effort, slope) * effort / span, 0.0)
+    authority, allowance = effort * reaches, figures.tolerance * figures.size
+    is_slight = np.minimum(broken, authority) < _SLIGHT * np.maximum(effort * reach, broken)
+    unavoidable = np.where(broken > authority, broken, 0.0).max(axis=1, keepdims=True)
+    excused = is_slight & (broken < 2 * unavoidable)
+    gives_way = (held >= 0.999 * price) & (broken**2 * ws.firmness[rows] > allowance * allowance)
+    on_inputs = np.isin(range(ws.nc), ws.stage.on_inputs)
+    if how is Pricing.RAISE:
+        if not (
+            gives_way & ~excused & ~on_inputs[rows, None] & (price < _LAST_PRICE * unit / 2)
+        ).any():
+            return False
+        price = np.where(excused, price, _PRICE_STEP * price)
+        for own in (own for row, own in ws.stage.cones if on_inputs[row]):
+            ws.multiplier[own] *= _PRICE_STEP
+        ws.multiplier[on_inputs] *= _PRICE_STEP
+    elif how is Pricing.RENEW:
+        needed = np.where(gives_way, ~excused * held, 5 * held).max(axis=1, keepdims=True)
+        price = np.where(excused & gives_way, 0.0, needed)
+    least = _FIRST_PRICE * unit * np.where(reach > 0, 10 * reaches / reach, 1.0).clip(_SLIGHT, 1)
+    ws.price[rows] = least if how is Pricing.RESET else np.clip(price, least, _LAST_PRICE * unit)
+    ws.price[on_inputs] = (_INPUTS_PRICE * ws.horizon * _LAST_PRICE * unit)[on_inputs[rows]]
+    return True
