@@ -46,6 +46,7 @@ def main() -> None:
     output = Path("build/bench")
     output.mkdir(parents=True, exist_ok=True)
     pythons = {
+        "exported": sys.executable,
         "ours": sys.executable,
         "acados_peer": arguments.acados,
         "casadi_peer": arguments.casadi,

@@ -12,7 +12,7 @@ from pcmpc_ros.reports.figures import COLOURS, render
 
 FIRST_STEPS = 20
 COST_TOLERANCE = 0.005
-OURS = ("pc", "shift", "lookahead")
+OURS = ("exported C", "pc", "shift", "lookahead")
 PEERS = ("acados SQP", "sqpmethod", "fatrop", "IPOPT", "Crocoddyl")
 _SPREAD = ("mean", "median", "p99", "max")
 Results = dict[str, dict[str, dict[str, Any]]]  # loop, solver, figure
@@ -97,8 +97,8 @@ def _number(value: float) -> str:
 
 def ratio_table(results: Results) -> str:
     """Our time over the peer's: mean, then p99."""
-    head = ["Loop", *(f"`{method}` / acados SQP" for method in OURS)]
-    rows = [[*head, *(f"`{method}` / best other" for method in OURS), "`lookahead` / RTI feedback"]]
+    head = ["Loop", *(f"`{method}` / acados SQP" for method in OURS), "`pc` / best other"]
+    rows = [[*head, "`lookahead` / RTI feedback", "acados SQP (µs)"]]
     for loop, solvers in results.items():
 
         def ratios(method: str, peers: list[str], time: str = "whole", of: Any = solvers) -> str:
@@ -115,8 +115,11 @@ def ratio_table(results: Results) -> str:
             for p in PEERS[1:]
             if p in solvers and solvers[p]["sound"] and not solvers[p]["failures"]
         ]
-        cells = [ratios(method, peers) for peers in (["acados SQP"], others) for method in OURS]
-        rows.append([loop, *cells, ratios("lookahead", ["acados RTI"], "feedback")])
+        rows.append([
+            loop, *(ratios(method, ["acados SQP"]) for method in OURS), ratios("pc", others),
+            ratios("lookahead", ["acados RTI"], "feedback"),
+            _number(solvers["acados SQP"]["whole"]["mean"]),
+        ])  # fmt: skip
     return _table(rows)
 
 
@@ -137,7 +140,7 @@ def time_tables(results: Results) -> str:
 
 
 def plot(results: Results, path: Path) -> None:
-    figure = Figure(figsize=(14, 10), constrained_layout=True)
+    figure = Figure(figsize=(20, 10), constrained_layout=True)
     columns = -(-len(results) // 4)
     panels = figure.subplots(4, columns, sharex=True, sharey=True, squeeze=False)
     names = [*OURS, "acados RTI", *PEERS]

@@ -63,6 +63,9 @@ def _parser() -> argparse.ArgumentParser:
     add = on_scenario("simulate", "offline", "Run the closed loop in one process, with no ROS.")
     add("--csv", type=Path, metavar="FILE", help="write the states and inputs")
     on_scenario("build", "offline", "Generate and compile a model ahead of time.")
+    add = on_scenario("export", "export", "Write the controller as a C library.")
+    add("--output", type=Path, metavar="DIR", help="the folder (default: NAME_c)")
+    add("--name", help="the prefix of its files and symbols (default: the scenario's name)")
     add = command("new", "new", "Write a model, a parameter file and a launch file to start from.")
     add("name", metavar="NAME", help="the new folder, and the model's name")
     add(

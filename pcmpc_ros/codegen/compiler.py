@@ -16,7 +16,7 @@ from pcmpc_ros.codegen.progress import Progress
 from pcmpc_ros.codegen.transcription import Transcription
 from pcmpc_ros.errors import PcmpcError
 
-_SOURCES = Path(__file__).parent.parent / "backends" / "c" / "csrc"
+SOURCES = Path(__file__).parent.parent / "backends" / "c" / "csrc"
 _COMPANIONS = {"binding.c": ["factorize.c"]}
 # No -ffast-math: the solver relies on seeing NaN.
 FLAGS = ("-std=gnu11", "-O2", "-fno-math-errno", "-ffp-contract=fast", "-fPIC")
@@ -68,6 +68,14 @@ def compiled_library(stage: Transcription, source: str) -> Path:
     return cached_file(inputs, ".so", lambda scratch: _compile(stage, source, command, scratch))
 
 
+def assembly_of(file: Path) -> str:
+    """For this machine. It is written beside the file."""
+    compiler = find_compiler()
+    if compiler is None:
+        raise PcmpcError(missing_compiler())
+    return _run([*compiler, "-O1", "-w", "-S", str(file)], file.with_suffix(".s")).read_text()
+
+
 def _cpu() -> list[str]:
     try:
         lines = Path("/proc/cpuinfo").read_text().splitlines()
@@ -80,11 +88,11 @@ def _compile(stage: Transcription, source: str, command: list[str], scratch: Pat
     with Progress("differentiating") as progress:
         header, pieces = model_source(stage)
         (scratch / "model.h").write_text(header)
-        files = [_SOURCES / name for name in (source, *_COMPANIONS.get(source, ()))]
+        files = [SOURCES / name for name in (source, *_COMPANIONS.get(source, ()))]
         for index, piece in enumerate(pieces):
             files.append(scratch / f"piece_{index}.c")
             files[-1].write_text(piece)
-        command = [*command, "-I", str(scratch), "-I", str(_SOURCES)]
+        command = [*command, "-I", str(scratch), "-I", str(SOURCES)]
         progress.activity = f"compiled 0 of {len(files)} parts"
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             jobs = [

@@ -82,6 +82,12 @@ class Scenario:
             ControllerSettings, self._controller_values
         )
 
+    @property
+    def given_settings(self) -> set[str]:
+        """The controller's settings that the file or a change names."""
+        names = (*self._controller_values, *self._overrides)
+        return {name.partition(".")[0] for name in names if is_setting(ControllerSettings, name)}
+
     @cached_property
     def problem(self) -> Problem:
         return model_in(self._values, self._listen)

@@ -23,7 +23,7 @@ LAYERS = [
     "settings",
 ]
 LAYERS += ["references", "loop", "simulation", "scenario", "bags", "fitting", "reports", "theory"]
-LAYERS += ["ros", "launching", "cli", "__main__"]
+LAYERS += ["export", "ros", "launching", "cli", "__main__"]
 
 
 def imports():

@@ -26,7 +26,7 @@ APART int by_switching(Workspace *ws, int most) {
 
 /* Goes on from a solve. It stays UNSETTLED only if rounding defeats both ways. */
 static int settle(Workspace *ws, int outcome) {
-    if (!NC || outcome != UNSETTLED) return outcome;
+    if (NC == 0 || outcome != UNSETTLED) return outcome;
     if (by_switching(ws, MOST_SWITCHES) == SETTLED) return SETTLED;
     start_interior(ws);
     double near = NEAR_SOLUTION;

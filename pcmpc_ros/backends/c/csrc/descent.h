@@ -76,7 +76,7 @@ static int is_good(const Workspace *ws, double residual, double ceiling, double 
 /* Returns the length of the step that it took. */
 static double search_line(Workspace *ws, double lowest_error) {
     const double slope = smaller(begin_search(ws), 0), first = merit(ws);
-    const int is_near = NC && ws->figures.residual < NEAR_RESIDUAL;
+    const int is_near = NC > 0 && ws->figures.residual < NEAR_RESIDUAL;
     for (double length = 1; length >= SHORTEST_STEP; length /= 2) {
         const double ceiling = first + MERIT_ROUNDING * fabs(first) + LEAST_GAIN * length * slope;
         const double near_enough = length == 1 ? lowest_error / 2 : 0;

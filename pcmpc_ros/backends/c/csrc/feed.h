@@ -136,7 +136,7 @@ static inline void take_in(Solver *s, const double *state, const double *applied
     feed->has_new_values = feed->is_resized = 0;
     if (feed->is_first || feed->is_any_set || feed->preview_moves) take_parameters(feed, ws);
     if (s->mode == COLD) find_nominal_input(s);
-    if (NINPUT_ROWS && (s->mode == COLD || feed->is_resized)) find_ranges(s);
+    if (NINPUT_ROWS > 0 && (s->mode == COLD || feed->is_resized)) find_ranges(s);
     const double *last = applied_input ? applied_input : feed->is_first ? feed->nominal_input : feed->last_input;
     /* From outside its bounds, an input could not meet both them and its rate limit. */
     FOR(r, NX - NPLANT) ws->state[NPLANT + r] = clip(last[REMEMBERED[r]], ws->lower[REMEMBERED[r]], ws->upper[REMEMBERED[r]]);

@@ -57,12 +57,13 @@ static void confine(Workspace *ws, LeastDistance *d, double *input) {
 /* How far one input can go to one side, from a point that meets them. */
 APART double room(Workspace *ws, const double *inside, int u, double side) {
     static const double quarters[] = {1, 1.189207115002721, 1.4142135623730951, 1.681792830507429};
-    vec w[NW] = {{0}}, p[NP], rows[NINPUT_ROWS + 1], slopes[INPUT_JACOBIAN_SIZE + 1], lengths = {0};
+    vec w[NW] = {{0}}, p[NP], rows[NINPUT_ROWS + 1], slopes[INPUT_JACOBIAN_SIZE + 1];
+    ALIGNED double lengths[LANES];
     spread_stage(ws, 0, p);
     FOR(j, NU) w[NX + j] = splat(inside[j]);
     for (int first = 0; first < LENGTHS; first += LANES) {
         FOR(lane, LANES) lengths[lane] = ldexp(quarters[(first + lane) % 4], SHORTEST_POWER + (first + lane) / 4);
-        w[NX + u] = inside[u] + side * lengths;
+        w[NX + u] = inside[u] + side * load(lengths);
         model_input_rows(w, p, rows, slopes, ws->tape.scratch);
         mask is_outside = {0};
         FOR(row, NINPUT_ROWS) is_outside |= ~(rows[row] <= ZERO_BUT_FOR_ROUNDING);

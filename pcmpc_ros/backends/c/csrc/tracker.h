@@ -56,7 +56,7 @@ APART void solver_plan(const Solver *s, double *states, double *inputs) {
 
 APART void renew_scales(Solver *s) {
     s->scaled_for = STEPS_BETWEEN_SCALINGS;
-    if (s->ws.figures.is_scaled || NC) s->scalings++, rescale(&s->ws);
+    if (s->ws.figures.is_scaled || NC > 0) s->scalings++, rescale(&s->ws);
     reprice(&s->ws, LIMIT, 0);
 }
 
@@ -166,7 +166,7 @@ APART Status recover(Solver *s, Status status) {
     Workspace *ws = &s->ws;
     if (s->mode == COLD) {
         status = from_cold(s);
-        if (status == CONVERGED && !ws->figures.is_scaled && !NC) polish(s);
+        if (status == CONVERGED && !ws->figures.is_scaled && NC == 0) polish(s);
         s->scaled_for = STEPS_BETWEEN_SCALINGS, ws->figures.memory = ws->figures.motion;
         return status;
     }

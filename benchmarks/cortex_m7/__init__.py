@@ -1,0 +1,1 @@
+"""The exported cart-pole on a Cortex-M7, under QEMU."""

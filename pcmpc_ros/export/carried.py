@@ -1,0 +1,49 @@
+"""Which of a scenario's settings a C library can carry."""
+
+from __future__ import annotations
+
+from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.problem.joints import is_servo
+from pcmpc_ros.scenario.scenario import Scenario
+
+_FILTER = "it has no filter, and takes the whole state"
+_DELAY = "it solves for the state that it is given"
+_GUARD = "it has no supervisor"
+_REFUSED = {
+    "time_budget": "it has no clock. Bound its work by max_corrections",
+    "hold_inputs": "it makes no stops",
+    **dict.fromkeys(("offset_free", "estimated_parameters", "measured", "sensors"), _FILTER),
+    **dict.fromkeys(("measurement_noise", "process_noise"), _FILTER),
+    **dict.fromkeys(("actuator_delay", "compensate_delay"), _DELAY),
+    **dict.fromkeys(("max_following_error", "overspeed_ratio", "velocity_tolerance"), _GUARD),
+}
+_CARRIED = {
+    "model", "horizon", "locked_joints", "xacro_arguments", "joint_limits_file", "parameters",
+    "command_interface", "driver_cancels_gravity", "safe_input",
+    "method", "backend", "scaling", "tolerance", "max_corrections",
+}  # fmt: skip
+
+
+def check_settings(scenario: Scenario) -> list[str]:
+    """Refuses one that would change the commands, or that guards the machine. Returns notes."""
+    settings, problem, given = scenario.controller, scenario.problem, scenario.given_settings
+    refused = []
+    for name in (name for name in _REFUSED if name in given):
+        value = getattr(settings, name)
+        is_on = any(value) if name == "max_following_error" else bool(value)
+        if is_on and not (name == "measured" and settings.readings(problem) == problem.state_names):
+            refused.append(f"{name} ({_REFUSED[name]})")
+    if refused:
+        raise PcmpcError(
+            f"a C library cannot carry {', '.join(refused)}. Take that out of the scenario"
+        )
+    notes = []
+    if left := sorted(given - _CARRIED - set(_REFUSED)):
+        notes.append(
+            f"These are the node's settings, so your program does their part: {', '.join(left)}"
+        )
+    if is_servo(problem):
+        notes.append(
+            "Its inputs are accelerations. Integrate them for a servo, and plan from the result"
+        )
+    return notes
