@@ -152,6 +152,7 @@ class VelocityGuard:
         self._joints = [labels[index].removesuffix("/position") for index in states]
         self._places = np.array([[readings.index(names[i]) for i in pair] for pair in pairs], int).T
         self._wraps = np.isin(states, problem.definition.angles)
+        self._has_angles = bool(self._wraps.any())
         given = (settings.velocity_tolerance if pairs or not is_arm(problem) else 0.0,)
         self._tolerance = _sizes(problem, states, given, "velocity_tolerance")
         self.is_on = bool(np.isfinite(self._tolerance).any())
@@ -175,13 +176,16 @@ class VelocityGuard:
             (stamp - samples[-1][0]) / NANOSECONDS,
             samples[-1][1],
         )
-        positions = positions + self._wraps * nearest_turn(positions, before)
+        if self._has_angles:
+            positions = positions + self._wraps * nearest_turn(positions, before)
         summed = summed + seconds * (velocities + reported) / 2
         samples.append(
             (stamp, np.array([positions, summed, velocities, (positions - before) / seconds]))
         )
+        moved, claimed = samples[-1][1][:2] - samples[0][1][:2]
+        if (np.abs(moved - claimed) <= self._tolerance).all():  # the rest only allows more
+            return None
         history = np.array([sample for _, sample in samples])
-        moved, claimed = history[-1, :2] - history[0, :2]
         lag = max(_DRIVERS_LAG, seconds) * np.ptp(history[:, 2:], axis=0).min(axis=0)
         noise = 3 * seconds * np.abs(np.diff(history[:, 3], axis=0)).mean(axis=0)
         allowed = self._tolerance + lag + noise + np.maximum(np.abs(moved), np.abs(claimed)) / 2

@@ -118,12 +118,15 @@ class ParameterTable:
         if not np.isfinite(values).all():  # one test for all, as a reference sets many each tick
             for name, row in zip(self.rows, values, strict=True):
                 self._checked(name, max(row.tolist(), key=lambda each: not math.isfinite(each)))
-        limits = self._limits_at(values) if limits_change else self.limits
-        return replace(self, values=values, limits=limits)
+        return self.with_values(values, self._limits_at(values) if limits_change else None)
 
-    def with_values(self, values: np.ndarray) -> ParameterTable:
-        """For values that have been checked, and that leave the limits as they are."""
-        return replace(self, values=values)
+    def with_values(self, values: np.ndarray, limits: np.ndarray | None = None) -> ParameterTable:
+        """For values that have been checked, with their limits if those have changed."""
+        table = object.__new__(ParameterTable)  # replace() would take as long as a small solve
+        vars(table).update(
+            vars(self), values=values, limits=self.limits if limits is None else limits
+        )
+        return table
 
     def outside_limits(self) -> set[str]:
         """The parameters on which no limit depends."""

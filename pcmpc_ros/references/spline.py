@@ -27,16 +27,23 @@ class Spline:
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
         """[order, channel, time], for times that increase."""
-        values = np.repeat(self._last, len(times), axis=2)
-        inside = times < self._times[-1]
-        if len(self._times) > 1 and inside.any():
-            piece = np.searchsorted(self._times[1:], times[inside], side="right")
-            if int(piece[0]) not in self._known or int(piece[-1]) not in self._known:
-                self._work_out(int(piece[0]), int(piece[-1]) + _WORKED_OUT)
-            since = np.maximum(times[inside] - self._times[piece], 0.0)
-            coefficients = self._coefficients[..., piece - self._known.start]
-            values[:, :, inside] = np.einsum("opct,pt->oct", coefficients, since**_POWERS)
-        return values
+        inside = int(times.searchsorted(self._times[-1])) if len(self._times) > 1 else 0
+        if inside == len(times):
+            return self._between_points(times)
+        after = np.repeat(self._last, len(times) - inside, axis=2)
+        return (
+            np.concatenate([self._between_points(times[:inside]), after], axis=2)
+            if inside
+            else after
+        )
+
+    def _between_points(self, times: np.ndarray) -> np.ndarray:
+        piece = self._times[1:].searchsorted(times, side="right")
+        if int(piece[0]) not in self._known or int(piece[-1]) not in self._known:
+            self._work_out(int(piece[0]), int(piece[-1]) + _WORKED_OUT)
+        since = np.maximum(times - self._times[piece], 0.0)
+        coefficients = self._coefficients.take(piece - self._known.start, axis=-1)
+        return np.einsum("opct,pt->oct", coefficients, since**_POWERS)
 
     def _work_out(self, first: int, end: int) -> None:
         points, h = self._points[:, :, first : end + 1], np.diff(self._times[first : end + 1])

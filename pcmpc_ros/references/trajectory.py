@@ -207,6 +207,8 @@ class Trajectory(Reference):
 
     def _at(self, time: int, ahead: np.ndarray) -> np.ndarray:
         """[order, channel, time], at these seconds after the time."""
+        if self._pieces and self._pieces[-1].begin <= time:
+            return self._pieces[-1].at(time, ahead)
         series = np.repeat(self._before, len(ahead), axis=2)
         for piece in self._pieces:
             if (begun := (time - piece.begin) / NANOSECONDS + ahead >= 0).any():

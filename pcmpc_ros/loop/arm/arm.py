@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from pcmpc_ros.loop.arm.body import Body
@@ -120,7 +118,7 @@ class Arm(Machine):
         row, is_news = self._learner.gravity.row, self._learner.has_wrong_gravity
         if is_news:
             self._learner.has_wrong_gravity = False
-            self._write([row], 1.0 - self._solver.table.values[[row], 0].round())
+            self._write(np.array([row]), 1.0 - self._solver.table.values[[row], 0].round())
         cancels = self._solver.table.values[row, 0]
         if cancels == self._stated_share or (mode in (Mode.STOPPED, Mode.BRAKING) and not is_news):
             return None
@@ -188,12 +186,12 @@ class Arm(Machine):
 
     def resting(self, state: np.ndarray) -> np.ndarray:
         """From there, the controller's spring brakes it with no swing back."""
-        (positions, velocities), sample = np.split(state, 2), self._senses.sample
+        (positions, velocities), sample = state.reshape(2, -1), self._senses.sample
         ahead = positions + velocities / self._body.bandwidth(self._solver.table.values[:, 0])
         if sample and self._senses.is_new:  # the model knows nothing of a brake
             stands = np.abs(sample.velocities) < _AT_REST * self._radians + self._senses.ripple
             ahead = np.where(stands, sample.positions, ahead)
-        return np.append(ahead, 0 * velocities)
+        return np.concatenate([ahead, 0 * velocities])
 
     def shape(self, state: np.ndarray, reference: Reference) -> None:
         table, rows = self._solver.table, self._body.rows
@@ -228,7 +226,7 @@ class Arm(Machine):
             self._anchor = self.resting(state)
             self._limits.restart()
             self._pacer.reset()
-        self._write(self._body.rows.goal + self._body.rows.velocity_goal, self._anchor)
+        self._write(np.append(self._body.rows.goal, self._body.rows.velocity_goal), self._anchor)
         self._solved_for = state if has_state else None
         with np.errstate(all="ignore"):
             command = self._body.hold(state, self._solver.table.values[:, 0])
@@ -247,7 +245,7 @@ class Arm(Machine):
         loads = self._learner.lasting_loads() if self._is_judging else values[self._body.rows.load]
         return self._body.weight(self.last_state, values) - loads
 
-    def _write(self, rows: Sequence[int], values: np.ndarray) -> None:
+    def _write(self, rows: np.ndarray, values: np.ndarray) -> None:
         table = self._solver.table
         is_changed = (table.values[rows, 0] != values) | (table.values[rows, -1] != values)
         if self._is_judging and is_changed.any():

@@ -19,19 +19,19 @@ _SOFTEST = 0.2  # of the bandwidth
 class Rows(NamedTuple):
     """Where each joint's parameters are in the table."""
 
-    goal: list[int]
-    velocity_goal: list[int]
-    load: list[int]
-    rotor_inertia: list[int]
-    damping: list[int]
-    position_weight: list[int]
-    effort_weight: list[int]
+    goal: np.ndarray
+    velocity_goal: np.ndarray
+    load: np.ndarray
+    rotor_inertia: np.ndarray
+    damping: np.ndarray
+    position_weight: np.ndarray
+    effort_weight: np.ndarray
 
     @classmethod
     def of(cls, problem: Problem) -> Rows:
         rows, joints = problem.definition.table.rows, joints_of(problem)
         kinds = ("effort.load" if kind == "load" else kind for kind in cls._fields)
-        return cls(*([rows[f"{joint}.{kind}"] for joint in joints] for kind in kinds))
+        return cls(*(np.array([rows[f"{joint}.{kind}"] for joint in joints]) for kind in kinds))
 
 
 class Response(NamedTuple):

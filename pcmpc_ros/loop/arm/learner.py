@@ -40,10 +40,10 @@ class Learner:
         self._body, self._commands, self._offset_free = body, commands, settings.offset_free
         self._is_watching = any(settings.max_following_error)
         #: The rotors' and the weights', to which the learned part is applied.
-        self._rows = np.array(rows.rotor_inertia + rows.effort_weight)
+        self._rows = np.append(rows.rotor_inertia, rows.effort_weight)
         self._names, self._stated = [names[row] for row in self._rows], table.values[self._rows, 0]
         self._is_ours = ~np.isin(self._names, settings.estimated_parameters)
-        self._radians = radians
+        self._radians, self._written = radians, np.append(rows.load, self._rows[self._is_ours])
         self.loads, self._shaking = Loads(radians), Shaking(radians)
         self._rotors = Rotors(radians, self._is_ours[: len(radians)])
         self._kept_loads, self._lateness = self.loads.load, Lateness(len(radians))
@@ -68,17 +68,16 @@ class Learner:
             self.loads.revert()
             self.softness, self._softened_for = 1.0, np.inf
 
-    def values(self, is_asked: bool, is_pause: bool) -> tuple[list[int], np.ndarray]:
+    def values(self, is_asked: bool, is_pause: bool) -> tuple[np.ndarray, np.ndarray]:
         """Rows of the table, and their values."""
         loads = self.loads.load * (np.abs(self.loads.load) > _ROUNDING)
         if is_asked and not self._offset_free:
             loads = self._kept_loads
         elif not is_pause:  # that is over before a load has settled
             self._kept_loads = loads
-        rotors, weights = np.split(self._stated, 2)
-        values = np.append(rotors + self._rotors.extra, weights / self.softness**4)
-        rows = self._body.rows.load + self._rows[self._is_ours].tolist()
-        return rows, np.append(loads, values[self._is_ours])
+        rotors, weights = self._stated.reshape(2, -1)
+        values = np.concatenate([rotors + self._rotors.extra, weights / self.softness**4])
+        return self._written, np.concatenate([loads, values[self._is_ours]])
 
     def advice(self) -> str:
         """For an arm that shakes."""
@@ -120,7 +119,8 @@ class Learner:
         response = response._replace(unexplained=response.unexplained + explained)
         errors = values[rows.goal] - sample.positions
         errors *= np.abs(errors) > senses.play
-        top_efforts = np.abs(table.input_bounds()).max(axis=0)
+        lower, upper = table.input_bounds()
+        top_efforts = np.maximum(np.abs(lower), np.abs(upper))
         blocked = self.loads.learn(
             response,
             Course(seconds, sample.moved, errors, values[rows.velocity_goal]),
@@ -161,7 +161,7 @@ class Learner:
         self, previous: Sample, sample: Sample, values: np.ndarray
     ) -> tuple[Response, float] | None:
         time, positions = sample.stamp, sample.positions
-        last = previous.stamp, np.append(previous.positions, previous.velocities)
+        last = previous.stamp, np.concatenate([previous.positions, previous.velocities])
         if sample.is_derived:  # a mean velocity belongs halfway between its two positions
             time, positions = (time + previous.stamp) // 2, (positions + previous.positions) / 2
             known, self._last = self._last, (time, np.append(positions, sample.velocities))
@@ -171,14 +171,15 @@ class Learner:
         spans = list(self._commands.spans(last[0], time))
         if not spans:
             return None
-        command = np.average([each for each, _ in spans], axis=0, weights=[n for _, n in spans])
+        commands, lengths = zip(*spans, strict=True)
+        command = np.dot(lengths, commands) / sum(lengths)
         seconds = (time - last[0]) / NANOSECONDS
         try:
             with np.errstate(all="ignore"):
                 response = self._body.response(last[1], command, seconds, sample.velocities, values)
         except np.linalg.LinAlgError:
             return None
-        if not np.isfinite(response[:-1]).all():
+        if not np.isfinite(np.concatenate(response[:-1])).all():
             return None
         unexplained = self._lateness.corrected(response.unexplained, command, seconds)
         return response._replace(unexplained=unexplained), seconds

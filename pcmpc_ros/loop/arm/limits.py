@@ -32,6 +32,8 @@ class Limits:
     def restart(self) -> None:
         """The arm may be held wherever it is next found."""
         self._furthest = np.outer([-np.inf, np.inf], self._radians)
+        self._tightest = self.stated[0].max(axis=1), self.stated[1].min(axis=1)
+        self._is_as_stated = False  # whether the last state left every limit and goal alone
 
     def tuned(self, names: Iterable[str], table: ParameterTable) -> None:
         for side, own in enumerate(self._names):
@@ -41,6 +43,8 @@ class Limits:
 
     def fitted(self, state: np.ndarray, table: ParameterTable) -> dict[str, np.ndarray]:
         """The parameters that must change for this state."""
+        if self._is_as_stated and self._is_well_within(state, table):
+            return {}
         count, outwards = len(self._radians), np.array([[-1.0], [1.0]])
         stated = outwards[:, None] * self.stated  # so that each is an upper limit
         positions, speeds = outwards * state[:count], outwards * state[count:]
@@ -58,7 +62,21 @@ class Limits:
         limits = outwards[:, None] * np.maximum(stated, needed[..., None])
         for side, index in np.argwhere((limits != table.limits[:2, : 2 * count]).any(axis=2)):
             changes[self._names[side][index]] = limits[side, index]
+        self._is_as_stated = (
+            not changes
+            and self._is_well_within(state, table)
+            and bool((limits == self.stated).all())
+        )
         return changes
+
+    def _is_well_within(self, state: np.ndarray, table: ParameterTable) -> bool:
+        """Whether it could brake to either side inside its limits, and its goals are inside too."""
+        (positions, velocities), goals = state.reshape(2, -1), table.values[self._rows[0]]
+        speeds, (lowest, highest) = np.abs(velocities), self._tightest
+        room = speeds * (self._sample_time + speeds / (2 * _BRAKING * self._radians))
+        low = np.concatenate([np.minimum(positions - room, goals.min(axis=1)), velocities])
+        high = np.concatenate([np.maximum(positions + room, goals.max(axis=1)), velocities])
+        return bool(((lowest <= low) & (high <= highest)).all())
 
     def _clipped(self, furthest: np.ndarray, table: ParameterTable) -> dict[str, np.ndarray]:
         (of_positions, of_speeds), changes = self._rows, {}

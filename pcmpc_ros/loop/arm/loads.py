@@ -96,11 +96,12 @@ class Loads:
         self.trusted = self.trusted + np.sign(beyond) * np.minimum(np.abs(beyond), earned)
         self._prove(seconds, keeps_up, is_near & (gave_way < _MOVING * radians * seconds))
         # A joint that is well under way is on no brake. One that turns meets its friction twice.
-        usual = np.clip(self._usual, self.trusted - reach, self.trusted + reach)
+        usual = np.minimum(np.maximum(self._usual, self.trusted - reach), self.trusted + reach)
         self._usual = usual + min(seconds / _USUAL, 1.0) * (self.trusted - usual)
         reach = reach * (1 + keeps_up * headway / (_UNDER_WAY * radians))
-        lowest, highest = np.sort([self.trusted, usual], axis=0) + np.array([-reach, reach])
-        self.load = np.clip(wanted, np.minimum(lowest, self.load), np.maximum(highest, self.load))
+        lowest = np.minimum(np.minimum(self.trusted, usual) - reach, self.load)
+        highest = np.maximum(np.maximum(self.trusted, usual) + reach, self.load)
+        self.load = np.minimum(np.maximum(wanted, lowest), highest)
         is_strained = (self.load != wanted) & ~keeps_up & (gave_way == 0)
         self._strained = (self._strained + seconds) * is_strained
         # Only a joint that gives way again shows that a load in doubt is a true one.
@@ -152,7 +153,8 @@ class Loads:
         # A resistance that gives way may be gone at once, and must not be cancelled any longer.
         pushed = np.sign(self.trusted - load)
         surplus = pushed * (response.velocity - speeds - response.bandwidth / 2 * errors)
-        left = np.clip(response.unexplained, *np.sort([self.trusted, load], axis=0))
+        lowest, highest = np.minimum(self.trusted, load), np.maximum(self.trusted, load)
+        left = np.minimum(np.maximum(response.unexplained, lowest), highest)
         return np.where(pushed * moved > 0, np.where(surplus > _MOVING * radians, left, load), load)
 
     def _has_seized(

@@ -33,6 +33,8 @@ class Pacer:
             goals = goals + (last * (goals == self._given).all(axis=1))[:, None]
         lags = goals[:, 0] - state[:count]
         side, gaining = np.sign(lags), (state[count:] - speeds) / radians
+        if self._given is None and (side * gaining).max() <= _FIRST:
+            return None
         share = np.clip((side * gaining - _FIRST) / (_FULL - _FIRST), 0, 1)
         yielded = share * np.maximum(np.abs(lags) - _LAG_LEFT * radians, 0)
         left = np.maximum(np.abs(last) - _CATCHING_UP * radians * self._period, 0)

@@ -91,7 +91,9 @@ class Rotors:
         acceleration = response.acceleration
         surplus = (response.unexplained - loads) / response.inertia
         self._expected.append(np.abs(acceleration - surplus))
-        most = _SURPRISE * np.max(self._expected, axis=0) + _LEAST_SURPRISE * self._radians + noise
+        most = (
+            _SURPRISE * np.maximum.reduce(self._expected) + _LEAST_SURPRISE * self._radians + noise
+        )
         return (np.abs(acceleration) > most) & (acceleration * response.velocity > 0)
 
     def _is_cut(self, seconds: float, moved: np.ndarray) -> np.ndarray:
@@ -113,7 +115,7 @@ class Rotors:
         for stage, rate in zip(stages, _BAND, strict=True):
             stage -= np.expm1(-rate * seconds) * (signals - stage)
             signals = stage
-        banded = np.vstack([stages[1] - stages[2], counts])
+        banded = np.concatenate([stages[1] - stages[2], counts[None]])
         self._pending *= ~is_cut
         self._sums = self._sums * (1 - counts * min(seconds / _MEMORY, 1)) + self._pending[0]
         self._pending[:-1] = self._pending[1:]

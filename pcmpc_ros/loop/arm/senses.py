@@ -45,6 +45,7 @@ class Senses:
         places = [readings.index(n) if n in readings else -1 for n in problem.state_names]
         self._positions, self._velocities = np.split(np.array(places), [count])
         self._wraps = np.isin(range(count), problem.definition.angles)
+        self._has_angles = bool(self._wraps.any())
         self._radians, self._period = radians_of(problem), settings.period_ns
         self._least_noise = np.outer([_LEAST_PLAY, _LEAST_RIPPLE], self._radians)
         self._noise, self._step = self._least_noise.copy(), _FIRST_STEP
@@ -75,7 +76,8 @@ class Senses:
         velocities = values[self._velocities] * self.trusts_velocities
         if last:
             interval = measurement.stamp - last.stamp
-            positions += self._wraps * nearest_turn(positions, last.positions)
+            if self._has_angles:
+                positions += self._wraps * nearest_turn(positions, last.positions)
             self.had_gap = not 0 < interval <= self._gap
             if not self.had_gap:
                 velocities, is_wild = self._checked(last, positions, velocities, interval)
