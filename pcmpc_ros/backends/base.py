@@ -14,6 +14,8 @@ from pcmpc_ros.problem.parameters import ParameterTable
 
 METHODS = ("pc", "shift", "lookahead")
 COLD_CORRECTIONS = 500
+MOST_CORRECTIONS = 10**9  # that an int of C holds, with room to add
+REUSES = 15  # further steps that a factorisation may serve
 
 
 class Options(NamedTuple):
@@ -30,6 +32,7 @@ class Allowance(NamedTuple):
     cold_corrections: int
     step_seconds: float = math.inf
     prepare_seconds: float = math.inf
+    reuses: int = REUSES
 
 
 class Insight(NamedTuple):

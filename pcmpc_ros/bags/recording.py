@@ -143,6 +143,7 @@ def _description(data: bytes) -> dict[str, Any] | None:
 
 def _check(description: dict[str, Any]) -> None:
     whole_number("horizon", description["horizon"], 1, MAX_HORIZON)
+    whole_number("reuses", description.get("reuses", 0), 0, MAX_HORIZON)
     positive_number("sample_time", description["sample_time"])
     settings, parameters = description["settings"], description["parameters"]
     for name in ("period", "tolerance"):

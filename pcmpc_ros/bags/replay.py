@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from pcmpc_ros.backends.base import Allowance
 from pcmpc_ros.backends.result import Status
 from pcmpc_ros.bags.recorded_model import as_recorded, is_recorded_model, require_same_shape
 from pcmpc_ros.bags.recording import ControllerRecording, Recording
@@ -77,6 +76,9 @@ class Replay:
         settings = replace(settings.for_problem(self._problem), reference_parameters=())
         settings = replace(settings, reference_type="array", max_following_error=(0.0,))
         self._pilot = Pilot(self._problem, settings, is_judging=False)
+        # Before there was this entry, each step made its own factorisation.
+        controller, reuses = self._pilot.controller, description.get("reuses", 0)
+        controller.allowance = controller.allowance._replace(reuses=reuses)
         self._parameters: np.ndarray | None = None
         learned = self._pilot.observer.names if self._pilot.observer else ()  # it finds those again
         self._imposed = [(row, name) for row, name in self._followed if name not in learned]
@@ -144,7 +146,9 @@ class Replay:
         allowance = controller.allowance
         was_timed = self._pilot.settings.time_budget or recorded.status is Status.TIME_LIMIT
         if was_timed and recorded.status and not self._changes:
-            controller.allowance = Allowance(recorded.corrections, recorded.corrections)
+            controller.allowance = allowance._replace(
+                corrections=recorded.corrections, cold_corrections=recorded.corrections
+            )
         tick = self._pilot.decide(recorded.time, measurement)
         controller.allowance = allowance
         return tick

@@ -106,11 +106,19 @@ class Printer:
                 return f"splat({node.value!r})" if math.isfinite(node.value) else "splat(NAN)"
             return local.get(node) or self._places.get(node) or f"t[{shared[node]}]"
 
-        lines = []
+        lines, circulars = [], dict[Node, str]()
         for node in nodes:
-            lines.append(
-                f"const vec {local[node]} = {self._operation(node, [name(a) for a in node.args])};"
-            )
+            arguments = [name(each) for each in node.args]
+            if node.func in (sp.sin, sp.cos):
+                if node.args[0] not in circulars:
+                    circulars[node.args[0]] = f"c{len(circulars)}"
+                    lines.append(
+                        f"const Circular {circulars[node.args[0]]} = circular({arguments[0]});"
+                    )
+                value = f"{circulars[node.args[0]]}.{node.func.__name__}"
+            else:
+                value = self._operation(node, arguments)
+            lines.append(f"const vec {local[node]} = {value};")
             lines += [f"{target} = {local[node]};" for target in after.pop(node, ())]
         return lines + [
             f"{target} = {name(node)};" for node, each in after.items() for target in each

@@ -42,7 +42,8 @@ def model_source(stage: Transcription) -> tuple[str, list[str]]:
     parts = [_GENERATED, *_tables(stage, derived), *_stage_functions(stage, derived, printer)]
     parts += [*around_source(stage, printer), f"\n#define SCRATCH_SIZE {printer.scratch_size}"]
     pieces = [
-        f'{_GENERATED}\n#include "vec.h"\n#include "tables.h"\n{each}\n' for each in printer.pieces
+        f'{_GENERATED}\n#include "vec.h"\n#include "functions.h"\n#include "tables.h"\n{each}\n'
+        for each in printer.pieces
     ]
     return "\n".join([*parts, *_products(derived)]) + "\n", pieces
 

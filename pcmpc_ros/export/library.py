@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pcmpc_ros.backends.base import COLD_CORRECTIONS
+from pcmpc_ros.backends.base import COLD_CORRECTIONS, MOST_CORRECTIONS, REUSES
 from pcmpc_ros.codegen.c_printer import table
 from pcmpc_ros.codegen.c_source import tables_of
 from pcmpc_ros.codegen.transcription import transcribe
@@ -22,7 +22,6 @@ from pcmpc_ros.problem.input_limits import InputLimits
 from pcmpc_ros.settings.controller import ControllerSettings
 
 _MOST_RECURSIONS = 381  # the first, 20 switches, and 60 interior steps of 2 with 4 to leave each
-_MOST_CORRECTIONS = 10**9  # that an int holds, with room to add
 # The libraries and headers that this would hide, and the targets that CMake keeps for itself.
 _TAKEN = {"m", "c", "math", "string", "stdio", "stdint", "stddef", "stdlib", "time", "features"}
 _TAKEN |= {"all", "clean", "help", "install"}
@@ -123,11 +122,13 @@ class Library:
         begins = np.where(varies, (np.cumsum(varies) - 1) * values.shape[1], -1)
         safe = settings.safe_input or np.zeros(len(self._problem.inputs))
         safe = InputLimits(self._problem).confined(np.array(safe), self._table)
-        corrections = min(settings.max_corrections, _MOST_CORRECTIONS)
+        corrections = min(settings.max_corrections, MOST_CORRECTIONS)
         return {
             "METHOD": settings.method.upper(),
             "TOLERANCE": repr(settings.tolerance),
             "IS_SCALED": int(settings.scaling == "auto"),
+            "REUSES": REUSES,
+            "MOST_CORRECTIONS": MOST_CORRECTIONS,
             "CORRECTIONS": corrections,
             "COLD_CORRECTIONS": max(corrections, COLD_CORRECTIONS),
             "NAMES": f"static const char NAMES[][{longest + 1}] = {{{quoted}}};",

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from pcmpc_ros import __version__
+from pcmpc_ros.backends.base import REUSES
 from pcmpc_ros.loop.tick import ESTIMATED_FORMAT, PLAIN_FORMAT
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.joints import interface_of, joints_of
@@ -37,6 +38,7 @@ def describe(problem: Problem, settings: ControllerSettings, backend: str) -> di
         "version": __version__,
         "fingerprint": problem.definition.fingerprint,
         "backend": backend,
+        "reuses": REUSES,
         "settings": flatten(settings),
         "states": list(problem.state_names),
         "inputs": list(problem.input_names),

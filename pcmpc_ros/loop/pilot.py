@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from pcmpc_ros.backends.base import Allowance
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.loop.arm.arm import Arm
 from pcmpc_ros.loop.guards import Finding
@@ -173,8 +172,11 @@ class Pilot:
     def _allow_time(self) -> None:
         is_live, budget = self.machine.last_state is not None, self.settings.time_budget or math.inf
         seconds = min(budget, self.longest_solve) if is_live else budget
-        if (allowance := self.controller.allowance)[2:] != (seconds, self.longest_solve):
-            self.controller.allowance = Allowance(*allowance[:2], seconds, self.longest_solve)
+        allowance = self.controller.allowance
+        if (allowance.step_seconds, allowance.prepare_seconds) != (seconds, self.longest_solve):
+            self.controller.allowance = allowance._replace(
+                step_seconds=seconds, prepare_seconds=self.longest_solve
+            )
 
     def _report(self, event: Event, stop: Stop = Stop.NONE, cause: str = "") -> None:
         order = self.supervisor.on(event, stop)

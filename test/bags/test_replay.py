@@ -5,6 +5,8 @@ import pytest
 from bag_making import ARRAY, build, header, numbers, run_messages, serialized, write_bag
 from helpers import ROOT
 
+from pcmpc_ros import Controller
+
 TURTLEBOT = ROOT.parent / "shared" / "bags" / "turtlebot3"
 
 
@@ -28,10 +30,15 @@ def test_other_settings_can_be_tried_and_the_output_says_what_that_means(pcmpc):
 
 
 def test_steps_that_ran_out_of_time_and_their_safe_stops_replay_exactly(pcmpc, monkeypatch):
+    """The C's clock cannot be set, so there the budget of some steps is over from the start."""
+    step, random = Controller.step, np.random.default_rng(0)
+
+    def at_times_too_late(self, *given, **named):
+        self.allowance = self.allowance._replace(step_seconds=-1 if random.random() < 0.4 else 1e9)
+        return step(self, *given, **named)
+
     with monkeypatch.context() as patch:
-        clock = iter(np.cumsum(np.random.default_rng(0).uniform(0, 2, 100_000)))
-        for module in ("controller", "effort"):
-            patch.setattr(f"pcmpc_ros.solver.{module}.perf_counter", lambda: next(clock))
+        patch.setattr(Controller, "step", at_times_too_late)
         messages = run_messages(
             "cartpole", time_budget=5, noise=0.2, auto_resume=True, max_failures=2
         )

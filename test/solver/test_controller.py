@@ -148,6 +148,18 @@ def test_each_step_solves_for_the_preview_that_it_was_given(method, kick):
         state = controller.plan()[0][1] + [0, kick * (k == 2)]
 
 
+def test_a_factorisation_serves_several_steps_while_that_costs_no_accuracy(backend):
+    controller = Controller(shipped("cartpole"), backend=backend)
+    tight = Controller(shipped("cartpole"), "shift", tolerance=1e-9)
+    run = simulate(controller, [0.5, 0.2, 0, 0], 60, noise=1e-3)
+    assert sum(step.factorizations for step in run.steps[1:]) < 25
+    exact = simulate(tight, [0.5, 0.2, 0, 0], 60, noise=1e-3)
+    assert np.abs(run.inputs - exact.inputs).max() < 1e-4 * 160  # of the input's range
+
+    controller.set_parameters({"angle_weight": 2 * controller.parameters["angle_weight"]})
+    assert sum(controller.step(run.final_state).factorizations for _ in range(2)) >= 1
+
+
 def test_a_goal_that_passes_through_zero_does_not_keep_renewing_the_scales(backend):
     controller = Controller(mass(), backend=backend)
     controller.step([1.0, 0.0])

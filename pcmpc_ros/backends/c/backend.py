@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from pcmpc_ros.backends.base import METHODS, Allowance, Backend, Insight, Options
+from pcmpc_ros.backends.base import METHODS, MOST_CORRECTIONS, Allowance, Backend, Insight, Options
 from pcmpc_ros.backends.c.library import Library
 from pcmpc_ros.backends.result import Status, Step
 from pcmpc_ros.codegen.transcription import transcribe
@@ -22,7 +22,6 @@ from pcmpc_ros.problem.parameters import ParameterTable
 _STATUSES = tuple((each in (Status.CONVERGED, Status.RELAXED), each) for each in Status)
 _OUTCOME = struct.Struct("dii").unpack_from  # the residual, corrections and factorisations
 _FLOAT = np.dtype(float)
-_MOST = 2**31 - 1001  # corrections that an int can count
 
 
 class CBackend(Backend):
@@ -89,9 +88,10 @@ class CBackend(Backend):
         super().set_parameters(values)
 
     def allow(self, allowance: Allowance) -> None:
-        counts, seconds = allowance[:2], allowance[2:]
+        counts = allowance.corrections, allowance.cold_corrections, allowance.reuses
+        seconds = allowance.step_seconds, allowance.prepare_seconds
         self._library.operation("allow")(
-            *(min(int(count), _MOST) for count in counts), *map(ctypes.c_double, seconds)
+            *(min(int(count), MOST_CORRECTIONS) for count in counts), *map(ctypes.c_double, seconds)
         )
 
     def reset(self) -> None:

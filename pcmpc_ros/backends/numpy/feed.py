@@ -21,6 +21,7 @@ class Feed:
     table: the parameters from the next step on.
     has_new_values, is_resized: whether this step's are new to the iterate, and by much.
     preview_moves: whether they were renewed for this step, and so will likely move on.
+    starts_to_move: whether they were, but not for the last.
     """
 
     def __init__(self, problem: Problem, iterate: Iterate) -> None:
@@ -34,7 +35,7 @@ class Feed:
     def reset(self) -> None:
         self.given_nominal: np.ndarray | None = None
         self.nominal_input = self._last_input = np.zeros(len(self._problem.inputs))
-        self.has_new_values = self.is_resized = self.preview_moves = False
+        self.has_new_values = self.is_resized = self.preview_moves = self.starts_to_move = False
         self._last_state: np.ndarray | None = None
         self._loaded: np.ndarray | None = None
         # Of each parameter and each input's range: at the last scaling, and at the last step.
@@ -82,6 +83,7 @@ class Feed:
         iterate, table = self._iterate, self.table
         has_changed = self._loaded is None or not np.array_equal(table.values, self._loaded)
         self.has_new_values, self.is_resized = has_changed or self.preview_moves, False
+        self.starts_to_move = has_changed and not self.preview_moves
         self.preview_moves = has_changed and not is_first
         if self.has_new_values:
             iterate.stated[:] = self._loaded = table.values

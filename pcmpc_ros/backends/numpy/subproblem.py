@@ -37,8 +37,12 @@ class Subproblem:
         self._cones.set_springs()
 
     def damp(self, damping: float) -> None:
-        ws, self._factored = self._ws, None
-        self._damping = np.diag(damping * ws.metric)
+        """Adds this multiple of `metric` to the Hessian."""
+        self._damping, self._factored = np.diag(damping * self._ws.metric), None
+        self.guess_active_set()
+
+    def guess_active_set(self) -> None:
+        ws = self._ws
         v = ws.multiplier + ws.constraint * ws.firmness
         self._set_springs((v > self.least()) & (v < ws.price), ws.multiplier, self.allowed(v))
 

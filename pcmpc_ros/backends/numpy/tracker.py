@@ -22,6 +22,7 @@ _WASTED_BEFORE_RESTART, _WASTED_UNDER_A_BUDGET = 100, COLD_CORRECTIONS
 _WASTED_ON_A_START = 3 * COLD_CORRECTIONS
 _STEPS_BETWEEN_SCALINGS = 128
 _WORTH_REUSING = 5  # a stage's variables; with fewer, a new factorisation costs next to nothing
+_VARIABLES_A_CORRECTION = 4  # a factorisation costs about one correction for so many
 
 
 class Mode(Enum):
@@ -39,6 +40,7 @@ class Start(Enum):
     UNPREPARED = auto()
     NOWHERE = auto()  # it must recover
     BY_PREDICTION = auto()
+    BY_OLD_FACTORS = auto()  # a prediction that waits for the new parameters
     AS_SHIFTED = auto()
     UNDECIDED = auto()  # by a prediction, from the stage that the state will prove to be nearer
 
@@ -57,6 +59,9 @@ class Tracker:
     def reset(self) -> None:
         self.mode, self._start, self._fallback.plan = Mode.COLD, Start.UNPREPARED, None
         self._scaled_for = self._wasted = self.scalings = self.recoveries = 0
+        self._reuses_left = 0  # steps that the factorisation may yet serve
+        # What the step needed for which that was made, and what later ones have needed beyond it.
+        self._fresh_corrections = self._extra_corrections = 0
         self._is_starting = False  # whether it goes on with a cold start
         self._recovery.attempt, self._recovery.users_plan = 0, None
         self._feed.reset()
@@ -85,7 +90,9 @@ class Tracker:
         self._feed.take_in(state, applied_input, self.mode is Mode.COLD)
         residual = self._predict()
         effort.corrections, effort.limit = 0, self.allowance.corrections
+        recoveries = self.recoveries
         status, residual = self._finish(correct(self._iterate, effort, residual, self._may_reuse))
+        self._judge_factors(self.mode is Mode.TRACKING and self.recoveries == recoveries)
         is_solved = status in (Status.CONVERGED, Status.RELAXED)
         counts = effort.corrections, effort.factorizations
         return Step(self._feed.give_command(), is_solved, status, residual, *counts)
@@ -118,13 +125,37 @@ class Tracker:
     def _prepare_prediction(self, preview_moves: bool) -> Start:
         """Outside the paper's mode, one stage on if the plant is following the plan."""
         iterate = self._iterate
-        if self._options.is_scaled:
-            iterate.remember_motion()
-            self._figures.is_ahead = False
-            if iterate.follows_plan():
-                iterate.shift(preview_moves)
-                iterate.evaluate()
+        if not self._options.is_scaled:
+            return self._factorize_here()
+        iterate.remember_motion()
+        self._figures.is_ahead = False
+        if iterate.follows_plan():
+            iterate.shift(preview_moves)
+        if self._reuses_left and preview_moves:
+            iterate.kept[:] = iterate.point
+            return Start.BY_OLD_FACTORS
+        if self._figures.is_ahead:
+            iterate.evaluate()
+        if self._reuses_left:
+            iterate.kept[:] = iterate.point
+            iterate.subproblem.guess_active_set()
+            if iterate.subproblem.factorize():
+                return Start.BY_PREDICTION
         return self._factorize_here()
+
+    def _judge_factors(self, was_tracking: bool) -> None:
+        """A factorisation serves the next step too, until that has cost as much as a new one."""
+        effort, feed, is_fresh = self._effort, self._feed, not self._reuses_left
+        if not (self._may_reuse and self._options.method == "pc"):
+            return
+        if is_fresh:
+            self._fresh_corrections, self._extra_corrections = effort.corrections, 0
+            self._reuses_left = self.allowance.reuses + 1
+        self._extra_corrections += max(effort.corrections - self._fresh_corrections, 0)
+        is_smooth = was_tracking and effort.factorizations == is_fresh
+        is_cheap = self._extra_corrections < self._iterate.nw // _VARIABLES_A_CORRECTION
+        may_stay = is_smooth and is_cheap and not (feed.starts_to_move or feed.is_resized)
+        self._reuses_left = self._reuses_left - 1 if may_stay else 0
 
     def _factorize_here(self) -> Start:
         self._effort.factorizations += 1
@@ -162,7 +193,9 @@ class Tracker:
         if start is Start.BY_PREDICTION and not has_new_values:
             return iterate.predict()
         residual = iterate.evaluate()
-        if start is Start.BY_PREDICTION and residual < math.inf:
+        if start is Start.BY_OLD_FACTORS:
+            iterate.subproblem.guess_active_set()
+        if start is not Start.AS_SHIFTED and residual < math.inf:
             residual = iterate.refine()
         if residual == math.inf or not self._feed.is_resized:
             return residual
@@ -172,7 +205,7 @@ class Tracker:
         return self._figures.residual
 
     def _renew_scales(self) -> None:
-        self._scaled_for = _STEPS_BETWEEN_SCALINGS
+        self._scaled_for, self._reuses_left = _STEPS_BETWEEN_SCALINGS, 0
         if self._options.is_scaled or self._iterate.nc:
             self.scalings += 1
             self._iterate.rescale()

@@ -1,5 +1,6 @@
 /* The model at many points, one in each lane. Every array has a row for each point. */
 #include "vec.h"
+#include "functions.h"
 #include "tables.h"
 #include "model.h"
 #include "integrator.h"

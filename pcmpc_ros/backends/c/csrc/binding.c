@@ -31,8 +31,8 @@ void pcmpc_init(Binding *b, int method, double tolerance, int is_scaled, int is_
     solver_init(&b->solver, method, tolerance, is_scaled, is_timed);
 }
 
-void pcmpc_allow(Binding *b, int corrections, int cold_corrections, double step_seconds, double prepare_seconds) {
-    b->solver.allowance = (Allowance){corrections, cold_corrections, step_seconds, prepare_seconds};
+void pcmpc_allow(Binding *b, int corrections, int cold_corrections, int reuses, double step_seconds, double prepare_seconds) {
+    b->solver.allowance = (Allowance){corrections, cold_corrections, reuses, step_seconds, prepare_seconds};
 }
 
 void pcmpc_reset(Binding *b) { solver_reset(&b->solver); }

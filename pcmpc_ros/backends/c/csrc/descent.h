@@ -50,13 +50,11 @@ static int find_direction(Solver *s, int may_flatten, double least_damping) {
         r->met_negative_curvature = 1;
     }
     double damping = larger(larger(2 * least_damping, r->damping / DAMPING_STRIDE), LEAST_TRIED);
-    for (; damping < MOST_TRIED; damping *= r->damping ? DAMPING_STRIDE : FIRST_DAMPING_STRIDE) {
-        if (!is_solved(s, damping)) continue;
-        /* With barely enough, the matrix is nearly singular and the step leaps wildly. */
-        r->damping = damping;
-        return is_solved(s, DAMPING_MARGIN * damping) || is_solved(s, damping) ? !may_flatten : -1;
-    }
-    return -1;
+    while (damping < MOST_TRIED && !is_solved(s, damping)) damping *= r->damping ? DAMPING_STRIDE : FIRST_DAMPING_STRIDE;
+    if (!(damping < MOST_TRIED)) return -1;
+    /* With barely enough, the matrix is nearly singular and the step leaps wildly. */
+    r->damping = damping;
+    return is_solved(s, DAMPING_MARGIN * damping) || is_solved(s, damping) ? !may_flatten : -1;
 }
 
 /* Near a solution, a good step may open defects that cost more than it gains, and that running the
@@ -77,13 +75,15 @@ static int is_good(const Workspace *ws, double residual, double ceiling, double 
 static double search_line(Workspace *ws, double lowest_error) {
     const double slope = smaller(begin_search(ws), 0), first = merit(ws);
     const int is_near = NC > 0 && ws->figures.residual < NEAR_RESIDUAL;
-    for (double length = 1; length >= SHORTEST_STEP; length /= 2) {
+    double length = 1;
+    while (length >= SHORTEST_STEP) {
         const double ceiling = first + MERIT_ROUNDING * fabs(first) + LEAST_GAIN * length * slope;
         const double near_enough = length == 1 ? lowest_error / 2 : 0;
         if (is_good(ws, step_from(ws, &ws->origin, length), ceiling, near_enough)) return length;
         /* A step along a curved valley opens defects. Running the model closes them again. */
         if (is_good(ws, roll_out(ws, 1 - length), ceiling, near_enough)) return length;
         if (length == 1 && is_near && is_good(ws, step_and_refine(ws), ceiling, near_enough)) return length;
+        length /= 2;
     }
     ws->point = ws->origin;
     evaluate(ws);

@@ -74,7 +74,8 @@ static inline double motion(const Workspace *ws) {
     return lane_max(most);
 }
 
-APART double evaluate(Workspace *ws) {
+/* It can linearise for a full step on the way, which saves a run of the model. */
+APART double evaluate_and(Workspace *ws, int linearizes) {
     const Point *z = &ws->point;
     Figures *f = &ws->figures;
     const int is_scaled = f->is_scaled;
@@ -91,7 +92,7 @@ APART double evaluate(Workspace *ws) {
         gather(z->w, NW, k, w);
         gather(ws->parameters, NP, k, p);
         gather(z->costate, NX, k + 1, costate);
-        integrate(&ws->tape, w, p, costate, next, gradient, VALUES);
+        integrate(&ws->tape, w, p, costate, next, gradient, linearizes ? JACOBIANS : VALUES);
         model_cost(w, p, &cost, cost_gradient, ws->tape.scratch);
         sums.cost += only(live, cost);
         UNROLLED FOR(i, NW) gradient[i] = only(moving, gradient[i]) + cost_gradient[i];
@@ -115,7 +116,9 @@ APART double evaluate(Workspace *ws) {
         }
         sums.magnitude += only(live, magnitude);
         scatter(ws->gradient, NW, k, gradient);
+        if (linearizes) linearize_block(ws, k, 1, is_scaled, 1);
     }
+    if (linearizes) finish_linearizing(ws);
     f->cost = lane_sum(sums.cost);
     f->motion = motion(ws);
     const double used = f->range_share * (f->motion > f->memory ? f->motion : f->memory);
@@ -132,3 +135,5 @@ APART double evaluate(Workspace *ws) {
     limit_command(ws);
     return f->residual = isfinite(residual + f->cost + f->size) ? residual : INFINITY;
 }
+
+static inline double evaluate(Workspace *ws) { return evaluate_and(ws, 0); }

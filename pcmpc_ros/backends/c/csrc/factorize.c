@@ -1,5 +1,6 @@
 /* The Riccati factorisation. It is slow to compile, so it is compiled beside binding.c. */
 #include "vec.h"
+#include "functions.h"
 #include "tables.h"
 #include "model.h"
 #include "integrator.h"

@@ -96,6 +96,7 @@ APART void take_parameters(Feed *feed, Workspace *ws) {
         has_changed |= differs, has_new_limits |= IS_IN_LIMITS[i];
     }
     feed->has_new_values = has_changed || feed->preview_moves || feed->is_first;
+    feed->starts_to_move = has_changed && !feed->preview_moves;
     feed->preview_moves = has_changed && !feed->is_first;
     feed->is_any_set = 0;
     if (has_new_limits) load_bounds(ws);
@@ -133,7 +134,7 @@ static inline void take_in(Solver *s, const double *state, const double *applied
     FOR(i, NPLANT) ws->state[i] = state[i];
     unwrap(feed, ws->state);
     FOR(i, NPLANT) feed->last_state[i] = ws->state[i];
-    feed->has_new_values = feed->is_resized = 0;
+    feed->has_new_values = feed->is_resized = feed->starts_to_move = 0;
     if (feed->is_first || feed->is_any_set || feed->preview_moves) take_parameters(feed, ws);
     if (s->mode == COLD) find_nominal_input(s);
     if (NINPUT_ROWS > 0 && (s->mode == COLD || feed->is_resized)) find_ranges(s);

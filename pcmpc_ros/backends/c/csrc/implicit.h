@@ -7,12 +7,6 @@
 #define USUAL_ITERATIONS 3 /* after these, rounding is suspected */
 #define LEAST_TERMS 1e-3   /* of the largest variable */
 
-static inline int any(mask m) {
-    long long found = 0;
-    UNROLLED FOR(lane, LANES) found |= m[lane];
-    return found != 0;
-}
-
 static inline void swap_where(mask m, vec *a, vec *b) {
     const vec first = *a;
     *a = pick(m, *b, first), *b = pick(m, first, *b);

@@ -97,8 +97,10 @@ static int shortest_step(LeastDistance *d, double *step) {
     int near = 0;
     FOR(f, d->faces) unit = larger(unit, d->column[f][HEIGHT - 1]);
     if (unit == 0) return 0;
-    FOR(f, d->faces) if ((d->column[f][HEIGHT - 1] /= unit) > -FAR_FACE)
-        memmove(d->column[near++], d->column[f], sizeof d->column[f]);
+    FOR(f, d->faces) {
+        d->column[f][HEIGHT - 1] /= unit;
+        if (d->column[f][HEIGHT - 1] > -FAR_FACE) memmove(d->column[near++], d->column[f], sizeof d->column[f]);
+    }
     d->faces = near;
     fit_columns(d);
     FOR(i, HEIGHT - 1) step[i] = -unit * d->left[i] / d->left[HEIGHT - 1];

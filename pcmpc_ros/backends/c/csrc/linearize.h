@@ -40,32 +40,39 @@ static inline void find_curvature(Workspace *ws, const vec *p, int is_rough) {
     }
 }
 
-/* `curvature` scales the second derivatives of dynamics and constraints: 1 gives the exact
- * Hessian, 0 the Gauss-Newton one. Needs evaluate() at the same point. */
-APART void linearize(Workspace *ws, double curvature, int is_rough) {
+/* The stages from k on. With `has_tape`, the tape holds their Jacobians for a curvature of one. */
+APART void linearize_block(Workspace *ws, int k, double curvature, int is_rough, int has_tape) {
     const Point *z = &ws->point;
-    FOR_BLOCKS(k) {
-        vec w[NW], p[NP], costate[NX], multiplier[NC + 1], next[NW], gradient[NW];
-        gather(z->w, NW, k, w);
-        gather(ws->parameters, NP, k, p);
-        gather(z->costate, NX, k + 1, costate);
-        gather(z->multiplier, NC, k, multiplier);
-        FOR(i, NX) costate[i] *= curvature;
-        FOR(c, NC) multiplier[c] *= curvature;
+    vec w[NW], p[NP], costate[NX], multiplier[NC + 1], next[NW], gradient[NW];
+    gather(z->w, NW, k, w);
+    gather(ws->parameters, NP, k, p);
+    gather(z->costate, NX, k + 1, costate);
+    gather(z->multiplier, NC, k, multiplier);
+    FOR(i, NX) costate[i] *= curvature;
+    FOR(c, NC) multiplier[c] *= curvature;
 
-        FOR(i, NW) FOR(j, i + 1) ws->block_hessian[i * NW + j] = splat(0);
-        model_stage_hessian(w, p, multiplier, ws->block_hessian, ws->tape.scratch);
-        if (k < HORIZON) {
-            integrate(&ws->tape, w, p, costate, next, gradient, JACOBIANS);
-            if (curvature != 0) find_curvature(ws, p, is_rough);
-            FOR(j, NW) add_dynamics_column(ws, k, j, curvature != 0);
-        }
-        FOR(i, NW) FOR(j, i + 1) if (IN_HESSIAN[i * NW + j]) distribute(
-            &ws->stage[k].hessian[i].at[j], HORIZON + 1 - k, ws->block_hessian[i * NW + j]);
-        FOR(e, SQUARES_SIZE) PUT(ws->bare_hessian[e], k, ws->block_hessian[SQUARE_AT[e]]);
+    FOR(i, NW) FOR(j, i + 1) ws->block_hessian[i * NW + j] = splat(0);
+    model_stage_hessian(w, p, multiplier, ws->block_hessian, ws->tape.scratch);
+    if (k < HORIZON) {
+        if (!has_tape) integrate(&ws->tape, w, p, costate, next, gradient, JACOBIANS);
+        if (curvature != 0) find_curvature(ws, p, is_rough);
+        FOR(j, NW) add_dynamics_column(ws, k, j, curvature != 0);
     }
+    FOR(i, NW) FOR(j, i + 1) if (IN_HESSIAN[i * NW + j]) distribute(
+        &ws->stage[k].hessian[i].at[j], HORIZON + 1 - k, ws->block_hessian[i * NW + j]);
+    FOR(e, SQUARES_SIZE) PUT(ws->bare_hessian[e], k, ws->block_hessian[SQUARE_AT[e]]);
+}
+
+static void finish_linearizing(Workspace *ws) {
     memcpy(ws->rows, ws->new_rows, sizeof ws->rows);
     memset(ws->damping, 0, sizeof ws->damping);
     ws->factored_from = HORIZON + 1;
     FOR(k, HORIZON) FOR(r, NX - NPLANT) ws->stage[k].jacobian[NPLANT + r].at[NX + REMEMBERED[r]] = 1;
+}
+
+/* `curvature` scales the second derivatives of dynamics and constraints: 1 gives the exact
+ * Hessian, 0 the Gauss-Newton one. Needs evaluate() at the same point. */
+APART void linearize(Workspace *ws, double curvature, int is_rough) {
+    FOR_BLOCKS(k) linearize_block(ws, k, curvature, is_rough, 0);
+    finish_linearizing(ws);
 }

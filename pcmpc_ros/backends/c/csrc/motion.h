@@ -1,5 +1,6 @@
 /* The model at one point: where it goes, what its outputs are, and the Jacobians of both. */
 #include "vec.h"
+#include "functions.h"
 #include "tables.h"
 #include "model.h"
 #include "integrator.h"

@@ -143,8 +143,8 @@ APART Status from_users_plan(Solver *s) {
 APART Status from_cold(Solver *s) {
     Recovery *r = &s->recovery;
     const Figures *f = &s->ws.figures;
-    Status status;
-    if ((r->has_users_states || r->has_users_inputs) && !is_failure(status = from_users_plan(s))) return status;
+    Status status = r->has_users_states || r->has_users_inputs ? from_users_plan(s) : STALLED;
+    if (!is_failure(status)) return status;
     r->met_negative_curvature = 0;
     ALIGNED double first[NU];
     first_input(s, 0, first);
@@ -180,10 +180,10 @@ static int is_beyond_repair(Solver *s) {
 
 /* A cold start that goes on may well cost more than staying put, so that ends only one. */
 APART Status from_iterate(Solver *s) {
-    Status status;
     FOR(i, NX) s->ws.point.w[i].at[0] = s->ws.state[i];
     const int is_lost = !(s->is_starting && s->recovery.attempt) && is_beyond_repair(s);
-    if (!is_lost && !is_failure(status = descend(s, 1, LIMIT, 0))) return status;
+    const Status status = is_lost ? STALLED : descend(s, 1, LIMIT, 0);
+    if (!is_failure(status)) return status;
     s->recovery.attempt = (s->recovery.attempt + s->is_starting) % MOST_ATTEMPTS;
     return from_cold(s);
 }

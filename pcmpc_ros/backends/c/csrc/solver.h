@@ -3,6 +3,7 @@
  *
  * Whatever includes this first defines clock_seconds(). */
 #include "vec.h"
+#include "functions.h"
 #include "tables.h"
 #include "model.h"
 #include "integrator.h"
@@ -10,8 +11,8 @@
 
 /* The arithmetic */
 #include "cones.h"
-#include "evaluate.h"
 #include "linearize.h"
+#include "evaluate.h"
 #include "riccati.h"
 #include "subproblem.h"
 #include "interior.h"

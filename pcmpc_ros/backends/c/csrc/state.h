@@ -21,11 +21,12 @@ typedef enum {
     UNPREPARED,
     NOWHERE, /* it must recover */
     BY_PREDICTION,
+    BY_OLD_FACTORS, /* a prediction that waits for the new parameters */
     AS_SHIFTED,
     UNDECIDED /* by a prediction, from the stage that the state will prove to be nearer */
 } Start;
 
-typedef struct { int corrections, cold_corrections; double step_seconds, prepare_seconds; } Allowance;
+typedef struct { int corrections, cold_corrections, reuses; double step_seconds, prepare_seconds; } Allowance;
 typedef struct { int corrections, factorizations, limit; double deadline; } Effort;
 typedef struct { double residual; int corrections, factorizations; } Outcome;
 
@@ -36,7 +37,7 @@ typedef struct {
     double sizes[NSTATED + NU], last_sizes[NSTATED + NU];
     double last_state[NPLANT], last_input[NU], nominal_input[NU], given_nominal[NU];
     char was_changed[NSTATED + NU], is_set[NSTATED + 1], is_preview[NSTATED + 1];
-    int is_first, is_any_set, has_given_nominal, has_new_values, is_resized, preview_moves;
+    int is_first, is_any_set, has_given_nominal, has_new_values, is_resized, preview_moves, starts_to_move;
 } Feed;
 
 typedef struct {
@@ -57,6 +58,9 @@ typedef struct {
     Start start;
     int is_timed, scaled_for, wasted;
     int is_starting; /* whether it goes on with a cold start */
+    int reuses_left;       /* steps that the factorisation may yet serve */
+    int fresh_corrections; /* what the step needed for which it was made */
+    int extra_corrections; /* and what later ones have needed beyond that */
     long scalings, recoveries;
     Allowance allowance;
     Effort effort;

@@ -6,6 +6,7 @@
 #define WASTED_ON_A_START 1500
 #define STEPS_BETWEEN_SCALINGS 128
 #define WORTH_REUSING 5 /* a stage's variables; with fewer, a new factorisation costs next to nothing */
+#define VARIABLES_A_CORRECTION 4 /* a factorisation costs about one correction for so many */
 #define HAS_PRICES (NFIRM > NHARD)
 
 static inline int may_reuse(const Solver *s) {
@@ -18,7 +19,7 @@ static inline int is_relaxed(const Solver *s) {
 
 APART void solver_reset(Solver *s) {
     s->mode = COLD, s->start = UNPREPARED, s->fallback.has_plan = 0;
-    s->scaled_for = s->wasted = s->is_starting = 0;
+    s->scaled_for = s->wasted = s->is_starting = s->reuses_left = 0;
     s->scalings = s->recoveries = 0;
     s->recovery.attempt = s->recovery.has_users_states = s->recovery.has_users_inputs = 0;
     reset_feed(&s->feed);
@@ -55,27 +56,42 @@ APART void solver_plan(const Solver *s, double *states, double *inputs) {
 }
 
 APART void renew_scales(Solver *s) {
-    s->scaled_for = STEPS_BETWEEN_SCALINGS;
+    s->scaled_for = STEPS_BETWEEN_SCALINGS, s->reuses_left = 0;
     if (s->ws.figures.is_scaled || NC > 0) s->scalings++, rescale(&s->ws);
     reprice(&s->ws, LIMIT, 0);
 }
 
-APART Start factorize_here(Solver *s) {
+APART Start factorize_here(Solver *s, int is_evaluated) {
     s->effort.factorizations++;
+    if (is_evaluated) pose_for_step(&s->ws);
+    else evaluate_and(&s->ws, 1), guess_active_set(&s->ws);
     s->ws.kept = s->ws.point;
-    pose_for_step(&s->ws);
     return factorize_springs(&s->ws) ? BY_PREDICTION : NOWHERE;
 }
 
 /* Outside the paper's mode, one stage on if the plant is following the plan. */
 APART Start prepare_prediction(Solver *s, const char *moving) {
     Workspace *ws = &s->ws;
-    if (ws->figures.is_scaled) {
-        remember_motion(&ws->figures);
-        ws->figures.is_ahead = 0;
-        if (follows_plan(ws)) shift(ws, moving), evaluate(ws);
-    }
-    return factorize_here(s);
+    if (!ws->figures.is_scaled) return factorize_here(s, 1);
+    remember_motion(&ws->figures);
+    ws->figures.is_ahead = 0;
+    if (follows_plan(ws)) shift(ws, moving);
+    if (s->reuses_left && moving) return ws->kept = ws->point, BY_OLD_FACTORS;
+    if (!s->reuses_left) return factorize_here(s, !ws->figures.is_ahead);
+    if (ws->figures.is_ahead) evaluate(ws);
+    ws->kept = ws->point;
+    guess_active_set(ws);
+    return factorize_springs(ws) ? BY_PREDICTION : factorize_here(s, 1);
+}
+
+/* A factorisation serves the next step too, until that has cost as much as a new one would. */
+static inline void judge_factors(Solver *s, int was_tracking) {
+    const int corrections = s->effort.corrections, is_fresh = !s->reuses_left;
+    if (!(may_reuse(s) && s->method == PC)) return;
+    if (is_fresh) s->fresh_corrections = corrections, s->extra_corrections = 0, s->reuses_left = s->allowance.reuses + 1;
+    if (corrections > s->fresh_corrections) s->extra_corrections += corrections - s->fresh_corrections;
+    const int is_smooth = was_tracking && s->effort.factorizations == is_fresh && !s->feed.starts_to_move && !s->feed.is_resized;
+    s->reuses_left = is_smooth && s->extra_corrections < NW / VARIABLES_A_CORRECTION ? s->reuses_left - 1 : 0;
 }
 
 /* Converges at the state that the plan expects next, and prepares to predict from there. */
@@ -87,9 +103,10 @@ APART Start look_ahead(Solver *s) {
         s->recoveries++;
         hold(s, &ws->kept);
         ws->point = ws->kept;
-        if ((status = from_iterate(s)) == CONVERGED) s->fallback.has_plan = 0;
+        status = from_iterate(s);
+        if (status == CONVERGED) s->fallback.has_plan = 0;
     }
-    if (status == CONVERGED) return factorize_here(s);
+    if (status == CONVERGED) return factorize_here(s, 1);
     hold(s, &ws->kept);
     if (!is_failure(status)) ws->kept = ws->point; /* the step goes on from here */
     return NOWHERE;
@@ -145,7 +162,8 @@ static double predict_from_start(Solver *s) {
     if (start == NOWHERE) return INFINITY;
     if (start == BY_PREDICTION && !has_new_values) return predict(ws);
     double residual = evaluate(ws);
-    if (start == BY_PREDICTION && residual < INFINITY) residual = refine(ws);
+    if (start == BY_OLD_FACTORS) guess_active_set(ws);
+    if (start != AS_SHIFTED && residual < INFINITY) residual = refine(ws);
     if (residual == INFINITY || !s->feed.is_resized) return residual;
     renew_scales(s);
     if (may_reuse(s)) pose(ws, 1); /* that took the factorisation's place */
@@ -231,7 +249,9 @@ APART Status solver_step(Solver *s, const double *state, const double *applied_i
     take_in(s, state, applied_input);
     const double residual = predict_from_start(s);
     effort->corrections = 0, effort->limit = s->allowance.corrections;
+    const long recoveries = s->recoveries;
     const Status status = finish(s, correct(&s->ws, effort, residual, may_reuse(s)), &outcome->residual);
+    judge_factors(s, s->mode == TRACKING && s->recoveries == recoveries);
     outcome->corrections = effort->corrections, outcome->factorizations = effort->factorizations;
     give_command(s, input);
     return status;

@@ -1,10 +1,10 @@
-/* `vec`: as many doubles as one vector register holds, and the functions a model may call. */
+/* `vec`: as many doubles as one vector register holds. */
 #include <math.h>
 #include <stddef.h>
 #include <string.h>
 
-#if defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__
-#error "the solver must see NaN: compile it without -ffast-math and -ffinite-math-only"
+#if (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__) || defined(__ASSOCIATIVE_MATH__)
+#error "the solver must see NaN, and round as written: compile it without -ffast-math"
 #endif
 
 #if defined(LANES) /* to measure the memory for another processor */
@@ -22,6 +22,7 @@
 
 typedef double vec __attribute__((vector_size(LANES * sizeof(double))));
 typedef long long mask __attribute__((vector_size(LANES * sizeof(double))));
+typedef unsigned long long bits __attribute__((vector_size(LANES * sizeof(double))));
 
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 /* Inlined at each call, these would only slow the build. */
@@ -62,35 +63,8 @@ static inline double lane_max(vec v) {
     return most;
 }
 
-#define BY_LANE(value) vec out = {0}; UNROLLED FOR(lane, LANES) out[lane] = (value); return out
-
-/* glibc has vector forms of all of these since 2.35. Elsewhere, call libm once a lane. */
-#if defined(GLIBC_VECTOR) && defined(__GLIBC__) && __GLIBC__ * 100 + __GLIBC_MINOR__ >= 235
-#define UNARY(name) \
-    __attribute__((const)) vec GLIBC_VECTOR(v, name)(vec); \
-    static inline vec vec_##name(vec a) { return GLIBC_VECTOR(v, name)(a); }
-#else
-#define UNARY(name) static inline vec vec_##name(vec a) { BY_LANE(name(a[lane])); }
-#endif
-
-UNARY(sin) UNARY(cos) UNARY(tan) UNARY(asin) UNARY(acos) UNARY(atan)
-UNARY(sinh) UNARY(cosh) UNARY(tanh) UNARY(asinh) UNARY(acosh) UNARY(atanh)
-UNARY(exp) UNARY(log) UNARY(erf)
-
-static inline vec vec_atan2(vec a, vec b) { BY_LANE(atan2(a[lane], b[lane])); }
-static inline vec vec_power(vec a, vec b) { BY_LANE(pow(a[lane], b[lane])); }
-static inline vec vec_sqrt(vec a) { BY_LANE(sqrt(a[lane])); }
-static inline vec vec_rounddown(vec a) { BY_LANE(floor(a[lane])); }
-static inline vec vec_magnitude(vec a) { return greater(a, -a); }
-static inline vec vec_below(vec a, vec b) { return only(a < b, splat(1)); }
-static inline vec vec_atmost(vec a, vec b) { return only(a <= b, splat(1)); }
-static inline vec vec_same(vec a, vec b) { return only(a == b, splat(1)); }
-static inline vec vec_choose(vec condition, vec a, vec b) { return pick(condition != 0, a, b); }
-static inline vec vec_guarded(vec a, vec b) { return only(a != 0, a * b); }
-static inline vec vec_signum(vec a) { return pick(a > 0, splat(1), pick(a < 0, splat(-1), a)); }
-
-static inline vec vec_whole_power(vec a, int exponent) {
-    vec product = a;
-    UNROLLED FOR(i, exponent - 1) product *= a;
-    return product;
+static inline int any(mask m) {
+    long long found = 0;
+    UNROLLED FOR(lane, LANES) found |= m[lane];
+    return found != 0;
 }
