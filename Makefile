@@ -32,8 +32,10 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
+	$(BIN)/python -m pcmpc_ros export diffdrive --output build/lint > /dev/null
+	$(BIN)/clang-tidy --quiet build/lint/*.c build/lint/example/*.c -- -Wall -Wextra -Wpedantic
 
-# The kernel's and the solver's tests, with the C under AddressSanitizer and UBSan.
+# The back ends' and the solver's tests, with the C under AddressSanitizer and UBSan.
 # CasADi loads IPOPT in a way that the sanitizer refuses, so those comparisons stay out.
 sanitize: $(VENV)/.installed-test
 	PCMPC_CFLAGS="-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all" \
@@ -62,7 +64,7 @@ $(VENV)/.installed-test: $(VENV)/.installed
 	touch $@
 
 $(VENV)/.installed-lint: $(VENV)/.installed-test
-	$(BIN)/python -m pip install --quiet "ruff==0.17.*" "mypy==2.5.*"
+	$(BIN)/python -m pip install --quiet "ruff==0.17.*" "mypy==2.5.*" "clang-tidy==23.1.*"
 	touch $@
 
 # The acados wheel carries a casadi of its own, so the two peers cannot share an environment.

@@ -1,42 +1,79 @@
-"""Where a step's time goes, how it grows with the horizon, and how long a build takes."""
+"""What moving parameters and supervision add to a step, how it grows, and how long builds take."""
 
 from __future__ import annotations
 
+import itertools
 import os
 import subprocess
 import sys
 import tempfile
 import time
 import timeit
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from pcmpc_ros import Controller, Problem
+from benchmarks.mujoco_arm import Bench
+from pcmpc_ros import Controller, Problem, simulate
+from pcmpc_ros.backends.c.library import Library
+from pcmpc_ros.codegen.transcription import transcribe
 from pcmpc_ros.reports.wording import aligned
 from pcmpc_ros.scenario.model_loader import SHIPPED
 from pcmpc_ros.scenario.scenario import Scenario
 
 
-def microseconds(function: Callable[[], object]) -> str:
-    return f"{1e6 * np.median(timeit.repeat(function, number=100, repeat=51)) / 100:.2f}"
+def microseconds(function: Callable[[], object]) -> float:
+    return float(1e6 * np.median(timeit.repeat(function, number=128, repeat=51)) / 128)
 
 
-def operations(name: str) -> list[str]:
+def through_python(name: str) -> list[str]:
+    """At rest, so that neither needs a correction. The goal moves by a hair."""
     scenario = Scenario(name)
-    controller, state = Controller(scenario.problem), np.array(scenario.simulator.initial_state)
-    controller.step(state)
-    kernel = controller.tracker.kernel
-    timed = [
-        kernel.evaluate,
-        lambda: kernel.linearize(1.0),
-        kernel.solve,
-        kernel.predict,
-        kernel.correct,
-        lambda: controller.step(state),
-    ]
-    return [name, *map(microseconds, timed)]
+    problem, goal = scenario.problem, scenario.controller.reference_parameters[0]
+    controller = Controller(problem)
+    state = simulate(controller, scenario.simulator.initial_state, 400).final_state
+    still = microseconds(lambda: controller.step(state))
+    times = []
+    for shape in ((), problem.horizon + 1):
+        values = (problem.parameters[goal] + np.full(shape, each)[()] for each in (1e-9, -1e-9))
+        changes = itertools.cycle([{goal: value} for value in values])
+
+        def moved(changes: Iterator[dict] = changes) -> None:
+            controller.set_parameters(next(changes))
+            controller.step(state)
+
+        times.append(microseconds(moved))
+    return [name, f"{still:.2f}", *(f"{each:.2f} ({each / still:.2f})" for each in times)]
+
+
+def arms_tick() -> str:
+    """While the shipped arm follows a trajectory in MuJoCo."""
+    bench, spent = Bench(None), Counter[str]()
+    bench.run(0.3)
+    bench.move([0.5, 0.3, -0.4, 0.6, -0.5, 0.7], 6)
+    pilot = bench.pilot
+
+    def timed(name: str, function: Callable, *arguments: Any, **named: Any) -> Any:
+        began = time.perf_counter()
+        result = function(*arguments, **named)
+        spent.update({name: 1e6 * (time.perf_counter() - began), f"{name}s": 1})
+        return result
+
+    for owner, name in [
+        *((pilot, n) for n in ("decide", "sent", "prepare")),
+        (pilot.controller, "step"),
+    ]:
+        setattr(owner, name, partial(timed, name, getattr(owner, name)))
+    bench.run(5)
+    whole = (spent["decide"] + spent["sent"] + spent["prepare"]) / spent["steps"]
+    solve = (spent["step"] + spent["prepare"]) / spent["steps"]
+    return (
+        f"an arm's tick takes {whole:.0f} µs, or {whole / solve:.1f} times its solve of {solve:.0f}"
+    )
 
 
 def with_horizon(horizon: int) -> list[str]:
@@ -54,8 +91,13 @@ def with_horizon(horizon: int) -> list[str]:
     controller = Controller(problem)
     built, state = time.perf_counter() - began, np.array([1.0, 0.0])
     controller.step(state)
-    memory = f"{controller.tracker.kernel.memory_size / 1e3:.0f}"
-    return [str(horizon), microseconds(lambda: controller.step(state)), memory, f"{built:.2f}"]
+    memory = f"{Library(transcribe(problem), 'binding.c').size / 1e3:.0f}"
+    return [
+        str(horizon),
+        f"{microseconds(lambda: controller.step(state)):.1f}",
+        memory,
+        f"{built:.2f}",
+    ]
 
 
 def start_up() -> float:
@@ -70,8 +112,8 @@ def main() -> None:
         print(
             f"quadrotor, from process start: first {start_up():.2f} s, cached {start_up():.2f} s\n"
         )
-        head = ["µs", "evaluate", "linearize", "solve", "predict", "correct", "prepare + step"]
-        print(aligned([head, *map(operations, SHIPPED)]), end="\n\n")
+        head = ["µs", "step", "a new goal and a step", "a new preview and a step"]
+        print(aligned([head, *map(through_python, SHIPPED)]), arms_tick(), sep="\n", end="\n\n")
         head = ["horizon", "prepare + step (µs)", "workspace (kB)", "build (s)"]
         print(aligned([head, *map(with_horizon, (20, 200, 2000))]))
 

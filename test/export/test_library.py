@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import ROOT
 
 from pcmpc_ros import Controller
 from pcmpc_ros.backends.motion import Motion
@@ -215,6 +216,15 @@ def test_cmake_builds_the_example(pcmpc):
     lines = run("build/solver_example").splitlines()
     assert [line.split()[2] for line in lines] == ["converged"] * 100
     assert abs(float(lines[-1].split()[-1])) < 1e-3 < abs(float(lines[0].split()[-1]))
+
+
+def test_the_manuals_program_runs(pcmpc):
+    pcmpc.json("export", "cartpole", "--output", "pole", "--name", "pole")
+    Path("main.c").write_text(
+        re.findall(r"(?s)```c\n(.*?)```", (ROOT / "docs/export.md").read_text())[0]
+    )
+    run("cc", *STRICT, "main.c", "pole/pole.c", "-lm")
+    assert run("./a.out").startswith("converged: ")
 
 
 def test_fast_math_is_refused(built):
