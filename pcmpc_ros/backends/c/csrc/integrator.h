@@ -3,6 +3,12 @@
 #define NU (NW - NX)
 #define EVALUATIONS (SUBSTEPS * SLOPES)
 
+/* Here, longer unrolling gains a third of a step. On an arm it gains little, for a longer build. */
+#if NW > 21 && NW <= 40
+#undef UNROLLED
+#define UNROLLED _Pragma("GCC unroll 40")
+#endif
+
 /* What a sweep is for. One for VALUES may leave no Jacobians on the tape. */
 enum { VALUES, JACOBIANS, TANGENT };
 

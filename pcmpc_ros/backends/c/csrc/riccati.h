@@ -3,7 +3,7 @@
  * Small models unroll all loops, so that structural zeros fold away. Large ones work in tiles.
  */
 #ifndef IS_LARGE
-#define IS_LARGE (NX > 16)
+#define IS_LARGE (NX > 16 || NW > 21)
 #endif
 #define TILE_ROWS 4
 #define TILE_VECS 3
