@@ -17,6 +17,7 @@ from pcmpc_ros.problem.statement import Problem
 
 _MOST_STEPS = 100
 _ROUNDING = 1e-10  # of the size of a constraint's terms
+_MOST_APART = 1e3  # an input's size over the largest input: after a wild state, sizes mean little
 _LENGTHS = 2.0 ** np.arange(-40, 40, 0.25)  # along which the set's width is sought
 
 
@@ -66,25 +67,49 @@ class InputLimits:
     ) -> np.ndarray:
         """An input near this one that meets them, within the bounds. If none is found, itself.
 
-        Each step goes to the nearest point that meets their tangents. Distances count in `sizes`.
+        Distances count in `sizes`, unless that fails.
         """
         if not self or all(row <= 0 for row in self._rows(command, values)):
             return command
-        point, (lower, upper), box = command, bounds, np.eye(len(command))
-        largest = np.abs(command / sizes).max() * sizes * np.ones(len(command))
+        for each in (sizes, 1.0):
+            if (point := self._projected(command, values, bounds, each)) is not None:
+                return point
+        return command
+
+    def _projected(
+        self,
+        point: np.ndarray,
+        values: np.ndarray,
+        bounds: tuple[np.ndarray, np.ndarray],
+        sizes: np.ndarray | float,
+    ) -> np.ndarray | None:
+        """Each step goes to the nearest point that meets their tangents. It keeps to some earlier
+        ones too, or it would zigzag into the tip of a narrow cone."""
+        cuts = np.zeros((0, len(point) + 1))  # each a slope, then the excess
+        (lower, upper), box, largest = bounds, np.eye(len(point)), np.zeros(len(point))
         for _ in range(_MOST_STEPS):
+            in_sizes = np.abs(point / sizes).max() * sizes
+            largest = np.maximum(largest, np.minimum(in_sizes, _MOST_APART * np.abs(point).max()))
             rows, slopes = np.array(self._rows(point, values)), self._slopes_at(point, values)
             if not (np.isfinite(rows).all() and np.isfinite(slopes).all()):
                 break
             if (rows <= _ROUNDING * (np.abs(slopes) @ largest) + 1e-14).all():
                 return point
-            faces = np.vstack([slopes, box, -box]) * sizes
-            step = self._shortest(faces, np.concatenate([rows, point - upper, lower - point]))
-            if step is None:
+            tangents = np.column_stack([slopes * sizes, rows])
+            sides = np.column_stack(
+                [np.vstack([box, -box]) * sizes, [*point - upper, *lower - point]]
+            )
+            faces = np.vstack([cuts, tangents, sides])
+            step = self._shortest(faces[:, :-1], faces[:, -1])
+            if step is None and not len(cuts):
                 break
+            if step is None:  # where the set is not convex, they may shut all of it out
+                cuts = cuts[:0]
+                continue
+            cuts = np.vstack([cuts, tangents[rows > 0]])[-2 * len(point) - 2 :]
+            cuts[:, -1] += cuts[:, :-1] @ step
             point = np.clip(point + step * sizes, lower, upper)
-            largest = np.maximum(largest, np.abs(point / sizes).max() * sizes)
-        return command
+        return None
 
     def confined(self, command: np.ndarray, table: ParameterTable) -> np.ndarray:
         """Within the bounds, and within these constraints if they can be met there."""

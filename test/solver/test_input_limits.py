@@ -66,6 +66,38 @@ def test_no_command_breaks_random_convex_limits(options):
     assert options.get("time_budget") or max(tightest) > -1e-3
 
 
+@pytest.mark.parametrize("corrections", [1, 2])
+def test_nor_does_one_after_wild_states_with_few_corrections(corrections):
+    cone = [sp.sqrt(a**2) <= b / 5, a**2 + b**2 <= 144]
+    problem, random = puck(cone, rate_limits={a: 20, b: 30}), np.random.default_rng(0)
+    controller = Controller(problem)
+    controller.allowance = controller.allowance._replace(
+        corrections=corrections, cold_corrections=corrections
+    )
+    for _ in range(3000):
+        size = 10.0 ** random.choice([0, 0, 0, 1, 10, 30, 100], 4)
+        across, up = controller.step(size * random.uniform(-1, 1, 4)).input
+        assert max(abs(across) - up / 5, np.hypot(across, up) - 12) < 1e-5
+
+
+@pytest.mark.parametrize("grip", [0.02, 0.2, 2])
+def test_a_command_is_brought_into_a_narrow_cone_from_any_side(grip, backend):
+    """With no time, a cold start returns the nominal input, as confined."""
+    nominal, width = sp.symbols("n:3"), sp.Symbol("width")
+    problem = Problem(
+        states=[x], inputs=[a, b, c], dynamics=[a + b + c], stage_cost=x**2 + a**2 + b**2 + c**2,
+        sample_time=0.1, horizon=2, constraints=[sp.sqrt(a**2 + b**2) <= width * c],
+        parameters={width: grip, **dict.fromkeys(nominal, 0)},
+        nominal_input=dict(zip((a, b, c), nominal, strict=True)),
+    )  # fmt: skip
+    controller = Controller(problem, backend=backend, time_budget=1e-12)
+    for wanted in np.random.default_rng(0).uniform(-5, 5, (30, 3)):
+        controller.reset()
+        controller.set_parameters(dict(zip(nominal, wanted, strict=True)))
+        command = controller.step([0]).input
+        assert np.hypot(*command[:2]) <= grip * command[2] + 1e-7
+
+
 def test_the_safe_input_is_checked_against_them():
     with pytest.raises(PcmpcError, match=r"safe_input .* breaks the constraint"):
         ControllerSettings(safe_input=(1.0, 1.0), state_type="array").for_problem(in_a_circle())

@@ -28,7 +28,11 @@ static inline void set_values(Feed *feed, int row, const double *values) {
 static inline int limits_are_sound(Solver *s) {
     FOR_BLOCKS(k) {
         vec p[NP] = {{0}}, margins[NMARGINS + 1];
-        FOR(i, NSTATED) FOR(lane, LANES) p[i][lane] = s->feed.values[i][k + lane < HORIZON ? k + lane : HORIZON];
+        ALIGNED double lanes[LANES];
+        FOR(i, NSTATED) {
+            FOR(lane, LANES) lanes[lane] = s->feed.values[i][k + lane < HORIZON ? k + lane : HORIZON];
+            p[i] = load(lanes);
+        }
         model_margins(p, margins, s->ws.tape.scratch);
         FOR(m, NMARGINS) FOR(lane, LANES) if (!has_sign(margins[m][lane], MARGIN_SIGN[m])) return 0;
     }
@@ -65,15 +69,22 @@ static int compare_sizes(Feed *feed, const Workspace *ws) {
     return is_resized;
 }
 
-static void load_bounds(Workspace *ws) {
-    vec p[NP], lower[NU], upper[NU], rate[NU];
-    spread_stage(ws, 0, p);
-    model_bounds(p, lower, upper, rate, ws->tape.scratch);
+static void find_bounds(Workspace *ws, const vec *p, double *lower, double *upper, double *max_change) {
+    vec least[NU], most[NU], rate[NU];
+    model_bounds(p, least, most, rate, ws->tape.scratch);
     FOR(u, NU) {
-        ws->lower[u] = HAS_LOWER[u] ? lower[u][0] : -INFINITY;
-        ws->upper[u] = HAS_UPPER[u] ? upper[u][0] : INFINITY;
-        ws->max_change[u] = HAS_RATE[u] ? rate[u][0] * SAMPLE_TIME : INFINITY;
+        lower[u] = HAS_LOWER[u] ? least[u][0] : -INFINITY;
+        upper[u] = HAS_UPPER[u] ? most[u][0] : INFINITY;
+        max_change[u] = HAS_RATE[u] ? rate[u][0] * SAMPLE_TIME : INFINITY;
     }
+}
+
+/* Zero where the model states nothing, or its expression is undefined. */
+static void nominal_at(Workspace *ws, const double *state, const vec *p, double *input) {
+    vec w[NW] = {{0}}, nominal[NU];
+    FOR(i, NPLANT) w[i] = splat(state[i]);
+    model_nominal(w, p, nominal, ws->tape.scratch);
+    FOR(u, NU) input[u] = isfinite(nominal[u][0]) ? nominal[u][0] : 0;
 }
 
 /* It goes by the values alone, so that a replay takes the same path. */
@@ -99,20 +110,20 @@ APART void take_parameters(Feed *feed, Workspace *ws) {
     feed->starts_to_move = has_changed && !feed->preview_moves;
     feed->preview_moves = has_changed && !feed->is_first;
     feed->is_any_set = 0;
-    if (has_new_limits) load_bounds(ws);
+    if (has_new_limits) {
+        vec p[NP];
+        spread_stage(ws, 0, p);
+        find_bounds(ws, p, ws->lower, ws->upper, ws->max_change);
+    }
     feed->is_resized = feed->has_new_values && compare_sizes(feed, ws);
 }
 
 APART void find_nominal_input(Solver *s) {
     Feed *feed = &s->feed;
-    vec w[NW] = {{0}}, p[NP], nominal[NU];
-    FOR(i, NPLANT) w[i] = splat(feed->last_state[i]);
+    vec p[NP];
     spread_stage(&s->ws, 0, p);
-    model_nominal(w, p, nominal, s->ws.tape.scratch);
-    FOR(u, NU) {
-        const double stated = isfinite(nominal[u][0]) ? nominal[u][0] : 0;
-        feed->nominal_input[u] = feed->has_given_nominal ? feed->given_nominal[u] : stated;
-    }
+    nominal_at(&s->ws, feed->last_state, p, feed->nominal_input);
+    if (feed->has_given_nominal) memcpy(feed->nominal_input, feed->given_nominal, sizeof feed->given_nominal);
     if (NINPUT_ROWS) confine(&s->ws, &s->projection, feed->nominal_input);
 }
 
@@ -156,7 +167,9 @@ static inline void give_command(Solver *s, double *input) {
             lower[u] = clip(ws->state[NPLANT + r] - ws->max_change[u], ws->lower[u], ws->upper[u]);
             upper[u] = clip(ws->state[NPLANT + r] + ws->max_change[u], ws->lower[u], ws->upper[u]);
         }
-        nearest(ws, &s->projection, s->feed.last_input, lower, upper, ws->typical + NX);
+        vec p[NP];
+        spread_stage(ws, 0, p);
+        nearest(ws, &s->projection, p, s->feed.last_input, lower, upper, ws->typical + NX);
     }
     FOR(u, NU) input[u] = s->feed.last_input[u];
 }

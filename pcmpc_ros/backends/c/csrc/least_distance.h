@@ -1,7 +1,8 @@
 /* The shortest step that meets linear inequalities. Lawson and Hanson reduce that to least squares
  * with weights that may not be negative, of one column for each face. */
 
-#define MOST_FACES (NINPUT_ROWS ? NINPUT_ROWS + 2 * NU : 1)
+#define MOST_CUTS (NINPUT_ROWS ? 2 * NU + 2 : 1) /* earlier tangents that a projection keeps */
+#define MOST_FACES (NINPUT_ROWS ? NINPUT_ROWS + MOST_CUTS + 2 * NU : 1)
 #define HEIGHT (NINPUT_ROWS ? NU + 1 : 1)
 #define FAR_FACE 1e8   /* times the distance beyond the worst */
 #define DEPENDENT 1e-10 /* of a column's length, outside the span of those before it */
@@ -11,6 +12,7 @@ typedef struct {
     double column[MOST_FACES][HEIGHT]; /* a face's inward normal, then the distance beyond it */
     double weight[HEIGHT], left[HEIGHT]; /* of the chosen columns, and what they leave of the aim */
     double basis[HEIGHT][HEIGHT], triangle[HEIGHT][HEIGHT]; /* their QR factors, by column */
+    double cut[MOST_CUTS][NU + 1];      /* a slope, then the excess */
     int chosen[HEIGHT], faces, count;
     char is_tried[MOST_FACES];
 } LeastDistance;
