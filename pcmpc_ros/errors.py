@@ -84,7 +84,8 @@ def numbers_in(what: str, value: Any) -> Any:
     import numpy as np  # an executable must handle Ctrl-C before this loads
 
     try:
-        array = np.asarray(value)
+        is_masked = isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False))
+        array = np.asarray(np.nan if is_masked else value)
         array = array.astype(float) if array.dtype.kind in "fiuO" else np.array(np.nan)
     except (TypeError, ValueError, OverflowError):
         array = np.array(np.nan)

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from pcmpc_ros.errors import PcmpcError
-from pcmpc_ros.problem.joints import is_servo
+from pcmpc_ros.problem.joints import is_arm, is_servo
 from pcmpc_ros.scenario.scenario import Scenario
 
 _FILTER = "it has no filter, and takes the whole state"
-_DELAY = "it solves for the state that it is given"
 _GUARD = "it has no supervisor"
 _REFUSED = {
     "time_budget": "it has no clock. Bound its work by max_corrections",
+    "actuator_delay": "it solves for the state that it is given",
     "hold_inputs": "it makes no stops",
     **dict.fromkeys(("offset_free", "estimated_parameters", "measured", "sensors"), _FILTER),
     **dict.fromkeys(("measurement_noise", "process_noise"), _FILTER),
-    **dict.fromkeys(("actuator_delay", "compensate_delay"), _DELAY),
     **dict.fromkeys(("max_following_error", "overspeed_ratio", "velocity_tolerance"), _GUARD),
 }
 _CARRIED = {
@@ -35,10 +34,12 @@ def check_settings(scenario: Scenario) -> list[str]:
             refused.append(f"{name} ({_REFUSED[name]})")
     if refused:
         raise PcmpcError(
-            f"a C library cannot carry {', '.join(refused)}. Take that out of the scenario"
+            f"a C library cannot carry {', '.join(refused)}. Take that out, or use --set"
         )
     notes = []
-    if left := sorted(given - _CARRIED - set(_REFUSED)):
+    if left := sorted(
+        given - _CARRIED - set(_REFUSED) - ({"period"} if is_arm(problem) else set())
+    ):
         notes.append(
             f"These are the node's settings, so your program does their part: {', '.join(left)}"
         )

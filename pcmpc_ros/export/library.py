@@ -16,9 +16,8 @@ from pcmpc_ros.codegen.transcription import transcribe
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.export.folder import is_generated, write_files
 from pcmpc_ros.export.source import Source
-from pcmpc_ros.export.text import escaped, filled, template
+from pcmpc_ros.export.text import escaped, filled, readable, template
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.input_limits import InputLimits
 from pcmpc_ros.settings.controller import ControllerSettings
 
 _MOST_RECURSIONS = 381  # the first, 20 switches, and 60 interior steps of 2 with 4 to leave each
@@ -53,7 +52,7 @@ class Library:
         self.words: dict[str, object] = {
             "name": name,
             "NAME": name.upper(),
-            "SCENARIO": escaped(example.title),
+            "SCENARIO": readable(example.title),
             "START": ", ".join(map(repr, map(float, example.start))),
             "STEPS": example.steps,
             "SOLVER": source.text,
@@ -67,6 +66,15 @@ class Library:
         """Other libraries may share the folder."""
         name = self._name
         names = sorted({name, *(path.stem for path in folder.glob("*.h") if is_generated(path))})
+        for other in set(names) - {name}:
+            if (
+                other.upper() == name.upper()
+                or f"{other}_example" == name
+                or f"{name}_example" == other
+            ):
+                raise PcmpcError(
+                    f"the name {name!r} would clash with {other!r}, which is in {folder}"
+                )
         words = {**self.words, "PROJECT": "_".join(names), "LIBRARIES": " ".join(names)}
         files = {
             f"{name}.h": filled(template("NAME.h"), words),
@@ -109,8 +117,8 @@ class Library:
         units, lines = self._problem.definition.units, []
         for index, name in enumerate(names):
             value = f" = {values[name]}" if name in values else ""
-            unit = f" [{escaped(units[name].replace('²', '^2'))}]" if units.get(name) else ""
-            lines.append(f" *   {index:3}  {escaped(name)}{value}{unit}")
+            unit = f" [{readable(units[name])}]" if units.get(name) else ""
+            lines.append(f" *   {index:3}  {readable(name)}{value}{unit}")
         return "\n".join(lines) or " *   none"
 
     def _values(self) -> dict[str, object]:
@@ -120,15 +128,13 @@ class Library:
         quoted = ", ".join(f'"{escaped(name)}"' for name in names)
         varies = (values != values[:, :1]).any(axis=1)
         begins = np.where(varies, (np.cumsum(varies) - 1) * values.shape[1], -1)
-        safe = settings.safe_input or np.zeros(len(self._problem.inputs))
-        safe = InputLimits(self._problem).confined(np.array(safe), self._table)
+        safe = list(settings.safe_input or ())
         corrections = min(settings.max_corrections, MOST_CORRECTIONS)
         return {
             "METHOD": settings.method.upper(),
             "TOLERANCE": repr(settings.tolerance),
             "IS_SCALED": int(settings.scaling == "auto"),
             "REUSES": REUSES,
-            "MOST_CORRECTIONS": MOST_CORRECTIONS,
             "CORRECTIONS": corrections,
             "COLD_CORRECTIONS": max(corrections, COLD_CORRECTIONS),
             "NAMES": f"static const char NAMES[][{longest + 1}] = {{{quoted}}};",
@@ -136,9 +142,7 @@ class Library:
             "PREVIEW_AT": table("int", "PREVIEW_AT", begins.tolist()),
             "PREVIEWS": table("double", "PREVIEWS", values[varies].ravel().tolist()),
             "TABLE_DATA": table("double", "TABLE_DATA", tables_of(self._stage)[0].tolist()),
-            "SAFE_INPUT": table("double", "SAFE_INPUT", safe.tolist()),
+            "SAFE_INPUT": table("double", "SAFE_INPUT", safe or [0.0] * len(self._problem.inputs)),
             "HAS_SAFE_INPUT": int(bool(settings.safe_input)),
-            "AFTER_A_BAD_STATE": f"the safe input,\n * {safe.tolist()}"
-            if settings.safe_input
-            else "the last one,\n * or before the first the nearest to zero",
+            "AFTER_A_BAD_STATE": safe or "the model's nominal input at the last state",
         }

@@ -11,9 +11,14 @@ _HARMLESS = re.compile(rb"[A-Za-z0-9 _.,:;/()\[\]{}<>=+^'-]")  # no star, so no 
 
 
 def escaped(text: str) -> str:
-    """For a string or a comment."""
+    """For a string."""
     every = (bytes([each]) for each in text.encode(errors="surrogateescape"))
     return "".join(b.decode() if _HARMLESS.match(b) else f"\\{b[0]:03o}" for b in every)
+
+
+def readable(text: str) -> str:
+    """For a comment. Letters of any script stay as they are."""
+    return "".join(each if each.isalnum() else escaped(each) for each in text)
 
 
 def template(name: str) -> str:

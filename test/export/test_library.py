@@ -134,6 +134,7 @@ def assert_the_same_loops(program, starts, goals):
 def test_two_models_in_one_program_give_the_controllers_inputs(built):
     with built as program:
         assert_the_same_loops(program, [[0, 3.0, 0, 0], [2.0, 0]], ["target", ODD_NAME])
+    assert "é = a preview" in (built.folder / "second.h").read_text(encoding="utf-8")
 
 
 @pytest.mark.slow
@@ -162,6 +163,21 @@ def test_what_is_refused_changes_nothing(built):
         assert program.call(1, "step", [np.nan, 0]) == ("bad_state", [0, 0])
         assert program.call(1, "set", [-0.1], "a.min")[0] == "converged"
         assert program.call(1, "step", [1, 0])[1][0] == pytest.approx(-0.1)
+
+
+def test_a_bad_state_gives_an_input_within_the_limits_just_set(built):
+    with built as program:
+        program.call(0, "step", [0, 0.1, 0, 0])
+        program.call(0, "set", [5], "force.min")
+        assert program.call(0, "step", [np.nan] * 4) == ("bad_state", [5])
+        program.call(1, "set", [0.5], "a.min")
+        assert program.call(1, "step", [np.nan] * 2) == ("bad_state", [0.5, 0])
+
+
+def test_names_that_would_clash_in_a_folder_are_refused(pcmpc):
+    pcmpc.json("export", "friction", "--output", "out", "--set", "compensate_delay=true")
+    for name in ("Friction", "friction_example"):
+        assert "would clash" in pcmpc.error("export", "friction", "--output", "out", "--name", name)
 
 
 def test_it_has_no_mutable_global_no_foreign_name_and_no_allocator(built):
@@ -240,7 +256,7 @@ def test_fast_math_is_refused(built):
         (["--set", "time_budget=0.01"], "cannot carry time_budget"),
         (
             ["--set", "offset_free=true", "--set", "actuator_delay=0.1"],
-            "offset_free .* actuator_delay",
+            "actuator_delay .* offset_free",
         ),
         (
             ["--set", "measured=[position]", "--set", "state_fields=[mass/position]"],

@@ -80,6 +80,7 @@ def test_the_prediction_takes_in_a_change_of_parameters(backend):
         ({"gravity": math.nan}, "finite"),
         ({"gravity": np.full(21, np.inf)}, "finite"),
         ({"length": -np.ones(21)}, "'length' must be positive"),
+        ({"gravity": np.ma.array(np.ones(21), mask=True)}, "finite"),
         ({"gravity": np.ones(20)}, "one value or 21"),
         ({"gravity": [1, 2]}, "one value or 21"),
         ({"force.min": 90}, "lower bound of force is above"),
