@@ -10,11 +10,8 @@ import pcmpc_ros
 from benchmarks.solvers.case import MAX_ITERATIONS, TOLERANCE, Case
 from benchmarks.solvers.export import problem_and_trial
 
-VARIANTS = {
-    f"{method}{suffix}": (method, backend)
-    for backend, suffix in (("c", ""), ("numpy", " (NumPy)"))
-    for method in ("pc", "shift", "lookahead")
-}
+VARIANTS = {method: (method, "c") for method in ("pc", "shift", "lookahead")}
+VARIANTS["pc (NumPy)"] = "pc", "numpy"
 
 
 def versions() -> str:

@@ -21,7 +21,7 @@ from pcmpc_ros.backends.result import FAILURES, Status, Step
 _WASTED_BEFORE_RESTART, _WASTED_UNDER_A_BUDGET = 100, COLD_CORRECTIONS
 _WASTED_ON_A_START = 3 * COLD_CORRECTIONS
 _STEPS_BETWEEN_SCALINGS = 128
-_WORTH_REUSING = 5  # a stage's variables; with fewer, a new factorisation costs next to nothing
+_WORTH_REUSING = 5  # variables of a stage. With fewer, each correction factorises anew
 _VARIABLES_A_CORRECTION = 4  # a factorisation costs about one correction for so many
 
 
@@ -146,14 +146,14 @@ class Tracker:
     def _judge_factors(self, was_tracking: bool) -> None:
         """A factorisation serves the next step too, until that has cost as much as a new one."""
         effort, feed, is_fresh = self._effort, self._feed, not self._reuses_left
-        if not (self._may_reuse and self._options.method == "pc"):
+        if not (self._options.is_scaled and self._options.method == "pc"):
             return
         if is_fresh:
             self._fresh_corrections, self._extra_corrections = effort.corrections, 0
             self._reuses_left = self.allowance.reuses + 1
         self._extra_corrections += max(effort.corrections - self._fresh_corrections, 0)
         is_smooth = was_tracking and effort.factorizations == is_fresh
-        is_cheap = self._extra_corrections < self._iterate.nw // _VARIABLES_A_CORRECTION
+        is_cheap = self._extra_corrections < max(self._iterate.nw // _VARIABLES_A_CORRECTION, 1)
         may_stay = is_smooth and is_cheap and not (feed.starts_to_move or feed.is_resized)
         self._reuses_left = self._reuses_left - 1 if may_stay else 0
 

@@ -5,7 +5,7 @@
 #define WASTED_UNDER_A_BUDGET 500
 #define WASTED_ON_A_START 1500
 #define STEPS_BETWEEN_SCALINGS 128
-#define WORTH_REUSING 5 /* a stage's variables; with fewer, a new factorisation costs next to nothing */
+#define WORTH_REUSING 5 /* variables of a stage. With fewer, each correction factorises anew */
 #define VARIABLES_A_CORRECTION 4 /* a factorisation costs about one correction for so many */
 #define HAS_PRICES (NFIRM > NHARD)
 
@@ -87,11 +87,12 @@ APART Start prepare_prediction(Solver *s, const char *moving) {
 /* A factorisation serves the next step too, until that has cost as much as a new one would. */
 static inline void judge_factors(Solver *s, int was_tracking) {
     const int corrections = s->effort.corrections, is_fresh = !s->reuses_left;
-    if (!(may_reuse(s) && s->method == PC)) return;
+    if (!(s->ws.figures.is_scaled && s->method == PC)) return;
     if (is_fresh) s->fresh_corrections = corrections, s->extra_corrections = 0, s->reuses_left = s->allowance.reuses + 1;
     if (corrections > s->fresh_corrections) s->extra_corrections += corrections - s->fresh_corrections;
     const int is_smooth = was_tracking && s->effort.factorizations == is_fresh && !s->feed.starts_to_move && !s->feed.is_resized;
-    s->reuses_left = is_smooth && s->extra_corrections < NW / VARIABLES_A_CORRECTION ? s->reuses_left - 1 : 0;
+    const int is_cheap = !s->extra_corrections || s->extra_corrections < NW / VARIABLES_A_CORRECTION;
+    s->reuses_left = is_smooth && is_cheap ? s->reuses_left - 1 : 0;
 }
 
 /* Converges at the state that the plan expects next, and prepares to predict from there. */
