@@ -243,6 +243,20 @@ def test_the_manuals_program_runs(pcmpc):
     assert run("./a.out").startswith("converged: ")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("level", ["-O1", "-Os", "-O3"])
+def test_the_smallest_model_compiles_at_each_level(level, pcmpc):
+    Path("least.py").write_text(
+        "from sympy.abc import u, v, x\nfrom pcmpc_ros import Problem\n"
+        "problem = Problem(states=[x, v], inputs=[u], dynamics=[v, u],\n"
+        "    stage_cost=x**2 + v**2 + u**2, sample_time=0.1, horizon=1)"
+    )
+    Path("least.yaml").write_text("/**: {ros__parameters: {model: 'least.py:problem'}}")
+    pcmpc.json("export", "least.yaml")
+    run("cc", level, *STRICT, "least_c/example/least_example.c", "least_c/least.c", "-lm")
+    assert run("./a.out").count("converged") == 100
+
+
 def test_fast_math_is_refused(built):
     done = subprocess.run(
         ["cc", "-ffast-math", "-E", built.folder / "first.c"], capture_output=True

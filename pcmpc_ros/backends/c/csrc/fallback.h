@@ -34,7 +34,7 @@ static double run_plan(Workspace *ws) {
 APART void choose(Solver *s, int may_use_iterate) {
     Workspace *ws = &s->ws;
     Fallback *fallback = &s->fallback;
-    ALIGNED double command[NU];
+    ALIGNED double command[NU] = {0};
     keep_as_best(s);
     if (fallback->has_plan) {
         memcpy(ws->point.w, fallback->plan, sizeof fallback->plan);

@@ -68,7 +68,7 @@ static inline void scatter(Series *series, int count, int k, const vec *in) {
 static inline mask stages_before(int end, int k) {
     vec stage = {0};
     UNROLLED FOR(lane, LANES) stage[lane] = lane;
-    return stage < splat(end - k);
+    return -(mask)((bits)(stage - splat(end - k)) >> 63); /* as a comparison, it can crash gcc 12 at -O1 */
 }
 
 /* A multiplier lies between zero, or for an equality minus the price, and the price. */
