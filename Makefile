@@ -23,10 +23,10 @@ demo: $(VENV)/.installed
 	$(BIN)/python -m pcmpc_ros analyze $(DEMO) --html $(DEMO).html --png $(DEMO).png
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest -n 2 -m "not slow" $(PYTEST_FLAGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow" $(PYTEST_FLAGS)
 
 test-slow: $(VENV)/.installed-test
-	$(BIN)/python -m pytest -n 2 -m slow $(PYTEST_FLAGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow $(PYTEST_FLAGS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/python -m ruff check .
@@ -40,7 +40,7 @@ lint: $(VENV)/.installed-lint
 sanitize: $(VENV)/.installed-test
 	PCMPC_CFLAGS="-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all" \
 	LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
-	ASAN_OPTIONS=detect_leaks=0 $(BIN)/python -m pytest -n 2 -m "not slow" -k "not ipopt" \
+	ASAN_OPTIONS=detect_leaks=0 $(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow" -k "not ipopt" \
 		$(or $(SANITIZED),test/backends test/solver)
 
 # With ACADOS_SOURCE_DIR set, the peer is the acados installed there, and not the wheel's.

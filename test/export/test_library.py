@@ -138,7 +138,7 @@ def test_two_models_in_one_program_give_the_controllers_inputs(built):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("compiler", "flags"), [("gcc", "-O3 -march=native"), ("clang", "-O2")])
+@pytest.mark.parametrize(("compiler", "flags"), [("gcc", "-O2 -march=native"), ("clang", "-O2")])
 def test_an_arm_too_under_each_compiler(compiler, flags, odd, tmp_path):
     needs(compiler)
     with Program(tmp_path, ["arm", odd], compiler, flags.split()) as program:
