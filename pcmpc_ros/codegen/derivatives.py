@@ -1,4 +1,4 @@
-"""The derivatives of one stage. The kernels chain them through the integrator."""
+"""The derivatives of one stage. The back ends chain them through the integrator."""
 
 from __future__ import annotations
 
