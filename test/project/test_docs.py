@@ -14,6 +14,7 @@ from pcmpc_ros.settings.simulator import SimulatorSettings
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page.read_text())], ids=lambda page: page.name
 )

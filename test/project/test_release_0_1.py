@@ -24,6 +24,7 @@ SUMMARY = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES)
 def test_the_examples_of_its_manual_run(page, workdir):
     run_examples(PAGES[page])

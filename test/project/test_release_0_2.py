@@ -7,6 +7,7 @@ import pytest
 STORED = Path(__file__).parent / "release_0_2"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bag", ["arm", "arm_offset_free"])
 def test_an_arms_bag_replays_and_its_model_is_known(pcmpc, bag):
     replayed = pcmpc.json("replay", STORED / bag)

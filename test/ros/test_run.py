@@ -21,6 +21,8 @@ from pcmpc_ros.ros.session import Session
 from pcmpc_ros.scenario.model_loader import SHIPPED
 from pcmpc_ros.scenario.scenario import Scenario
 
+pytestmark = pytest.mark.slow
+
 
 def commands_in(bag):
     """Read with the rosbags library, so that the bag must be a standard one."""
@@ -132,7 +134,6 @@ def test_without_rosbags_a_run_is_still_recorded_and_read(rig, pcmpc, monkeypatc
     assert "pip install" in refused.log
 
 
-@pytest.mark.slow
 def test_a_chunked_mcap_needs_no_rosbags_and_no_missing_package_gives_a_traceback(rig, monkeypatch):
     """`ros2 bag record` writes uncompressed chunks, as the rosbags library does."""
     messages = run_messages("friction", noise=1e-3, steps=60)
