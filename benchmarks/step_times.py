@@ -10,7 +10,7 @@ import tempfile
 import time
 import timeit
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -34,20 +34,21 @@ def through_python(name: str) -> list[str]:
     """At rest, so that neither needs a correction. The goal moves by a hair."""
     scenario = Scenario(name)
     problem, goal = scenario.problem, scenario.controller.reference_parameters[0]
-    controller = Controller(problem)
-    state = simulate(controller, scenario.simulator.initial_state, 400).final_state
-    still = microseconds(lambda: controller.step(state))
-    times = []
-    for shape in ((), problem.horizon + 1):
+
+    def stepper(shape: tuple[int, ...] | None) -> Callable[[], object]:
+        controller = Controller(problem)
+        state = simulate(controller, scenario.simulator.initial_state, 400).final_state
+        if shape is None:
+            return lambda: controller.step(state)
         values = (problem.parameters[goal] + np.full(shape, each)[()] for each in (1e-9, -1e-9))
         changes = itertools.cycle([{goal: value} for value in values])
+        return lambda: (controller.set_parameters(next(changes)), controller.step(state))
 
-        def moved(changes: Iterator[dict] = changes) -> None:
-            controller.set_parameters(next(changes))
-            controller.step(state)
-
-        times.append(microseconds(moved))
-    return [name, f"{still:.2f}", *(f"{each:.2f} ({each / still:.2f})" for each in times)]
+    steppers = [stepper(shape) for shape in (None, (), (problem.horizon + 1,))]
+    # In turns, as the machine's speed drifts.
+    rounds = np.array([[timeit.timeit(each, number=128) for each in steppers] for _ in range(51)])
+    ratios = np.median(rounds[:, 1:] / rounds[:, :1], axis=0)
+    return [name, f"{1e6 * np.median(rounds[:, 0]) / 128:.1f}", *(f"{r:.2f}" for r in ratios)]
 
 
 def arms_tick() -> str:
@@ -112,7 +113,7 @@ def main() -> None:
         print(
             f"quadrotor, from process start: first {start_up():.2f} s, cached {start_up():.2f} s\n"
         )
-        head = ["µs", "step", "a new goal and a step", "a new preview and a step"]
+        head = ["", "step (µs)", "times that, with a new goal", "with a new preview"]
         print(aligned([head, *map(through_python, SHIPPED)]), arms_tick(), sep="\n", end="\n\n")
         head = ["horizon", "prepare + step (µs)", "workspace (kB)", "build (s)"]
         print(aligned([head, *map(with_horizon, (20, 200, 2000))]))
