@@ -9,6 +9,7 @@
 
   <!-- Only keys that rosdep installs from apt: it refuses pip's on Python 3.11 and later. -->
   <buildtool_depend>python3-setuptools</buildtool_depend>
+  <exec_depend>controller_manager_msgs</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>

@@ -11,6 +11,7 @@ from typing import Any
 
 from pcmpc_ros.cli.scenarios import description_on
 from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.robots.holding import HOLDING, TRAJECTORY_PLUGIN, holding_parameters
 from pcmpc_ros.robots.packages import as_package_path, is_package_path
 from pcmpc_ros.robots.robot import Robot
 from pcmpc_ros.scenario.model_loader import is_robot_file, is_topic, load_robot
@@ -26,6 +27,7 @@ _CHOICES = {
     "effort": ("effort", "torques, under which the arm falls if we end"),
 }
 _GENTLE_SPEED = {"rad": 1.0, "m": 0.25}
+_RATE = 500  # Hz, as in the template
 _GENTLE_RUN_UP = 0.5  # seconds
 _OF_TORQUES = """\
 # Set this if the driver adds the torques that bear the arm's weight, as Franka's does.
@@ -33,8 +35,9 @@ driver_cancels_gravity: false
 # For a driver that gives no velocities:
 # measured: {}"""
 _STOPS_OF_TORQUES = """\
-# With no safe_input, a stop brakes the arm and holds it. Once the node has ended, only the
-# torques that balance gravity are left, so the driver must then hold it.
+# A stop brakes the arm, and then this controller takes over, as it does if the node dies.
+# Spawn it with --inactive.
+stop_controller: holding_controller
 compensate_delay: true
 # For a payload or friction that the URDF lacks:
 # offset_free: true"""
@@ -143,6 +146,22 @@ class NewArm:
             "JOINTS": as_yaml(self._joints),
             "CONTROLLER": controller,
             "PLUGIN": plugin,
+            **self._holding_words(),
+        }
+
+    def _holding_words(self) -> dict[str, str]:
+        if self.interface != "effort":
+            return {"HOLDER": "", "HOLDING": ""}
+        values = holding_parameters(
+            self._problem, self._problem.definition.table.values[:, 0], _RATE
+        )
+        for joint, gains in values.pop("gains", {}).items():
+            values[f"gains.{joint}"] = gains
+        return {
+            "HOLDER": f"\n    {HOLDING}:\n      type: {TRAJECTORY_PLUGIN}",
+            "HOLDING": f"\n\n# Any gains are for {_RATE} Hz or more.\n"
+            + f"{HOLDING}:\n  ros__parameters:\n"
+            + indent(_lines(values), "    "),
         }
 
     def _gentle_limits(self) -> dict[str, float]:

@@ -164,6 +164,13 @@ class Pilot:
             if self.observer:
                 self.observer.sent(tick.time, tick.input, bool(tick.stop) and not self._brakes())
 
+    def has_done_braking(self, tick: Tick) -> bool:
+        """For a tick of a stop: whether its command is constant, or the machine is at rest."""
+        is_constant = not self._brakes() or (
+            math.isnan(tick.state[0]) and not self.machine.is_servo
+        )
+        return is_constant or self.machine.is_at_rest()
+
     def prepare(self) -> None:
         """The next tick's work that needs no state."""
         self._allow_time()

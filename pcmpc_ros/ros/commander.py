@@ -13,6 +13,9 @@ from rclpy.qos import ReliabilityPolicy
 
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Tick
+from pcmpc_ros.problem.joints import joints_of
+from pcmpc_ros.robots.holding import is_held_by_efforts
+from pcmpc_ros.ros.handover import Handover
 from pcmpc_ros.ros.heartbeat import BEAT_PERIOD, STOP_REPEATS, STOP_SPACING, Beat, Heartbeat
 from pcmpc_ros.ros.messages import command_publisher
 from pcmpc_ros.ros.scheduling import Courtesy
@@ -36,8 +39,12 @@ class Commander:
         self._is_stamped = settings.state_age_from == "stamp"
         clock = "none" if not self._is_stamped else "simulated" if simulated else "wall"
         patience = settings.watchdog_timeout + BEAT_PERIOD
+        holder = settings.stop_controller
         guarded = [] if kind == STREAM else fields  # each plan is its own stop
-        beat = Beat(self.publisher.topic_name, kind, guarded, frame, clock, patience)
+        beat = Beat(self.publisher.topic_name, kind, guarded, frame, clock, patience, holder)
+        if is_held_by_efforts(pilot.problem) and not pilot.machine.is_servo:
+            beat.borne_joints = joints_of(pilot.problem)
+        self._handover = Handover(node, beat) if holder else None
         self.heartbeat = Heartbeat(node, beat, on_alarm)
         self._courtesy = Courtesy()
         self._last: Any = None
@@ -57,6 +64,10 @@ class Commander:
         self._command.publish(self._last, tick.time * self._is_stamped)
         self._courtesy.give_way()
         self._pilot.sent(tick)
+        if self._handover and not tick.stop:
+            self._handover.take_back()
+        elif self._handover and self._pilot.has_done_braking(tick):
+            self._handover.hold(machine.safe_command())
         if self._follows_state and not is_urgent and heartbeat.is_heard():
             self.beat(tick.time)
 
@@ -71,6 +82,8 @@ class Commander:
             now = self._clock.now().nanoseconds
             self._command.publish(self._last, now * self._is_stamped)
             self.beat(now)
+        if self._handover:
+            self._handover.finish()
         self.heartbeat.send(stop.time, None)
         for publisher in (self.publisher, self.heartbeat.publisher):
             publisher.wait_for_all_acked(Duration(seconds=0.5))

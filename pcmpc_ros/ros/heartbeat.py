@@ -6,7 +6,7 @@ import json
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from time import monotonic
 
 from rclpy.node import Node
@@ -29,6 +29,8 @@ class Beat:
     frame: str
     clock: str  # of a command's stamp: "wall", "simulated" or "none"
     patience: float  # seconds of silence that mean trouble
+    stop_controller: str = ""
+    borne_joints: list[str] = field(default_factory=list)  # if that one holds them by efforts
     process: str = ""
     spell: int = 0  # of control. A new one tells the watchdog that its alarm was heard
     time: int = 0

@@ -74,6 +74,7 @@ class Session:
             nodes[CONTROLLER].update(
                 use_sim_time=scenario.simulator.lockstep, state_reliability="reliable"
             )
+            nodes[CONTROLLER].pop("stop_controller", None)  # a real manager may be listening
         elif guard:
             nodes[CONTROLLER]["wait_for_watchdog"] = True
             nodes[WATCHDOG] = {"controller": CONTROLLER}

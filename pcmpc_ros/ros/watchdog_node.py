@@ -15,6 +15,7 @@ from rclpy.parameter import Parameter
 from std_msgs.msg import String
 
 from pcmpc_ros.errors import PcmpcError, positive_number
+from pcmpc_ros.ros.handover import Handover
 from pcmpc_ros.ros.heartbeat import BEAT_PERIOD, STOP_REPEATS, STOP_SPACING, Answer, Beat
 from pcmpc_ros.ros.messages import LATCHED, command_publisher
 from pcmpc_ros.ros.runtime import ros_running
@@ -40,6 +41,7 @@ class WatchdogNode(Node):
         )
         self._beat: Beat | None = None
         self._command: Any = None
+        self._handover: Handover | None = None
         self._heard = self._awake = monotonic()
         self._held_up = 0.0  # seconds, since the last beat
         self._next_stop, self._stops_sent = 0.0, 0
@@ -76,6 +78,9 @@ class WatchdogNode(Node):
             self._command = command_publisher(
                 self, beat.topic, beat.kind, beat.fields, 10, beat.frame
             )
+            if self._handover:
+                self._handover.close()
+            self._handover = Handover(self, beat) if beat.stop_controller else None
             self.set_parameters([Parameter("use_sim_time", value=beat.clock == "simulated")])
             self.get_logger().info(f"guarding {beat.topic}")
         self._beat, self._heard, self._stops_sent = beat, monotonic(), 0
@@ -88,6 +93,11 @@ class WatchdogNode(Node):
         if answer != self._last_answer:
             self._last_answer = answer
             self._answers.publish(String(data=json.dumps(vars(answer))))
+
+    def destroy_node(self) -> None:
+        if self._handover:
+            self._handover.finish()
+        super().destroy_node()
 
     def guard(self, longest_silence: float) -> float:
         """Sends the stop if it is due. Returns the seconds until it should be called again."""
@@ -114,6 +124,8 @@ class WatchdogNode(Node):
         time = 0 if beat.clock == "none" else max(self.get_clock().now().nanoseconds, beat.time)
         if beat.fields:
             self._command.publish(np.array(beat.safe_input, dtype=float), time)
+        if self._handover:
+            self._handover.hold(beat.safe_input or (), is_news=not self._stops_sent)
         self._stops_sent += 1
         self._next_stop = now + (STOP_SPACING if self.is_needed else BEAT_PERIOD)
         # Not sooner: a write to a process that froze holding a lock of DDS can block for seconds.

@@ -26,12 +26,12 @@ _NEWER = (
     "state_age_from", "wait_for_watchdog", "watchdog_timeout", "events_executor",
     "realtime_cpu", "realtime_memory_lock", "realtime_priority", "max_following_error",
     "overspeed_ratio", "velocity_tolerance", "command_interface", "driver_cancels_gravity",
-    "xacro_arguments", "joint_limits_file",
+    "xacro_arguments", "joint_limits_file", "stop_controller",
 )  # fmt: skip
 # In any file, a slip of a letter or two in one of these is an error.
 _VITAL = (
     "command_interface", "driver_cancels_gravity", "max_following_error", "overspeed_ratio",
-    "velocity_tolerance", "wait_for_watchdog", "watchdog_timeout",
+    "velocity_tolerance", "wait_for_watchdog", "watchdog_timeout", "stop_controller",
 )  # fmt: skip
 _LIMIT = re.compile(r".+\.(position|velocity|acceleration|effort)\.(min|max)")
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")

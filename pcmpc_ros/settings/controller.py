@@ -91,6 +91,9 @@ class ControllerSettings(SharedSettings):
     safe_input: tuple[float, ...] = setting(
         numbers, None, "Sent when control cannot go on. By default, the model's nominal input."
     )
+    stop_controller: str = setting(
+        text, "", "The controller of ros2_control to switch to on a stop."
+    )
     max_failures: int = setting(count(1), 5, "Unconverged ticks in a row that cause a safe stop.")
     auto_resume: bool = setting(flag, False, "Leave a safe stop once its cause has gone.")
     max_following_error: tuple[float, ...] = setting(
@@ -190,6 +193,11 @@ class ControllerSettings(SharedSettings):
         for name in self.reference_parameters:
             if name not in table.rows:
                 raise unknown("parameter in reference_parameters:", name, table.rows)
+        if self.stop_controller and "/" not in self.command_topic.strip("/"):
+            raise PcmpcError(
+                "stop_controller needs the controller that it replaces, so command_topic must be "
+                f"that one's, such as effort_controller/commands, and not {self.command_topic}"
+            )
         if self.actuator_delay > 1000 * period:
             raise PcmpcError(f"actuator_delay is in seconds: {self.actuator_delay} is too long")
         delayed = self.actuator_delay > 0
