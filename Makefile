@@ -34,6 +34,8 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/python -m mypy
 	$(BIN)/python -m pcmpc_ros export diffdrive --output build/lint > /dev/null
 	$(BIN)/clang-tidy --quiet build/lint/*.c build/lint/example/*.c -- -Wall -Wextra -Wpedantic
+	$(BIN)/python -m pcmpc_ros export cartpole --ros2-control --output build/lint/plugin > /dev/null
+	$(BIN)/clang-tidy --quiet test/export/loop_calls.cpp -- -std=c++17 -Wall -Wextra -I build/lint/plugin/src
 
 # The back ends' and the solver's tests, with the C under AddressSanitizer and UBSan.
 # CasADi loads IPOPT in a way that the sanitizer refuses, so those comparisons stay out.

@@ -20,7 +20,7 @@ setup(
         NAME: ["py.typed"],
         f"{NAME}.reports": ["report.html"],
         f"{NAME}.cli": ["template/*"],
-        f"{NAME}.export": ["template/*"],
+        f"{NAME}.export": ["template/*", "plugin/*"],
         f"{NAME}.backends.c": ["csrc/*"],
         f"{NAME}.models": ["*.urdf"],
     },

@@ -15,6 +15,8 @@ def recorded_model(recording: Recording, model: str | None = None) -> Problem:
     """A bag is data: it can name a shipped model or hold a URDF, but never make us run code."""
     settings, urdf = recording.description["settings"], recording.description.get("urdf")
     recorded = str(settings["model"])
+    # A URDF's sample time is its period, but a plugin may have run faster.
+    settings = {**settings, "period": recording.description["sample_time"]}
     if isinstance(urdf, str) and not model and is_robot(recorded):
         as_on_a_topic = {**settings, "model": "robot_description"}
         as_on_a_topic.pop("joint_limits_file", None)  # its limits are in the text

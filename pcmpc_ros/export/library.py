@@ -77,12 +77,15 @@ class Library:
                 )
         words = {**self.words, "PROJECT": "_".join(names), "LIBRARIES": " ".join(names)}
         files = {
-            f"{name}.h": filled(template("NAME.h"), words),
-            f"{name}.c": self._source_file(),
+            **self.sources(),
             f"example/{name}_example.c": filled(template("example.c"), words),
             "CMakeLists.txt": filled(template("CMakeLists.txt"), words),
         }
         return write_files(folder, files)
+
+    def sources(self) -> dict[str, str]:
+        header = filled(template("NAME.h"), self.words)
+        return {f"{self._name}.h": header, f"{self._name}.c": self._source_file()}
 
     def _source_file(self) -> str:
         """A name of the solver's that is also the header's, such as `solver_init`, yields."""

@@ -57,10 +57,10 @@ class FollowingGuard:
             if (source := source_of.get(name, "/position")).endswith("/position")
         }
         followed = {name: index for name, index in found.items() if index is not None}
-        self._states, self._names = list(followed.values()), problem.state_names
+        self.states, self._names = list(followed.values()), problem.state_names
         self._rows = [problem.definition.table.rows[name] for name in followed]
         self.most = _sizes(
-            problem, self._states, settings.max_following_error, "max_following_error"
+            problem, self.states, settings.max_following_error, "max_following_error"
         )
         self.is_on = bool(np.isfinite(self.most).any())
         self.reset()
@@ -71,7 +71,7 @@ class FollowingGuard:
     def judge(self, state: np.ndarray, table: ParameterTable, is_moving: bool) -> Finding | None:
         """For the state and the values of one solve."""
         goals, most = table.values[self._rows, 0], self.most
-        errors = np.abs(goals - state[self._states])
+        errors = np.abs(goals - state[self.states])
         if is_moving:
             self._allowed = most
         else:  # a machine that is told to turn back needs room to brake
@@ -86,7 +86,7 @@ class FollowingGuard:
         self.reset()
         return Finding(
             Stop.NOT_FOLLOWING,
-            f"{self._names[self._states[worst]]} does not follow: it is {errors[worst]:.3g} off, "
+            f"{self._names[self.states[worst]]} does not follow: it is {errors[worst]:.3g} off, "
             f"and max_following_error is {self.most[worst]:.3g}",
         )
 
@@ -96,7 +96,7 @@ class SpeedGuard:
 
     def __init__(self, problem: Problem, settings: ControllerSettings) -> None:
         fields, self._names = settings.fields_of_states(problem), problem.state_names
-        self._states = [
+        self.states = [
             index
             for index, (name, field) in enumerate(zip(self._names, fields, strict=True))
             if name.endswith("velocity") or field.endswith("/velocity") or field in _SPEED_FIELDS
@@ -105,14 +105,14 @@ class SpeedGuard:
             settings.overspeed_ratio,
             deque[float](maxlen=10 * _OVERSPEED_TICKS),
         )
-        limits = problem.definition.table.limits[:2, self._states]
+        limits = problem.definition.table.limits[:2, self.states]
         if self._ratio and not (is_arm(problem) or np.isfinite(limits).any()):
             raise PcmpcError("overspeed_ratio is set, but this model has no speed with a bound")
         self.is_on = bool(self._ratio)
 
     def judge(self, state: np.ndarray, limits: np.ndarray) -> Finding | None:
         """`limits` are the lower and the upper ones of all states."""
-        speeds, (lower, upper) = state[self._states], np.abs(limits[:, self._states])
+        speeds, (lower, upper) = state[self.states], np.abs(limits[:, self.states])
         most = np.where(speeds > 0, upper, lower)
         most = np.where(most > 0, most, np.maximum(lower, upper))  # a bound of zero has no multiple
         excess = np.abs(speeds) - self._ratio * most
@@ -127,7 +127,7 @@ class SpeedGuard:
         self._recent.clear()
         return Finding(
             Stop.OVERSPEED,
-            f"{self._names[self._states[worst]]} is {speeds[worst]:.3g}, "
+            f"{self._names[self.states[worst]]} is {speeds[worst]:.3g}, "
             f"far past its limit of {most[worst]:.3g}",
         )
 
@@ -141,7 +141,8 @@ class VelocityGuard:
         names = problem.state_names
         # By the field's name, or for an arm whose message has no names, by the state's.
         labels = ["/".join(n.rsplit(".", 1)) for n in names] if is_arm(problem) else list(fields)
-        pairs = [
+        #: Each position's index, and its velocity's.
+        self.pairs = pairs = [
             (index, labels.index(rate))
             for index, label in enumerate(labels)
             if label.endswith("/position")
@@ -154,8 +155,8 @@ class VelocityGuard:
         self._wraps = np.isin(states, problem.definition.angles)
         self._has_angles = bool(self._wraps.any())
         given = (settings.velocity_tolerance if pairs or not is_arm(problem) else 0.0,)
-        self._tolerance = _sizes(problem, states, given, "velocity_tolerance")
-        self.is_on = bool(np.isfinite(self._tolerance).any())
+        self.tolerance = _sizes(problem, states, given, "velocity_tolerance")
+        self.is_on = bool(np.isfinite(self.tolerance).any())
         self.reset()
 
     def reset(self) -> None:
@@ -183,12 +184,12 @@ class VelocityGuard:
             (stamp, np.array([positions, summed, velocities, (positions - before) / seconds]))
         )
         moved, claimed = samples[-1][1][:2] - samples[0][1][:2]
-        if (np.abs(moved - claimed) <= self._tolerance).all():  # the rest only allows more
+        if (np.abs(moved - claimed) <= self.tolerance).all():  # the rest only allows more
             return None
         history = np.array([sample for _, sample in samples])
         lag = max(_DRIVERS_LAG, seconds) * np.ptp(history[:, 2:], axis=0).min(axis=0)
         noise = 3 * seconds * np.abs(np.diff(history[:, 3], axis=0)).mean(axis=0)
-        allowed = self._tolerance + lag + noise + np.maximum(np.abs(moved), np.abs(claimed)) / 2
+        allowed = self.tolerance + lag + noise + np.maximum(np.abs(moved), np.abs(claimed)) / 2
         excess = np.abs(moved - claimed) - allowed
         if len(samples) < 3 or not (excess > 0).any():
             return None

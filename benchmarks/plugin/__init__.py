@@ -1,0 +1,1 @@
+"""The exported plugin under the real controller manager."""

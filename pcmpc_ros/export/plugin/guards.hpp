@@ -1,0 +1,122 @@
+// Notices a machine that does not do what was planned, by the node's own rules.
+#pragma once
+
+#include <algorithm>
+
+#include "scenario.hpp"
+
+namespace pcmpc {
+
+struct alignas(8) Finding {  // so that one can be stored with no lock
+  Stop stop = Stop::none;
+  int state = NONE;  // the one at fault
+  explicit operator bool() const { return stop != Stop::none; }
+};
+
+// A moving reference must be followed closely. A goal may be far, but must not recede.
+class FollowingGuard {
+public:
+  void reset() { last_.fill({}); }
+
+  Finding judge(const State & state, const Values & values, bool is_moving) {
+    for (std::size_t i = 0; i < GOALS.size(); i++) {
+      if (GOALS[i].state == NONE) continue;
+      Last & last = last_[i];
+      const double goal = values[GOALS[i].row][0], most = GOALS[i].most_error;
+      const double error = std::abs(goal - state[GOALS[i].state]);
+      const double nearer = error < last.error ? std::min(last.allowed, error + most) : last.allowed;
+      // A machine that is told to turn back needs room to brake.
+      last = {goal, error, is_moving ? most : goal == last.goal ? nearer : error + 2 * most};
+      if (error > last.allowed) return {Stop::not_following, GOALS[i].state};
+    }
+    return {};
+  }
+
+private:
+  struct Last { double goal = UNLIMITED, error = UNLIMITED, allowed = UNLIMITED; };
+  std::array<Last, GOALS.size()> last_{};
+};
+
+// A speed well past its limit that is not coming down, or keeps coming back. It takes one state in
+// each sample time.
+class SpeedGuard {
+public:
+  void reset() { recent_.fill(-1); }
+
+  Finding judge(const State & state, const Values & stated) {
+    double most_excess = -1;
+    int worst = NONE;
+    for (int i = 0; i < MPC_STATES; i++) {
+      const double lower = std::abs(STATES[i].lower.in(stated)), upper = std::abs(STATES[i].upper.in(stated));
+      const double own = state[i] > 0 ? upper : lower;  // a bound of zero has no multiple
+      const double excess = std::abs(state[i]) - STATES[i].overspeed_ratio * (own > 0 ? own : std::max(lower, upper));
+      if (excess > most_excess) most_excess = excess, worst = i;
+    }
+    std::copy_backward(recent_.begin(), recent_.end() - 1, recent_.end());
+    recent_[0] = most_excess;
+    const auto is_over = [](double excess) { return excess > 0; };
+    const bool lasts = std::all_of(recent_.begin(), recent_.begin() + LASTING, is_over) && recent_[0] >= recent_[LASTING - 1];
+    const bool recurs = most_excess > 0 && std::count_if(recent_.begin(), recent_.end(), is_over) >= RECURRING;
+    return lasts || recurs ? Finding{Stop::overspeed, worst} : Finding{};
+  }
+
+private:
+  static constexpr int LASTING = 5, RECURRING = 20, REMEMBERED = 50;  // samples
+  std::array<double, REMEMBERED> recent_{};  // the newest first
+};
+
+// Velocities that do not add up to the change of the positions: zero, reversed, or in another unit.
+class VelocityGuard {
+public:
+  void reset() { count_ = 0; }
+
+  // For each cycle. It keeps a sample now and then.
+  Finding judge(const State & state, double seconds) {
+    if (count_ == 0) summed_.fill(0), last_ = state, now_ = 0;
+    for (int i = 0; i < MPC_STATES; i++) {
+      if (STATES[i].rate != NONE) summed_[i] += seconds * (state[STATES[i].rate] + last_[STATES[i].rate]) / 2;
+    }
+    last_ = state, now_ += seconds;
+    if (count_ > 0 && now_ - samples_[0].time < SPACING) return {};
+    std::copy_backward(samples_.begin(), samples_.end() - 1, samples_.end());
+    samples_[0] = {now_, state, summed_};
+    count_ = std::min(count_ + 1, MOST);
+    while (now_ - samples_[count_ - 1].time > WINDOW) count_--;
+    for (int i = 0; i < MPC_STATES && count_ >= 3; i++) {
+      if (STATES[i].rate != NONE && is_wrong(i)) return {Stop::wrong_velocities, STATES[i].rate};
+    }
+    return {};
+  }
+
+private:
+  static constexpr double WINDOW = 0.25, SPACING = 0.0095;  // seconds
+  static constexpr double DRIVERS_LAG = 0.03;  // by which a driver's filter may hold its velocities back
+  static constexpr int MOST = 28;
+  struct Sample { double time; State state, summed; };
+
+  [[nodiscard]] bool is_wrong(int i) const {
+    const Sample &newest = samples_[0], &oldest = samples_[count_ - 1];
+    const double moved = newest.state[i] - oldest.state[i], claimed = newest.summed[i] - oldest.summed[i];
+    double least_reported = oldest.state[STATES[i].rate], most_reported = least_reported;
+    double least_found = UNLIMITED, most_found = -UNLIMITED, roughness = 0, later = UNKNOWN;
+    for (int k = 0; k + 1 < count_; k++) {
+      const double reported = samples_[k].state[STATES[i].rate];
+      const double found = (samples_[k].state[i] - samples_[k + 1].state[i]) / (samples_[k].time - samples_[k + 1].time);
+      least_reported = std::min(least_reported, reported), most_reported = std::max(most_reported, reported);
+      least_found = std::min(least_found, found), most_found = std::max(most_found, found);
+      roughness += k > 0 ? std::abs(found - later) / (count_ - 2) : 0;
+      later = found;
+    }
+    const double interval = newest.time - samples_[1].time;
+    const double lag = std::max(DRIVERS_LAG, interval) * std::min(most_reported - least_reported, most_found - least_found);
+    const double half_the_way = std::max(std::abs(moved), std::abs(claimed)) / 2;
+    return std::abs(moved - claimed) > STATES[i].velocity_tolerance + lag + 3 * interval * roughness + half_the_way;
+  }
+
+  std::array<Sample, MOST> samples_{};  // the newest first
+  State last_{}, summed_{};
+  double now_ = 0;
+  int count_ = 0;
+};
+
+}  // namespace pcmpc
