@@ -45,7 +45,7 @@ public:
     return CallbackReturn::SUCCESS;
   }
 
-  // The simulation waits out a stall of this process, which a real machine would not.
+  // As a real machine does, it moves on under its last efforts while this process stalls.
   return_type read(const rclcpp::Time &, const rclcpp::Duration & period) override {
     const double seconds = std::clamp(period.seconds(), 0.0, LONGEST_CYCLE);
     const int steps = is_commanded_ ? static_cast<int>(std::ceil(seconds / LONGEST_STEP)) : 0;
@@ -70,7 +70,7 @@ public:
   }
 
 private:
-  static constexpr double LONGEST_STEP = 1e-3, LONGEST_CYCLE = 3e-3;  // seconds
+  static constexpr double LONGEST_STEP = 1e-3, LONGEST_CYCLE = 0.25;  // seconds
   struct Joint { std::string position, velocity, effort; int place, freedom; };
 
   [[nodiscard]] std::string parameter(const std::string & name, const std::string & otherwise) const {

@@ -175,6 +175,14 @@ def test_velocities_that_are_always_zero_are_named(leg):
     assert np.abs(states[:, 2:]).max() < 1
 
 
+def test_a_stall_in_which_the_driver_stood_still_too_is_no_fault_of_its_velocities(leg):
+    loop = Loop(leg)
+    loop.run(0.7, swing)
+    loop.cycles += 150
+    loop.run(0.5, lambda seconds: swing(0.7 + seconds))
+    assert (loop.goes_on, loop.news) == (True, "")
+
+
 def test_a_speed_far_past_its_limit_ends_it(leg):
     loop = Loop(leg)
     assert loop.tune("hip.velocity.max", 0.1) == ""

@@ -72,6 +72,7 @@ public:
 
   // For each cycle. It keeps a sample now and then.
   Finding judge(const State & state, double seconds) {
+    if (seconds > STALL) count_ = 0;  // nothing says what the velocities were meanwhile
     if (count_ == 0) summed_.fill(0), last_ = state, now_ = 0;
     for (int i = 0; i < MPC_STATES; i++) {
       if (STATES[i].rate != NONE) summed_[i] += seconds * (state[STATES[i].rate] + last_[STATES[i].rate]) / 2;
@@ -91,6 +92,7 @@ public:
 private:
   static constexpr double WINDOW = 0.25, SPACING = 0.0095;  // seconds
   static constexpr double DRIVERS_LAG = 0.03;  // by which a driver's filter may hold its velocities back
+  static constexpr double STALL = std::max(0.02, 3 * MPC_SAMPLE_TIME);
   static constexpr int MOST = 28;
   struct Sample { double time; State state, summed; };
 
