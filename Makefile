@@ -16,16 +16,20 @@ LOCAL := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=77 \
 	$(if $(filter humble,$(ROS_DISTRO)),ROS_LOCALHOST_ONLY=1)
 DEMO := runs/demo_$(shell date +%Y%m%d_%H%M%S)
 
-.PHONY: demo test test-slow lint sanitize bench bench-robots
+.PHONY: demo bytecode test test-slow lint sanitize bench bench-robots
 
 demo: $(VENV)/.installed
 	$(LOCAL) $(BIN)/python -m pcmpc_ros run friction --bag $(DEMO) > /dev/null
 	$(BIN)/python -m pcmpc_ros analyze $(DEMO) --html $(DEMO).html --png $(DEMO).png
 
-test: $(VENV)/.installed-test
+# The tests start hundreds of processes, and where Python may write no bytecode, each would compile.
+bytecode: $(VENV)/.installed-test
+	$(BIN)/python -m compileall -q pcmpc_ros
+
+test: bytecode
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow" $(PYTEST_FLAGS)
 
-test-slow: $(VENV)/.installed-test
+test-slow: bytecode
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow $(PYTEST_FLAGS)
 
 lint: $(VENV)/.installed-lint

@@ -12,10 +12,10 @@ os.environ["ROS_DOMAIN_ID"] = str(80 + int(os.environ.get("PYTEST_XDIST_WORKER",
 
 @pytest.fixture(scope="session", autouse=True)
 def _own_folders(tmp_path_factory):
-    """A fresh build cache, which the test processes share, and a place for ROS's logs."""
+    """A build cache for all test processes, fresh unless one is named, and a place for logs."""
     base = tmp_path_factory.getbasetemp()
     shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    os.environ["PCMPC_CACHE_DIR"] = str(shared / "cache")
+    os.environ["PCMPC_CACHE_DIR"] = os.environ.get("PCMPC_TEST_CACHE") or str(shared / "cache")
     os.environ["ROS_LOG_DIR"] = str(base / "ros_log")
 
 
