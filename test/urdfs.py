@@ -46,6 +46,15 @@ def two_links(mass=1.0, damping=0.0):
     ]
 
 
+def chain(axes, length=0.15):
+    """Joints j1, j2 ... that turn about these axes, along a straight line up to the link `tip`."""
+    parts, directions = ['<link name="l0"/><link name="tip"/>'], {"y": "0 1 0", "z": "0 0 1"}
+    for count, axis in enumerate(axes, 1):
+        extra = f'<origin xyz="0 0 {length}"/><axis xyz="{directions[axis]}"/>'
+        parts += [link(f"l{count}"), joint(f"j{count}", f"l{count - 1}", f"l{count}", extra=extra)]
+    return [*parts, joint("mount", f"l{len(axes)}", "tip", "fixed", '<origin xyz="0 0 0.1"/>')]
+
+
 def random_urdf(random):
     """A tree with every kind of joint, whose parts are in any order."""
     parts = ['<link name="link0"/>', '<mujoco><compiler fusestatic="false"/></mujoco>']

@@ -46,6 +46,8 @@ class ArmFacts:
     urdf: str  # as much of it as shapes the model
     least_inertias: tuple[float, ...] = ()  # at which each joint's friction turns round
     as_in_release_0_2: Callable[[], Any] | None = None  # the Problem, whose form was another
+    kinematics: Any = None  # a Kinematics of robots/, with the tool
+    obstacles: Any = None  # its Obstacles
 
 
 @dataclass(frozen=True)

@@ -85,7 +85,13 @@ class Dynamics:
             self._inertias[tree.hand()] = self._inertias[tree.hand()].joined(payload)
 
     def pose_of(self, link: str) -> Pose:
-        index, pose = self._tree.frames[link]
+        return self._in_root(*self._tree.frames[link])
+
+    def place_in(self, body: int, place: np.ndarray) -> np.ndarray:
+        """A body's point, in the root link's frame."""
+        return self._in_root(body, Pose(np.eye(3), place)).place
+
+    def _in_root(self, index: int, pose: Pose) -> Pose:
         chain = [pose]
         while index != BASE:
             chain.append(self._placed[index].pose)

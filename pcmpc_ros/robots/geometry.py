@@ -60,6 +60,26 @@ def rotation_from_angles(roll: float, pitch: float, yaw: float) -> np.ndarray:
     return z @ np.roll(y, 2, (0, 1)) @ np.roll(x, 1, (0, 1))
 
 
+def rotation_from_quaternion(x: Any, y: Any, z: Any, w: Any) -> np.ndarray:
+    """Of any length, and either sign."""
+    doubled = [
+        [w * w + x * x, x * y - z * w, x * z + y * w],
+        [x * y + z * w, w * w + y * y, y * z - x * w],
+        [x * z - y * w, y * z + x * w, w * w + z * z],
+    ]
+    return np.array(doubled) / ((x * x + y * y + z * z + w * w) / 2) - np.eye(3)
+
+
+def quaternion_of(rotation: np.ndarray) -> np.ndarray:
+    """x, y, z and w, with w not negative."""
+    axis, trace = (rotation - rotation.T)[[2, 0, 1], [1, 2, 0]], np.trace(rotation)
+    products = np.block(
+        [[rotation + rotation.T + (1 - trace) * np.eye(3), axis[:, None]], [axis, 1 + trace]]
+    )
+    row = products[products.diagonal().argmax()]  # each is a multiple, and this is the longest
+    return row / math.copysign(float(np.linalg.norm(row)), row[3])
+
+
 def with_z_along(axis: np.ndarray) -> np.ndarray:
     """A rotation. For an axis of the frame, it has only zeros and ones."""
     first = cross(np.eye(3)[np.argmin(np.abs(axis))], axis)

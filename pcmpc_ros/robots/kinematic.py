@@ -6,8 +6,7 @@ import math
 
 import sympy as sp
 
-from pcmpc_ros.problem import Problem
-from pcmpc_ros.robots.tracking import goal_parameters, units_of, weights_of
+from pcmpc_ros.robots.tracking import Tracking, goal_parameters, units_of, weights_of
 from pcmpc_ros.robots.urdf import Joint
 
 _RUN_UP = 0.5  # seconds to the top speed, where no acceleration is stated
@@ -23,10 +22,11 @@ def top_speed_of(joint: Joint) -> float:
     return joint.top_speed if math.isfinite(joint.top_speed) else unstated
 
 
-def kinematic_problem(joints: list[Joint], sample_time: float, horizon: int) -> Problem:
+def kinematic_statement(joints: list[Joint], sample_time: float) -> Tracking:
     bandwidth = min(_BANDWIDTH, _MOST_A_PERIOD / sample_time)
     settling = max(_SETTLING, 2 * sample_time)
     positions, velocities, inputs, stage, terminal = [], [], [], [], []
+    run_outs, braking_times = [], []
     parameters, bounds = dict[sp.Symbol, float](), dict[sp.Symbol, tuple]()
     for joint in joints:
         position, velocity, acceleration = (
@@ -49,21 +49,22 @@ def kinematic_problem(joints: list[Joint], sample_time: float, horizon: int) -> 
         stage += [w * e**2 * size**2 for w, (e, size) in zip(weights, errors, strict=True)]
         # Braking can take far longer than a plan, which must therefore end where it can begin.
         braking = _PLANNED_BRAKING * hardest
-        run_out = gaining * sp.sqrt(settling**2 + (gaining / (2 * braking)) ** 2)
-        terminal.append(_ARRIVAL * weights[0] * (away + run_out) ** 2)
+        run_outs.append(gaining * sp.sqrt(settling**2 + (gaining / (2 * braking)) ** 2))
+        terminal.append(_ARRIVAL * weights[0] * (away + run_outs[-1]) ** 2)
+        braking_times.append(fastest / hardest)
         positions.append(position)
         velocities.append(velocity)
         inputs.append(acceleration)
-    return Problem(
-        states=[*positions, *velocities],
-        inputs=inputs,
-        dynamics=[*velocities, *inputs],
-        stage_cost=sp.Add(*stage),
-        terminal_cost=sp.Add(*terminal),
-        sample_time=sample_time,
-        horizon=horizon,
-        parameters=parameters,
-        bounds=bounds,
-        angles=[at for at, j in zip(positions, joints, strict=True) if j.kind == "continuous"],
-        units={n: unit for j in joints for n, unit in units_of(j, "acceleration").items()},
-    )
+    statement = {
+        "states": [*positions, *velocities],
+        "inputs": inputs,
+        "dynamics": [*velocities, *inputs],
+        "stage_cost": sp.Add(*stage),
+        "terminal_cost": sp.Add(*terminal),
+        "sample_time": sample_time,
+        "parameters": parameters,
+        "bounds": bounds,
+        "angles": [at for at, j in zip(positions, joints, strict=True) if j.kind == "continuous"],
+        "units": {n: unit for j in joints for n, unit in units_of(j, "acceleration").items()},
+    }
+    return Tracking(statement, run_outs, sp.Max(2 * settling, *braking_times))

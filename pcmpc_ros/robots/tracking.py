@@ -3,13 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from pcmpc_ros.problem.joints import bandwidth_at
 from pcmpc_ros.robots.urdf import Joint
+
+
+class Tracking(NamedTuple):
+    statement: dict[str, Any]  # a Problem's arguments
+    run_outs: list[sp.Expr]  # how much further each joint goes, if it stops as it usually does
+    braking_time: Any  # seconds from the top speed to rest
+
+    def add(self, part: dict[str, Any]) -> None:
+        for key, value in part.items():
+            if isinstance(value, dict):
+                self.statement[key] = {**self.statement.get(key, {}), **value}
+            else:
+                self.statement[key] = sp.Add(self.statement[key], value, evaluate=False)
 
 
 def goal_parameters(joint: Joint) -> dict[sp.Symbol, float]:
