@@ -11,17 +11,26 @@ import numpy as np
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.messages.wire import array_in
 
+_DRIVE = ("steering_angle", "steering_angle_velocity", "speed", "acceleration", "jerk")
+_FURTHER_TYPES = {
+    "ackermann_msgs/msg/AckermannDrive": [f"float32 {name}" for name in _DRIVE],
+    "ackermann_msgs/msg/AckermannDriveStamped": ["std_msgs/Header header", "AckermannDrive drive"],
+}
+
 
 @cache
 def typestore() -> Any:
     try:
-        from rosbags.typesys import Stores, get_typestore
+        from rosbags.typesys import Stores, get_types_from_msg, get_typestore
     except ImportError:
         raise PcmpcError(
             "a driver's or a compressed bag needs the rosbags library. Run: "
             "python3 -m pip install --user --break-system-packages 'rosbags<0.12'"
         ) from None
-    return get_typestore(Stores.ROS2_JAZZY)
+    store = get_typestore(Stores.ROS2_JAZZY)
+    for name, fields in _FURTHER_TYPES.items():
+        store.register(get_types_from_msg("\n".join(fields), name))
+    return store
 
 
 def decode(data: bytes, kind: str) -> Any:

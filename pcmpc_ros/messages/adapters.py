@@ -6,12 +6,13 @@ Messages are only read and written by attribute, so rclpy's and a bag's both ser
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from pcmpc_ros.errors import PcmpcError, unknown
+from pcmpc_ros.errors import PcmpcError, positive_number, unknown
 from pcmpc_ros.messages.rotations import Orientation, body_to_world, euler_angles
 
 MESSAGE_TYPES = {
@@ -24,9 +25,11 @@ MESSAGE_TYPES = {
     "float": "std_msgs/msg/Float64",
     "twist": "geometry_msgs/msg/Twist",
     "twist_stamped": "geometry_msgs/msg/TwistStamped",
+    "ackermann": "ackermann_msgs/msg/AckermannDriveStamped",
     "joint_trajectory": "trajectory_msgs/msg/JointTrajectory",
     "path": "nav_msgs/msg/Path",
 }
+STEERING = "steering/"  # and the wheelbase: a twist's field for a car's steering angle
 NANOSECONDS = 1_000_000_000
 Readings = tuple[dict[int, float], int, str]  # by their place in the vector; the stamp; the frame
 
@@ -217,6 +220,41 @@ class TwistAdapter(Adapter):
             setattr(getattr(twist, part), axis, value)
 
 
+class SteeredTwistAdapter(Adapter):
+    """A car's speed and steering angle. At rest, a twist cannot say where the wheels point."""
+
+    def __init__(self, fields: Sequence[str]) -> None:
+        super().__init__(fields)
+        self._twist = TwistAdapter(("linear/x", "angular/z"))
+        wheelbase = fields[-1].removeprefix(STEERING)
+        if self.fields[:-1] != ("linear/x",) or not re.fullmatch(r"\d*\.?\d+", wheelbase):
+            raise PcmpcError(f"a car's twist needs linear/x and {STEERING}WHEELBASE, in that order")
+        self._wheelbase = positive_number("the wheelbase", float(wheelbase))
+
+    def read(self, message: Any) -> dict[int, float]:
+        speed, turn_rate = self._twist.read(message).values()
+        return {0: speed, 1: math.atan(turn_rate * self._wheelbase / speed) if speed else 0.0}
+
+    def write(self, message: Any, values: list[float]) -> None:
+        speed, angle = values
+        self._twist.write(message, [speed, speed * math.tan(angle) / self._wheelbase])
+
+
+class AckermannAdapter(Adapter):
+    FIELDS = ("speed", "steering_angle", "acceleration", "steering_angle_velocity", "jerk")
+
+    def __init__(self, fields: Sequence[str]) -> None:
+        super().__init__(fields)
+        self._require_fields_from(self.FIELDS)
+
+    def read(self, message: Any) -> dict[int, float]:
+        return dict(enumerate(getattr(message.drive, field) for field in self.fields))
+
+    def write(self, message: Any, values: list[float]) -> None:
+        for field, value in zip(self.fields, values, strict=True):
+            setattr(message.drive, field, value)
+
+
 def _xyz(vector: Any) -> tuple[float, float, float]:
     return vector.x, vector.y, vector.z
 
@@ -236,8 +274,11 @@ _ADAPTERS: dict[str, type[Adapter]] = {
     "float": FloatAdapter,
     "twist": TwistAdapter,
     "twist_stamped": TwistAdapter,
+    "ackermann": AckermannAdapter,
 }
 
 
 def make_adapter(message_type: str, fields: Sequence[str]) -> Adapter:
+    if message_type.startswith("twist") and any(each.startswith(STEERING) for each in fields):
+        return SteeredTwistAdapter(fields)
     return _ADAPTERS[message_type](fields)
