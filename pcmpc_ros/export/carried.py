@@ -21,7 +21,7 @@ _CARRIED_BY_A_PLUGIN = {*_GUARDS, "max_failures", "state_fields", "command_field
 _CARRIED_BY_A_PLUGIN |= {"reference_parameters", "reference_fields"}
 _CARRIED = {
     "model", "horizon", "locked_joints", "xacro_arguments", "joint_limits_file", "parameters",
-    "command_interface", "driver_cancels_gravity", "safe_input",
+    "tool_link", "spheres", "planes", "command_interface", "driver_cancels_gravity", "safe_input",
     "method", "backend", "scaling", "tolerance", "max_corrections",
 }  # fmt: skip
 

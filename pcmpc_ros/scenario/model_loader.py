@@ -17,6 +17,7 @@ from pcmpc_ros.errors import PcmpcError, unknown
 from pcmpc_ros.models._arm import URDF
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.robots.expansion import arguments_in
+from pcmpc_ros.robots.obstacles import Obstacles
 from pcmpc_ros.robots.packages import is_package_path
 from pcmpc_ros.robots.robot import Robot
 from pcmpc_ros.robots.xml_file import parsed
@@ -26,7 +27,8 @@ from pcmpc_ros.settings.shared import SharedSettings
 
 SHIPPED = tuple(models.__all__)
 Listen = Callable[[str], str]  # gives the URDF that is latched on a topic
-_OF_A_URDF = ("horizon", "locked_joints", "xacro_arguments", "joint_limits_file")
+_OF_A_URDF: tuple[str, ...] = ("horizon", "locked_joints", "xacro_arguments", "joint_limits_file")
+_OF_A_URDF += ("tool_link", "spheres", "planes")
 _SHAPING = ("model", "period", "command_interface", "command_type", *_OF_A_URDF)
 
 
@@ -88,7 +90,11 @@ def load_model(settings: SharedSettings, listen: Listen | None = None) -> Proble
         interface = interface_asked_by(settings.command_interface, settings.command_type)
         given: dict[str, Any] = {"sample_time": settings.period, "horizon": settings.horizon}
         stated = {name: value for name, value in given.items() if value}
-        return load_robot(settings, listen).tracking_problem(interface=interface, **stated)
+        stated |= {
+            "tool": settings.tool_link,
+            "obstacles": Obstacles(settings.spheres, settings.planes),
+        }
+        return load_robot(settings, listen).problem_for(interface=interface, **stated)
     for name in _OF_A_URDF:
         if getattr(settings, name):
             warnings.warn(f"{name} is only for a URDF, so {model} ignores it", stacklevel=1)

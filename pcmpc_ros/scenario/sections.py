@@ -26,7 +26,12 @@ _NEWER = (
     "state_age_from", "wait_for_watchdog", "watchdog_timeout", "events_executor",
     "realtime_cpu", "realtime_memory_lock", "realtime_priority", "max_following_error",
     "overspeed_ratio", "velocity_tolerance", "command_interface", "driver_cancels_gravity",
-    "xacro_arguments", "joint_limits_file", "stop_controller",
+    "xacro_arguments", "joint_limits_file", "stop_controller", "tool_link", "spheres", "planes",
+    "path_reverses", "transform_timeout", "serve_action", "goal_tolerance", "goal_time",
+)  # fmt: skip
+# Other nodes have these too, so they do not show that a file is new.
+_COMMON = (
+    "horizon", "locked_joints", "tool_link", "transform_timeout", "goal_tolerance", "goal_time",
 )  # fmt: skip
 # In any file, a slip of a letter or two in one of these is an error.
 _VITAL = (
@@ -90,9 +95,7 @@ def _foreign(file: ParameterFile, section: Mapping[str, Any]) -> dict[str, str]:
         if _head(name) in _NEWER and is_any_setting(name)
     }
     is_arm = any(is_robot(each.get("model")) for each in file.sections.values())
-    is_new = is_arm or any(
-        not fault and name not in ("horizon", "locked_joints") for name, fault in faults.items()
-    )
+    is_new = is_arm or any(not fault and name not in _COMMON for name, fault in faults.items())
     foreign = {
         name: f"{name} is taken for another node's parameter. As ours it is wrong: {fault}"
         for name, fault in faults.items()

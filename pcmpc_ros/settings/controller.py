@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from pcmpc_ros.backends import BACKENDS
 from pcmpc_ros.backends.base import METHODS
 from pcmpc_ros.errors import PcmpcError, positive_number, unknown
 from pcmpc_ros.graph.translation import shown
+from pcmpc_ros.messages.adapters import STEERING
 from pcmpc_ros.messages.state_tracker import StateTracker
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.input_limits import InputLimits
@@ -31,7 +33,7 @@ from pcmpc_ros.settings.declaration import (
     texts,
     topic,
 )
-from pcmpc_ros.settings.quantities import STREAM
+from pcmpc_ros.settings.quantities import STREAM, WHEELBASE
 from pcmpc_ros.settings.shared import SharedSettings
 from pcmpc_ros.solver.controller import SCALINGS
 
@@ -126,10 +128,12 @@ class ControllerSettings(SharedSettings):
         None,
         "Solve for the state expected when the command acts. On by default with `actuator_delay`.",
     )
-    command_frame: str = setting(text, "base_link", "The `frame_id` of a stamped twist.")
+    command_frame: str = setting(
+        text, "base_link", "The `frame_id` of a stamped twist, or of a car's command."
+    )
     reference_topic: str = setting(topic, "reference", "Where references arrive.")
     reference_type: str = setting(
-        OneOf("array", "joint_trajectory", "path"),
+        OneOf("array", "joint_trajectory", "path", "pose"),
         None,
         "The reference's message. By default `array`, or `joint_trajectory` for a robot.",
     )
@@ -153,6 +157,25 @@ class ControllerSettings(SharedSettings):
     )
     path_orientations: bool = setting(
         flag, False, "Let the poses' orientations ask for reversing and for a final heading."
+    )
+    path_reverses: bool = setting(
+        flag, False, "Change gear wherever a path turns back, as a car must."
+    )
+    transform_timeout: float = setting(
+        positive_number,
+        1.0,
+        "The age in seconds at which [a transform](references.md#frames) is stale.",
+    )
+    serve_action: bool = setting(
+        flag, True, "Serve [the action](actions.md) for trajectories, or for paths."
+    )
+    goal_tolerance: float = setting(
+        positive_number,
+        None,
+        "How near its end an action succeeds. By default 0.01 rad, or twice `path_tolerance`.",
+    )
+    goal_time: float = setting(
+        positive_number, 3.0, "Seconds by which an action may be late, or stand still on a path."
     )
     events_executor: bool = setting(
         flag, True, "Use rclpy's quicker executor where there is one, unless on simulated time."
@@ -193,6 +216,8 @@ class ControllerSettings(SharedSettings):
         for name in self.reference_parameters:
             if name not in table.rows:
                 raise unknown("parameter in reference_parameters:", name, table.rows)
+        if problem.definition.arm:
+            problem.definition.arm.obstacles.require_stated(self.parameters)
         if self.stop_controller and "/" not in self.command_topic.strip("/"):
             raise PcmpcError(
                 "stop_controller needs the controller that it replaces, so command_topic must be "
@@ -202,6 +227,7 @@ class ControllerSettings(SharedSettings):
             raise PcmpcError(f"actuator_delay is in seconds: {self.actuator_delay} is too long")
         delayed = self.actuator_delay > 0
         timeout = self.state_timeout or max(_LEAST_TIMEOUT, 3 * period)
+        near = self.path_tolerance or 0.1 * self.path_speed
         complete = replace(
             self,
             **shared,
@@ -209,7 +235,9 @@ class ControllerSettings(SharedSettings):
             **self._guards_for(problem),
             state_timeout=timeout,
             watchdog_timeout=self.watchdog_timeout or timeout,
-            path_tolerance=self.path_tolerance or 0.1 * self.path_speed,
+            path_tolerance=near,
+            goal_tolerance=self.goal_tolerance
+            or (2 * near if self.reference_type == "path" else 0.01),
             safe_input=self._safe_input_for(problem, table),
             compensate_delay=delayed if self.compensate_delay is None else self.compensate_delay,
         )
@@ -233,7 +261,11 @@ class ControllerSettings(SharedSettings):
         goals, names = joint_goals(problem), self.reference_parameters
         follows_joints = bool(goals) and set(names) <= set(goals)
         kind = self.reference_type or ("joint_trajectory" if follows_joints else "array")
-        fields = self.reference_fields
+        fields, arm = self.reference_fields, problem.definition.arm
+        if kind == "pose":
+            if not (arm and arm.kinematics.tool):
+                raise PcmpcError("reference_type pose needs a URDF as the model, and tool_link")
+            return {"reference_parameters": tuple(goals)}
         if follows_joints and kind == "joint_trajectory":
             names = names or tuple(goals)
             fields = fields or tuple(goals[name] for name in names)
@@ -270,6 +302,12 @@ class ControllerSettings(SharedSettings):
         )
         main.others = others
         return main
+
+    def check_tunable(self, names: Collection[str]) -> None:
+        if WHEELBASE in names and any(each.startswith(STEERING) for each in self.command_fields):
+            raise PcmpcError(
+                f"{WHEELBASE} is in each twist, so it cannot change while the node runs"
+            )
 
     def check_safe_input_against(self, limits: InputLimits, table: ParameterTable) -> None:
         """With inputs that are held, it is known only at the stop, which confines it."""

@@ -12,6 +12,7 @@ from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.joints import INTERFACES, interface_of, is_servo, joints_of
 
 STREAM = "joint_trajectory"
+WHEELBASE = "wheelbase"
 _KINDS = (*INTERFACES, "acceleration")
 
 
@@ -21,6 +22,10 @@ def interface_asked_by(stated: str | None, command_type: str) -> str:
             f"command_type {STREAM} sends positions, but command_interface is {stated}"
         )
     return stated or ("position" if command_type == STREAM else "effort")
+
+
+def is_car(problem: Problem) -> bool:
+    return problem.input_names == ("speed", "steering_angle") and WHEELBASE in problem.parameters
 
 
 def command_names(problem: Problem) -> tuple[str, ...]:
@@ -40,7 +45,7 @@ def require_interface(problem: Problem, stated: str | None, command_type: str) -
         )
     if own and own != asked and (stated or command_type == STREAM):
         raise PcmpcError(f"the settings ask for {asked} commands, but the model gives {own} ones")
-    if own and command_type.startswith("twist"):
+    if own and command_type.startswith(("twist", "ackermann")):
         raise PcmpcError(f"an arm's commands cannot go in a {command_type}")
 
 

@@ -7,9 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from pcmpc_ros.errors import PcmpcError, positive_number, unknown
 from pcmpc_ros.messages.adapters import (
     NANOSECONDS,
+    STEERING,
     ImuAdapter,
     JointStateAdapter,
     OdometryAdapter,
@@ -25,6 +28,7 @@ from pcmpc_ros.problem.joints import (
     joints_of,
 )
 from pcmpc_ros.problem.readings import expressions_of
+from pcmpc_ros.robots.tool_cost import TOOL_WEIGHTS
 from pcmpc_ros.settings.declaration import (
     OneOf,
     count,
@@ -37,8 +41,10 @@ from pcmpc_ros.settings.declaration import (
 )
 from pcmpc_ros.settings.quantities import (
     STREAM,
+    WHEELBASE,
     check_limits,
     command_names,
+    is_car,
     require_fitting_topic,
     require_interface,
     require_offered,
@@ -70,6 +76,11 @@ class SharedSettings:
     )
     xacro_arguments: tuple[str, ...] = setting(texts, (), "For a `.xacro`, each `name:=value`.")
     joint_limits_file: str = setting(text, "", "For a URDF, MoveIt's `joint_limits.yaml`.")
+    tool_link: str = setting(text, "", "For a URDF, the link that [follows a pose](poses.md).")
+    spheres: tuple[str, ...] = setting(
+        texts, (), "For a URDF, the names of [spheres to keep clear of](poses.md#obstacles)."
+    )
+    planes: tuple[str, ...] = setting(texts, (), "The same, of planes.")
     command_interface: str = setting(
         OneOf(*INTERFACES),
         None,
@@ -91,7 +102,7 @@ class SharedSettings:
     sensors: dict[str, Any] = group("A [further topic](estimation.md#several-sensors) to read.")
     command_topic: str = setting(topic, "command", "Where commands go.")
     command_type: str = setting(
-        OneOf("array", "joint_state", "twist", "twist_stamped", STREAM),
+        OneOf("array", "joint_state", "twist", "twist_stamped", "ackermann", STREAM),
         "array",
         "The command's message.",
     )
@@ -160,6 +171,9 @@ class SharedSettings:
         message = "joint_state" if self.command_type == STREAM else self.command_type
         names = command_names(problem)
         fields = self.command_fields or _default_fields("command", message, names, problem)
+        if not self.command_fields and message.startswith("twist") and is_car(problem):
+            wheelbase = np.ravel({**problem.parameters, **self.parameters}[WHEELBASE])[0]
+            fields = "linear/x", f"{STEERING}{wheelbase}"
         _check_fields("command_fields", message, fields, names)
         require_same_quantities("command_fields", fields, names, joints_of(problem))
         if message == "joint_state" and JointStateAdapter(fields).has_gaps:
@@ -184,6 +198,9 @@ class SharedSettings:
         }
         if arm:
             check_limits(problem, own, bool(self.joint_limits_file))
+        if TOOL_WEIGHTS[0] in problem.parameters and arm:  # a node holds and watches by joint goals
+            joints = (f"{joint}.position_weight" for joint in joints_of(problem))
+            own = {**dict.fromkeys(TOOL_WEIGHTS, 0.0), **dict.fromkeys(joints, 1.0), **own}
         if not self.driver_cancels_gravity or is_servo(problem):  # a servo bears its own weight
             return own
         if not is_arm(problem):
@@ -214,6 +231,8 @@ def _default_fields(
     if message in ("odometry", "pose", "pose_with_covariance", "imu"):
         fields = tuple("yaw" if name in ("heading", "theta") else name for name in names)
         return fields if set(fields) <= {*OdometryAdapter.FIELDS, *ImuAdapter.FIELDS} else ()
+    if message == "ackermann":
+        return ("speed", "steering_angle") if len(names) == 2 else ()
     if message in ("array", "float"):
         return tuple(names) if message == "array" else ("data",)
     return ("linear/x", "angular/z") if len(names) == 2 else ()
