@@ -20,6 +20,7 @@ from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.models._arm import URDF
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.joints import joints_of
+from pcmpc_ros.robots.obstacles import Obstacles
 from pcmpc_ros.robots.robot import Robot
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import parse
@@ -30,8 +31,10 @@ _DRIVER = Path(__file__).parent.parent / "examples" / "mujoco_arm" / "driver.py"
 
 
 @cache
-def problem_of(urdf: str, interface: str = "effort") -> Problem:
-    return Robot.from_urdf(urdf).tracking_problem(interface=interface)
+def problem_of(
+    urdf: str, interface: str = "effort", tool: str = "", obstacles: Obstacles | None = None
+) -> Problem:
+    return Robot.from_urdf(urdf).problem_for(interface=interface, tool=tool, obstacles=obstacles)
 
 
 @cache
@@ -89,7 +92,11 @@ class Bench:
         self.flaws = flaws = flaws or Flaws()
         given = parse(ControllerSettings, {"model": str(urdf), **settings})
         interface = interface_asked_by(given.command_interface, given.command_type)
-        problem, model = problem_of(str(urdf), interface), _loader()(str(urdf), flaws.payload)
+        obstacles, model = (
+            Obstacles(given.spheres, given.planes),
+            _loader()(str(urdf), flaws.payload),
+        )
+        problem = problem_of(str(urdf), interface, given.tool_link, obstacles)
         self._links = _loader()(str(urdf), 0.0)
         model.body_mass[:] *= flaws.masses
         model.body_inertia[:] *= flaws.masses

@@ -188,7 +188,7 @@ class DriverRecording(Recording):
         if measurement:
             state, age = measurement.state, (now - measurement.stamp) / NANOSECONDS
             reference, is_starting = self._reference, not self._has_started
-            reference.advance(now, state, measurement.frame, is_starting, self._change)
+            reference.advance(now, state, state, measurement.frame, is_starting, self._change)
             self._has_started = True
             for notice in reference.notices:
                 if notice.is_warning:

@@ -25,6 +25,7 @@ from pcmpc_ros.problem.joints import is_arm, is_servo
 from pcmpc_ros.problem.loads import as_solved
 from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.references import make_reference
+from pcmpc_ros.references.base import Receipt
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.solver.controller import Controller
 
@@ -84,7 +85,8 @@ class Pilot:
             if name in self.machine.learned or (self.observer and name in self.observer.names):
                 raise PcmpcError(f"{name} is being estimated")
             if self.reference.goals.perishes(name) and self.supervisor.is_active:
-                self._require_control()
+                self.require_control()
+        self.settings.check_tunable(values)
         self.settings.check_safe_input_against(
             self.machine.input_limits, self.controller.table.changed(values)
         )
@@ -92,10 +94,20 @@ class Pilot:
         self.reference.goals.set(values)
         self.machine.tuned(dict(values))
 
-    def follow(self, message: Any, now: int) -> None:
+    def follow(self, message: Any, now: int) -> Receipt:
         if self.reference.is_perishable:
-            self._require_control()
-        self.reference.receive(message, now, self._change)
+            self.require_control()
+        return self.reference.receive(message, now, self._change)
+
+    def cancel(self) -> None:
+        """Gives up the reference, and holds the machine where it can stop."""
+        self._report(Event.STRAYED)
+        self.reference.drop("")
+
+    def require_control(self) -> None:
+        if not self.supervisor.takes_references:
+            mode = "stopped" if self.supervisor.is_active else "inactive"
+            raise PcmpcError(f"the controller is {mode}. Send it again once it is in control")
 
     def decide(self, now: int, measurement: Measurement | None) -> Tick | None:
         """The tick for this state, or for a stale one. None while there is nothing to send."""
@@ -192,11 +204,6 @@ class Pilot:
         elif order is Order.DROP and cause:  # with none, it is only held anew
             self.reference.drop(cause)
 
-    def _require_control(self) -> None:
-        if not self.supervisor.takes_references:
-            mode = "stopped" if self.supervisor.is_active else "inactive"
-            raise PcmpcError(f"the controller is {mode}. Send it again once it is in control")
-
     def _change(self, values: Mapping[str, Any]) -> ParameterTable:
         if values:
             table = self.controller.table.changed(values)
@@ -244,7 +251,7 @@ class Pilot:
         if self._is_judging:
             is_starting, supervisor.must_start_reference = supervisor.must_start_reference, False
             rest = machine.resting(state)
-            reference.advance(acts_at, rest, estimate.frame, is_starting, self._change)
+            reference.advance(acts_at, state, rest, estimate.frame, is_starting, self._change)
             machine.shape(state, reference)
         self._allow_time()
         applied = machine.begin_step(state)

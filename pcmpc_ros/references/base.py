@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.parameters import ParameterTable
+from pcmpc_ros.references.frames import Frames, TransformError
 from pcmpc_ros.references.goals import Goals
 from pcmpc_ros.settings.controller import ControllerSettings
 
@@ -21,6 +23,16 @@ class Notice(NamedTuple):
     is_warning: bool = False
 
 
+@dataclass
+class Receipt:
+    """What has become of one message."""
+
+    is_taken: bool = False
+    failure: str = ""  # why it was refused or dropped
+    lacks_transform: bool = False  # whether that was the cause
+    is_watched: bool = False  # whether an action waits for its end
+
+
 class Reference:
     """Until something is asked of it, a path or a trajectory holds the machine where it is."""
 
@@ -30,11 +42,16 @@ class Reference:
     is_perishable = False
     #: Whether it has a way to ask the machine to stay where it is.
     can_hold = True
+    #: Whether its preview gets the state as it is, and not the one in which the machine would rest.
+    sees_motion = False
+    #: For the kinds whose messages name a frame.
+    frames: Frames
 
     def __init__(self, problem: Problem, settings: ControllerSettings) -> None:
         self.names = settings.reference_parameters
         self.status = "none"  # for the diagnostics
         self.notices: list[Notice] = []  # for the log. The caller empties it
+        self.receipt = Receipt()  # of the message in force
         self.goals = Goals(problem, settings)
         self._ahead = np.arange(problem.horizon + 1) * problem.sample_time
 
@@ -43,21 +60,29 @@ class Reference:
         """Whether somebody has asked for the values in force. If not, they only hold."""
         return self.status != "holding" or bool(self.goals)
 
-    def receive(self, message: Any, now: int, change: Change) -> None:
+    def receive(self, message: Any, now: int, change: Change) -> Receipt:
         """Takes a message, or refuses it whole."""
         raise NotImplementedError
 
     def advance(
-        self, time: int, state: np.ndarray, frame: str, is_starting: bool, change: Change
+        self,
+        time: int,
+        state: np.ndarray,
+        rest: np.ndarray,
+        frame: str,
+        is_starting: bool,
+        change: Change,
     ) -> None:
-        """Sets the values for this tick. `frame` is the state's."""
+        """Sets this tick's values. `rest` is where it could stop, and `frame` the state's."""
+        seen = state if self.sees_motion else rest
         for _ in range(2):  # one that is dropped holds the machine from this very tick
             try:
                 if is_starting:
-                    change(self.goals.at_start(state, self.start(time, state, change({}))))
-                change(self.preview(time, state, frame, change(self.goals.newly_set(state))))
+                    change(self.goals.at_start(rest, self.start(time, rest, change({}))))
+                change(self.preview(time, seen, frame, change(self.goals.newly_set(rest))))
                 return
             except PcmpcError as error:
+                self.receipt.lacks_transform = isinstance(error, TransformError)
                 self.drop(str(error))
                 is_starting = True
 
@@ -76,14 +101,23 @@ class Reference:
         self.goals.interrupt()
 
     def drop(self, cause: str) -> None:
-        """Gives up what it follows. The next start holds the machine."""
+        """Gives up what it follows. The next start holds the machine. No cause, no warning."""
         had_one = self.is_moving or self.status != "holding"
         self.goals.interrupt()
-        self.is_moving = False
-        self.warn(f"dropped the reference: {cause}" if had_one else cause)
+        self.is_moving, self.receipt.failure = False, cause
+        if cause:
+            self.warn(f"dropped the reference: {cause}" if had_one else cause)
+
+    def refuse(self, receipt: Receipt, error: PcmpcError) -> None:
+        receipt.failure, receipt.lacks_transform = str(error), isinstance(error, TransformError)
+        self.warn(f"refused a reference: {error}")
 
     def warn(self, text: str) -> None:
         self.notices.append(Notice(text, is_warning=True))
+
+    def _put_in_force(self, receipt: Receipt) -> None:
+        self.receipt, receipt.is_taken = receipt, True
+        self.goals.forget(self.names)
 
     def _end(self, text: str) -> None:
         self.is_moving, self.status = False, "end reached"

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.messages.waypoints import waypoints_in
+from pcmpc_ros.references.base import Receipt
 from pcmpc_ros.references.spline import ORDERS
 
 #: Each kind's array in a point, then those of its derivatives.
@@ -31,6 +32,7 @@ class Motion:
     times: np.ndarray
     points: np.ndarray  # order, channel, time
     is_left_out: np.ndarray  # for each channel
+    receipt: Receipt = field(default_factory=Receipt)
 
 
 def motion_in(

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.rotations import euler_angles
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.parameters import ParameterTable
-from pcmpc_ros.references.base import Change, Reference, state_for
+from pcmpc_ros.references.base import Change, Receipt, Reference, state_for
+from pcmpc_ros.references.frames import Frames, are_same
+from pcmpc_ros.references.placement import Placement
 from pcmpc_ros.references.route import NEAR, Route
 from pcmpc_ros.settings.controller import ControllerSettings
 
@@ -21,10 +24,17 @@ _FACING, _FACING_AWAY = 0.1, math.radians(100)
 _STALL_REACH = 10  # tolerances
 
 
+class _Waiting(NamedTuple):
+    route: Route
+    receipt: Receipt
+    since: int = 0  # the first tick that lacked its transform
+
+
 class PathToFollow(Reference):
     """A target that leaves the robot's place on the path at a set speed.
 
     It waits wherever the path turns back, or a robot that saw it return would never get there.
+    All of its work is in the path's own frame.
     """
 
     def __init__(self, problem: Problem, settings: ControllerSettings) -> None:
@@ -41,60 +51,117 @@ class PathToFollow(Reference):
         self._position = [0, 1] if x is None or y is None else [x, y]
         self._speed, self._tolerance = settings.path_speed, settings.path_tolerance
         self._oriented, self._lookahead = settings.path_orientations, self._speed * self._ahead[-1]
-        self._waiting: dict[str, Route] = {}  # for a state to start from: the last in each frame
+        self._reverses = settings.path_reverses and not settings.path_orientations
+        #: Nanoseconds for which a robot must stand to be taken to get no further.
+        self.patience = round(self._ahead[-1] * NANOSECONDS)
+        self.frames, self._placement = Frames("path", settings.transform_timeout), Placement()
+        self._last_goal: dict[str, Any] = {}  # it follows its frame until the robot stands
+        self._is_released, self._last_yaw = False, 0.0
+        self._waiting: dict[str, _Waiting] = {}  # for a state to start from: the last in each frame
         self._route: Route | None = None
         self._frame, self._progress, self._last_position = "", 0.0, np.zeros(2)
         self._heard, self._silence, self._longest_gap = 0, 0.0, 0.0
         self._last_motion = 0, np.full(3, np.inf)  # its time, and the pose
         self._cannot_pivot = False
         if settings.path:
-            self._waiting[""] = Route(np.reshape(settings.path, (-1, 2)), None, self._tolerance)
+            route = Route(np.reshape(settings.path, (-1, 2)), None, self._tolerance)
+            self._waiting[""] = _Waiting(route, Receipt())
 
-    def receive(self, message: Any, now: int, change: Change) -> None:
+    def receive(self, message: Any, now: int, change: Change) -> Receipt:
         poses, frame = [each.pose for each in message.poses], message.header.frame_id.lstrip("/")
         points = numbers_in("a path", [(pose.position.x, pose.position.y) for pose in poses])
         yaws = np.array([euler_angles(p.orientation)[2] for p in poses]) if self._oriented else None
         if yaws is not None and np.isnan(yaws).any():
             raise PcmpcError("path_orientations is set, but a pose's quaternion is no rotation")
         route = Route(points.reshape(-1, 2), yaws, self._tolerance)
-        self._waiting.pop(frame, None)
-        self._waiting[frame] = route
+        earlier = self._waiting.pop(frame, None)
+        self._waiting[frame] = _Waiting(route, Receipt(), earlier.since if earlier else 0)
         if self._heard:
             self._silence = max(self._silence, (now - self._heard) / NANOSECONDS)
         self._heard = now
+        return self._waiting[frame].receipt
+
+    def end_facing(self, yaw: float) -> None:
+        """For the path that has just come, whatever path_orientations says."""
+        if math.isfinite(yaw):
+            next(reversed(self._waiting.values())).route.final_heading = yaw
+
+    def release(self) -> None:
+        """From now on it only stands, so that it pulls no robot back that something else moves."""
+        self._route, self._waiting, self._last_goal = None, {}, {}
+        self.is_moving, self._is_released = False, True
+
+    def left(self) -> tuple[float, float, float]:
+        """The way along the path, the distance to its end, and the turn to its last heading."""
+        route = self._route
+        assert route
+        wanted = None if self._yaw is None else route.final_heading
+        turn = 0.0 if wanted is None else abs(math.remainder(wanted - self._last_yaw, math.tau))
+        off = math.dist(self._last_position, route.points[-1])
+        return max(route.length - self._progress, 0.0), off, turn
 
     def start(self, time: int, state: np.ndarray, table: ParameterTable) -> dict[str, Any]:
-        position, yaw = self._pose_in(state)
         if self.is_moving and self._route:
+            position, yaw = self._placement.inwards(*self.pose_in(state))
             if math.dist(position, self._last_position) > NEAR:
                 self._progress = self._route.locate(position, yaw)
+                self._choose_gear(self._route, yaw)
             self._last_motion = time, self._last_motion[1]
-        self.status = "holding"
-        return self._pose(position, yaw)
+        self.status, self._last_goal = "holding", {}
+        return self._pose(*self.pose_in(state))
 
     def preview(
         self, time: int, state: np.ndarray, frame: str, table: ParameterTable
     ) -> dict[str, Any]:
-        position, yaw = self._pose_in(state)
-        if self.is_moving and (complaint := _mismatch(self._frame, frame)):
-            raise PcmpcError(complaint)
-        values: dict[str, Any] = {}
-        self._last_position = position
-        for theirs, route in self._waiting.items():
-            if complaint := _mismatch(theirs, frame):
-                self.warn(f"refused a reference: {complaint}")
-            else:
-                self._frame = theirs or frame
-                values |= self._take(route, position, yaw, time)
-        self._waiting, self._silence = {}, 0.0
-        return self._follow(position, yaw, time) if self.is_moving else values
+        own = self.pose_in(state)
+        if self.goals.any_of(self.names):
+            self._is_released, self._last_goal = False, {}
+        for theirs, route in self._ready(time, frame):
+            self._frame = theirs or frame
+            goal = self._take(route, *self._seen(own, time, frame), time)
+            self._last_goal = goal or self._last_goal
+        self._silence = 0.0
+        if self._is_released:
+            return self._pose(*own)
+        if not (self.is_moving or self._last_goal):
+            return {}
+        position, yaw = self._seen(own, time, frame)
+        values = self._follow(position, yaw, time) if self.is_moving else self._last_goal
+        is_settled = are_same(frame, self._frame) or self._is_stalled(position, yaw, time)
+        is_awaited = self.receipt.is_watched or not is_settled
+        self._last_goal = values if is_awaited and not self.is_moving else {}
+        return self._placement.outwards(values, self.names)
 
     def drop(self, cause: str) -> None:
-        self._route = None
+        self._route, self._last_goal = None, {}
         super().drop(cause)
 
-    def _pose_in(self, state: np.ndarray) -> tuple[np.ndarray, float | None]:
+    def pose_in(self, state: np.ndarray) -> tuple[np.ndarray, float | None]:
         return state[self._position], None if self._yaw is None else state[self._yaw]
+
+    def _ready(self, time: int, frame: str) -> Iterator[tuple[str, Route]]:
+        """The paths that have come, and whose frames are known."""
+        waiting, self._waiting = self._waiting, {}
+        for theirs, each in waiting.items():
+            try:
+                if self.frames.is_awaited(frame, theirs, time, each.since or time):
+                    self._waiting[theirs] = each._replace(since=each.since or time)
+                    continue
+            except PcmpcError as error:
+                self.refuse(each.receipt, error)
+                continue
+            self._put_in_force(each.receipt)
+            yield theirs, each.route
+
+    def _seen(
+        self, own: tuple[np.ndarray, float | None], time: int, frame: str
+    ) -> tuple[np.ndarray, float | None]:
+        """The robot's pose in the path's frame."""
+        matrix = self.frames.eased(frame, self._frame, time, np.append(own[0], 0.0))
+        self._placement = self._placement.moved_to(matrix)
+        position, yaw = self._placement.inwards(*own)
+        self._last_position, self._last_yaw = position, yaw or 0.0
+        return position, yaw
 
     def _pose(self, position: Any, heading: Any, speed: Any = 0.0) -> dict[str, Any]:
         values = zip(self.names, (*position, heading, speed), strict=False)
@@ -102,7 +169,9 @@ class PathToFollow(Reference):
 
     def _take(self, route: Route, position: np.ndarray, yaw: float | None, time: int) -> dict:
         old, self._route = self._route, route
-        self.goals.forget(self.names)
+        self._is_released = False
+        if not self.is_moving:
+            self._last_motion = time, self._last_motion[1]
         if not route.length:  # one point is a goal, and none means stop here
             self.is_moving, self.status = False, "holding"
             heading = yaw if route.final_heading is None else _beside(route.final_heading, yaw)
@@ -111,13 +180,19 @@ class PathToFollow(Reference):
         if old and (self.is_moving or is_recent) and route.agrees_with(old, self._progress):
             self._longest_gap = max(self._longest_gap, self._silence)
             self._progress = min(self._progress, route.length)
+            self._choose_gear(route, yaw)
             self.is_moving |= route.length > old.length + self._tolerance
             self.is_moving |= route.final_heading != old.final_heading
             if self._progress or route.agrees_with(old, old.length):
                 return {}
         self._progress, self._longest_gap = route.locate(position, yaw), 0.0
+        self._choose_gear(route, yaw)
         self.is_moving, self._last_motion = True, (time, np.full(3, np.inf))
         return {}
+
+    def _choose_gear(self, route: Route, yaw: float | None) -> None:
+        if self._reverses and yaw is not None:
+            route.change_gear_at_turns(self._progress, yaw)
 
     def _follow(self, position: np.ndarray, yaw: float | None, time: int) -> dict[str, Any]:
         route, self.status = self._route, "following"
@@ -162,15 +237,10 @@ class PathToFollow(Reference):
         pose = np.append(position / self._tolerance, (yaw or 0.0) / _FACING)
         if math.dist(pose, self._last_motion[1]) > 0.5:
             self._last_motion = time, pose
-        return bool(time - self._last_motion[0] > self._ahead[-1] * NANOSECONDS)
+        return bool(time - self._last_motion[0] > self.patience)
 
 
 def _beside(headings: Any, yaw: float | None) -> Any:
     """The headings, moved by whole turns so that the first lies nearest the yaw."""
     turns = 0 if yaw is None else round((yaw - np.ravel(headings)[0]) / math.tau)
     return headings + math.tau * turns
-
-
-def _mismatch(theirs: str, ours: str) -> str:
-    differ = theirs and ours and theirs.lstrip("/") != ours.lstrip("/")
-    return f"the path is in the frame {theirs!r}, but the state is in {ours!r}" if differ else ""

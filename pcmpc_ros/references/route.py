@@ -35,6 +35,14 @@ class Route:
             self._backwards = np.cos(yaws[kept[1:] - 1] - self._headings) < -0.01
             self._headings += np.pi * self._backwards
 
+    def change_gear_at_turns(self, place: float, yaw: float) -> None:
+        """For a robot that is at this place, and goes on in the gear that it faces."""
+        turns = np.sum(self._tangents[1:] * self._tangents[:-1], axis=1) < _TURNING_BACK
+        is_odd, here = np.append(0, np.cumsum(turns)) % 2 == 1, self._segment(place)
+        forwards = np.arctan2(self._tangents[:, 1], self._tangents[:, 0])
+        self._backwards = is_odd ^ is_odd[here] ^ (math.cos(forwards[here] - yaw) < 0)
+        self._headings = forwards + np.pi * self._backwards
+
     def positions(self, places: np.ndarray) -> np.ndarray:
         """[axis, place]."""
         return np.array([np.interp(places, self._places, axis) for axis in self.points.T])

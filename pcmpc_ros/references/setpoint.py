@@ -10,7 +10,7 @@ from pcmpc_ros.messages.adapters import ArrayAdapter
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.joints import is_arm, joint_goals
 from pcmpc_ros.problem.parameters import ParameterTable
-from pcmpc_ros.references.base import Change, Reference
+from pcmpc_ros.references.base import Change, Receipt, Reference
 from pcmpc_ros.settings.controller import ControllerSettings
 
 
@@ -31,9 +31,10 @@ class Setpoint(Reference):
             self.status = "holding"
         return {name: float(state[index]) for name, index in self._joints.items()}
 
-    def receive(self, message: Any, now: int, change: Change) -> None:
+    def receive(self, message: Any, now: int, change: Change) -> Receipt:
         read = ArrayAdapter(self.names).read(message)
         values = {self.names[index]: value for index, value in read.items()}
         change(values)
         self.goals.set(values)
         self.status = "setpoint"
+        return Receipt(is_taken=True)

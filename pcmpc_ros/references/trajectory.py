@@ -11,7 +11,7 @@ from pcmpc_ros.messages.adapters import NANOSECONDS, joint_fields
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.joints import is_arm, is_servo, nearest_turn, turns_for_goal
 from pcmpc_ros.problem.parameters import ParameterTable
-from pcmpc_ros.references.base import Change, Reference
+from pcmpc_ros.references.base import Change, Receipt, Reference
 from pcmpc_ros.references.entry import Entry
 from pcmpc_ros.references.motion import ARRAYS, Motion, motion_in
 from pcmpc_ros.references.piece import Piece
@@ -46,6 +46,11 @@ class Trajectory(Reference):
                 self._channels.append((joint, base))
             self._places[name] = ARRAYS[base].index(array), self._channels.index((joint, base))
         self._standstill = Standstill(problem, settings)
+        #: The state that is each joint's position, where there is one.
+        self.measured_joints = {
+            self._channels[self._places[name][1]][0]: index
+            for name, index in self._standstill.states.items()
+        }
         self._entry = Entry(problem, self._channels) if is_arm(problem) else None
         self._other_joints = problem.definition.arm.joints if problem.definition.arm else ()
         self._is_servo = is_servo(problem)
@@ -59,11 +64,17 @@ class Trajectory(Reference):
         self._before = np.zeros((ORDERS, len(self._channels), 1))  # in force until the first piece
         self._last_time = 0
 
-    def receive(self, message: Any, now: int, change: Change) -> None:
+    def receive(self, message: Any, now: int, change: Change) -> Receipt:
         motion = motion_in(message, now, self._channels, self._other_joints)
         _require_timely(motion, now)
         # What is not stamped for the future replaces all that came before it.
         self._waiting = [*(self._waiting[-_MOST_WAITING:] if motion.stamp > now else ()), motion]
+        return motion.receipt
+
+    def desired(self, time: int, joints: list[str]) -> np.ndarray:
+        """Their positions and velocities."""
+        channels = [self._channels.index((joint, "position")) for joint in joints]
+        return self._at(time, _NOW)[:2, channels, 0]
 
     def interrupt(self) -> None:
         if self.is_moving or self._waiting:
@@ -84,8 +95,8 @@ class Trajectory(Reference):
             self.is_moving = True
             return {}
         if self.is_moving:
-            self.is_moving = False
-            self.warn("dropped the reference: the machine left it during a stop. Send it again")
+            self.is_moving, self.receipt.failure = False, "the machine left it during a stop"
+            self.warn(f"dropped the reference: {self.receipt.failure}. Send it again")
         self._pieces, self.status = [], "holding"
         return here
 
@@ -141,10 +152,10 @@ class Trajectory(Reference):
                     piece = self._piece_for(motion, time, measured, table)
             except PcmpcError as error:
                 self._pieces = ended
-                self.warn(f"refused a reference: {error}")
+                self.refuse(motion.receipt, error)
                 continue
             self._pieces = [*(each for each in self._pieces if each.begin < piece.begin), piece]
-            self.goals.forget(self.names)
+            self._put_in_force(motion.receipt)
             self.is_moving = True
 
     def _piece_for(
