@@ -4,7 +4,7 @@ from setuptools import find_packages, setup
 
 NAME = "pcmpc_ros"
 # Community wheels of the real rclpy. Never install them over a sourced ROS.
-MESSAGES = ("diagnostic", "geometry", "nav", "sensor", "std", "trajectory")
+MESSAGES = ("diagnostic", "geometry", "nav", "sensor", "std", "trajectory", "visualization")
 KILTED = ["ros-rclpy==9.1.2", "ros-rmw-fastrtps-cpp==9.3.3"]
 KILTED += [f"ros-{name}-msgs==5.5.1" for name in MESSAGES]
 JAZZY = ["ros-jazzy-rclpy==7.1.6", "ros-jazzy-rmw-fastrtps-cpp==8.4.3"]

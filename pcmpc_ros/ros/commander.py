@@ -30,7 +30,7 @@ class Commander:
         self._node, self._pilot, self._simulated = node, pilot, simulated
         self._clock: Clock = node.get_clock()
         kind, fields = settings.command_type, list(settings.command_fields)
-        frame = settings.command_frame if kind == "twist_stamped" else ""
+        frame = settings.command_frame if kind in ("twist_stamped", "ackermann") else ""
         # A deep queue would replay old commands to a real plant after a link drops out.
         depth = 1000 if simulated else 10
         self._command = command_publisher(node, settings.command_topic, kind, fields, depth, frame)

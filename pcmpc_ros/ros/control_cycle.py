@@ -14,14 +14,17 @@ from pcmpc_ros.loop.supervisor import Mode
 from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.references.base import Notice
+from pcmpc_ros.ros.actions import serve_action
 from pcmpc_ros.ros.commander import Commander
 from pcmpc_ros.ros.diagnostics import Diagnostics
 from pcmpc_ros.ros.heartbeat import BEAT_PERIOD
+from pcmpc_ros.ros.markers import show_markers
 from pcmpc_ros.ros.reference_listener import ReferenceListener
 from pcmpc_ros.ros.runtime import START_PATIENCE
 from pcmpc_ros.ros.sensor_listener import listen
 from pcmpc_ros.ros.spinning import Pace, clock_subscriptions, deliver_waiting
 from pcmpc_ros.ros.telemetry import Telemetry
+from pcmpc_ros.ros.transforms import listen_to_tf
 
 _REPORT_PERIOD = 1.0  # wall seconds
 _CLOCK_PATIENCE = 1.0
@@ -77,6 +80,9 @@ class ControlCycle:
         self._references = None
         if settings.reference_parameters:
             self._references = ReferenceListener(node, settings, self._on_reference)
+        if settings.reference_type in ("path", "pose"):
+            pilot.reference.frames.lookup = listen_to_tf(node)
+        self.action, self._markers = serve_action(node, pilot, self._now), show_markers(node, pilot)
         # rclpy truncates to whole nanoseconds, and the timer must keep step with a simulator.
         period = (settings.period_ns + 0.5) / NANOSECONDS
         if self._on_arrival and not pilot.machine.can_pause:  # it only looks for a stale state
@@ -100,6 +106,8 @@ class ControlCycle:
             self._halt(self._now(), reason)
             if self._last_sent and self._last_sent is not before:
                 self._commander.finish(self._last_sent)
+            if self.action:
+                self.action.check(self._latest)
 
     def _brake(self) -> None:
         """Ticks by itself, since it runs inside one of the executor's callbacks, or after them."""
@@ -221,6 +229,8 @@ class ControlCycle:
         self._last_sent = tick
         self._telemetry.publish(tick, self._tracker.frame)
         pilot.prepare()
+        if self.action:
+            self.action.check(tick.time, tick)
         self._diagnostics.count(tick, perf_counter() - started)
 
     def _on_reference(self, message: Any) -> None:
@@ -237,6 +247,11 @@ class ControlCycle:
         self._heartbeat.look_for_watchdog()
         if self._references:
             self._references.look_for_publishers()
+        if self.action:
+            self.action.check(now)
+            self.action.give_feedback()
+        if self._markers and self._last_sent:
+            self._markers.publish(self._last_sent)
         self._tick_if_due(now)
         patience = max(_CLOCK_PATIENCE, self._pilot.settings.state_timeout)
         # If the plant moves on while simulated time stands still, no state ever looks stale.

@@ -17,6 +17,7 @@ from pcmpc_ros.loop.tick import Stop
 from pcmpc_ros.problem.joints import interface_of
 from pcmpc_ros.ros.control_cycle import ControlCycle
 from pcmpc_ros.ros.description_listener import await_description
+from pcmpc_ros.ros.messages import message_class
 from pcmpc_ros.ros.node_settings import declare, given_values
 from pcmpc_ros.ros.runtime import ros_running
 from pcmpc_ros.ros.scheduling import claim_real_time
@@ -27,6 +28,8 @@ from pcmpc_ros.scenario.parameter_file import CONTROLLER, ParameterFile, read_va
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import parse
 from pcmpc_ros.settings.quantities import require_offered
+
+_LAST_SPINS = 5  # for an aborted goal's result to go out
 
 
 class ControllerNode(LifecycleNode):
@@ -39,6 +42,7 @@ class ControllerNode(LifecycleNode):
         if not self.get_parameter("use_sim_time").value:
             require_offered(problem, settings.command_type)
         settings = settings.for_problem(problem)
+        message_class(settings.command_type)
         self.pilot = Pilot(problem, settings)
         self.pilot.halt(0, Stop.DEACTIVATED)  # until it is activated
         shown = replace(settings, command_interface=interface_of(problem))
@@ -79,6 +83,9 @@ class ControllerNode(LifecycleNode):
         return self.stop(Stop.SHUTDOWN)
 
     on_error = on_shutdown
+
+    def owes_a_result(self) -> bool:
+        return bool(self._cycle and self._cycle.action and self._cycle.action.unanswered)
 
     def stop(self, reason: Stop) -> TransitionCallbackReturn:
         if self._cycle:
@@ -123,6 +130,8 @@ def main(interruption: Interruption) -> int:
                     node.get_logger().warning("refused a transition that this state does not have")
         finally:
             node.stop(Stop.SHUTDOWN)
+            for _ in range(_LAST_SPINS if node.owes_a_result() else 0):
+                executor.spin_briefly()
             executor.shutdown()
             node.destroy_node()
     return 0

@@ -10,6 +10,7 @@ import numpy as np
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
+from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.messages.adapters import MESSAGE_TYPES, NANOSECONDS, make_adapter
 from pcmpc_ros.messages.plan import Plan, PlanWriter
 from pcmpc_ros.messages.wire import array_bytes
@@ -20,7 +21,10 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 def message_class(name: str) -> Any:
     """For an adapter's name, or a full one such as std_msgs/msg/String."""
     package, _, kind = MESSAGE_TYPES.get(name, name).split("/")
-    return getattr(importlib.import_module(f"{package}.msg"), kind)
+    try:
+        return getattr(importlib.import_module(f"{package}.msg"), kind)
+    except ImportError:
+        raise PcmpcError(f"{name} needs the ROS package {package}, which is missing") from None
 
 
 def set_stamp(stamp: Any, time: int) -> None:

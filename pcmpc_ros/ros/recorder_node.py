@@ -53,7 +53,7 @@ class RecorderNode(Node):
             try:
                 message = message_class(kind)
                 self._store(self._writer.add_topic, topic, kind, latched)
-            except (ImportError, AttributeError, PcmpcError) as error:
+            except (AttributeError, PcmpcError) as error:
                 self.get_logger().warning(f"cannot record {topic}: {error}")
                 continue
             self.create_subscription(

@@ -14,7 +14,7 @@ from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.sensors import Sensor
 
 _ONLOOKERS = (RECORDER, "rosbag2_recorder", "_ros2cli")  # they subscribe, but drive nothing
-_COMMAND_TYPES = "array joint_state twist twist_stamped joint_trajectory"
+_COMMAND_TYPES = "array joint_state twist twist_stamped ackermann joint_trajectory"
 
 
 class Wiring:
@@ -73,7 +73,7 @@ class Wiring:
             if not settings.reference_parameters:
                 faults.append(f"{who}, but reference_parameters is not set, so it is ignored")
             elif publisher.topic_type != ours:
-                cure = _cure("reference_type", publisher, "array joint_trajectory path")
+                cure = _cure("reference_type", publisher, "array joint_trajectory path pose")
                 faults.append(f"{who}, but we expect {ours}. {cure}")
             elif settings.reference_reliability == "reliable" and not is_reliable:
                 faults.append(f"{who} best-effort, which reference_reliability shuts out")
