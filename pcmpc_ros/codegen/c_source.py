@@ -78,6 +78,11 @@ def _squares(derived: Derivatives) -> list[tuple[int, int]]:
     return sorted({(i, j) for row, i in rows for other, j in rows if other == row and j <= i})
 
 
+def _curved_rows(derived: Derivatives) -> list[bool]:
+    entries = [*derived.stage_hessian.written.values(), *derived.stage_hessian.results]
+    return [any(each.depends_on([m]) for each in entries) for m in derived.multipliers]
+
+
 def _tables(stage: Transcription, derived: Derivatives) -> list[str]:
     jacobian, curvature, hessian = _sparsity(stage, derived)
     drivers = {column for _, column in derived.dynamics_jacobian.places}
@@ -99,6 +104,7 @@ def _tables(stage: Transcription, derived: Derivatives) -> list[str]:
         "IS_IMPLICIT": int(bool(stage.scheme.own)),
         "DEAR_JACOBIAN": int(_has_dear_jacobian(stage, derived)),
         "DEAR_HESSIAN": int(bool(derived.dynamics_hessian.swept)),
+        "HAS_COST_HESSIAN": int(derived.cost_hessian is not None),
         "SUBSTEPS": stage.scheme.substeps,
         "SLOPES": slopes,
         "DYNAMICS_JACOBIAN_SIZE": len(derived.dynamics_jacobian.places),
@@ -137,6 +143,7 @@ def _tables(stage: Transcription, derived: Derivatives) -> list[str]:
         table("char", "IS_BOUND", [int(is_bound) for _, _, is_bound in stage.hard]),
         table("char", "IS_EQUALITY", [int(row.is_equality) for row in stage.rows]),
         table("char", "IS_TERMINAL", [int(row.is_terminal) for row in stage.rows]),
+        table("char", "IS_CURVED_ROW", map(int, _curved_rows(derived))),
         table("char", "HAS_INPUT", map(int, stage.has_input)),
         table("char", "CURVED", (int(column.any()) for column in curvature.T)),
         table("char", "DRIVES", (int(j in drivers) for j in range(len(stage.variables)))),
@@ -149,12 +156,14 @@ def _stage_functions(stage: Transcription, derived: Derivatives, printer: Printe
     def packed(array: str, matrix: Matrix) -> Any:
         return array, matrix, {at: index for index, at in enumerate(matrix.places)}.get
 
+    def square(matrix: Matrix) -> Any:
+        return "hessian", matrix, lambda at: at[0] * size + at[1]
+
     point, size = ["w", "p"], len(stage.variables)
     slopes, rows = (
         packed("jacobian", derived.dynamics_jacobian),
         packed("jacobian", derived.constraint_jacobian),
     )
-    square = "hessian", derived.stage_hessian, lambda at: at[0] * size + at[1]
     functions = [
         printer.function("model_dynamics", point, {"slope": stage.dynamics}, slopes),
         printer.function(
@@ -169,7 +178,10 @@ def _stage_functions(stage: Transcription, derived: Derivatives, printer: Printe
         printer.function(
             "model_constraints", point, {"value": stage.constraints + stage.prices}, rows
         ),
-        printer.function("model_stage_hessian", [*point, "multiplier"], {}, square),
+        printer.function(
+            "model_stage_hessian", [*point, "multiplier"], {}, square(derived.stage_hessian)
+        ),
+        printer.function("model_cost_hessian", point, {}, square(derived.cost_hessian or Matrix())),
     ]
     if stage.scheme.own or derived.dynamics_jacobian.swept:
         functions.append(printer.function("model_slope", point, {"slope": stage.dynamics}))

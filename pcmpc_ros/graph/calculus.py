@@ -43,6 +43,10 @@ def _chained(node: Node, index: int, change: Node) -> Node:
     return apply(Guarded if node.func is Guarded else sp.Mul, change, _partial(node, index))
 
 
+def _chosen(condition: Node, a: Tangent, b: Tangent) -> Tangent:
+    return {d: apply(Choose, condition, a.get(d, ZERO), b.get(d, ZERO)) for d in a | b}
+
+
 def forward(
     outputs: Sequence[Node], seeds: Mapping[Node, Tangent], most: float = float("inf")
 ) -> list[Tangent]:
@@ -50,8 +54,7 @@ def forward(
     tangents, terms = dict(seeds), 0
     for node in ordered(outputs):
         if node.func is Choose:
-            a, b = (tangents.get(each, {}) for each in node.args[1:])
-            found = {d: apply(Choose, node.args[0], a.get(d, ZERO), b.get(d, ZERO)) for d in a | b}
+            found = _chosen(node.args[0], *(tangents.get(each, {}) for each in node.args[1:]))
         elif node.args:
             found = {}
             for index, each in enumerate(node.args):
@@ -68,8 +71,9 @@ def forward(
 
 
 def gradient(outputs: Sequence[Node], weights: Sequence[Node], wrt: Sequence[Node]) -> list[Node]:
-    """Of the weighted sum of the outputs, in one sweep back."""
-    nodes, mask = ordered(outputs), reduce(int.__or__, (each.mask for each in wrt))
+    """Of the weighted sum of the outputs, in one sweep back, which ends at each of `wrt`."""
+    ends, mask = set(wrt), reduce(int.__or__, (each.mask for each in wrt))
+    nodes = [node for node in ordered(outputs) if node not in ends]
     adjoints: dict[Node, Node] = {}
     for output, weight in zip(outputs, weights, strict=True):
         adjoints[output] = add(adjoints.get(output, ZERO), weight)
@@ -90,3 +94,49 @@ def gradient(outputs: Sequence[Node], weights: Sequence[Node], wrt: Sequence[Nod
                 continue
             adjoints[each] = add(adjoints.get(each, ZERO), term)
     return [adjoints.get(each, ZERO) for each in wrt]
+
+
+def from_both_ends(rows: Sequence[Node], wrt: Sequence[Node], most: float) -> list[Tangent]:
+    """Each row's slopes by the index in `wrt`: forwards through what rows share, and backwards
+    through what each has to itself. Gives up at an inner branch, whose unused side may be NaN.
+    """
+
+    def sides(row: Node) -> list[Node]:
+        return [*sides(row.args[1]), *sides(row.args[2])] if row.func is Choose else [row]
+
+    def slopes(row: Node) -> Tangent:
+        is_choice = row.func is Choose
+        return _chosen(row.args[0], *map(slopes, row.args[1:])) if is_choice else found[row]
+
+    plain = list(dict.fromkeys(side for row in rows for side in sides(row)))
+    found = dict(zip(plain, _from_both_ends(plain, wrt, most), strict=True))
+    return [slopes(row) for row in rows]
+
+
+def _from_both_ends(rows: Sequence[Node], wrt: Sequence[Node], most: float) -> list[Tangent]:
+    nodes = [node for node in ordered(rows) if node.depends_on(wrt)]
+    if any(node.func in (Choose, Guarded) for node in nodes):
+        raise TooLargeError
+    users = {node: set[Node]() for node in nodes}
+    for row in users.keys() & set(rows):
+        users[row].add(row)
+    for node in reversed(nodes):
+        for each in users.keys() & node.args:
+            users[each] |= users[node]
+    shared = {node for node in nodes if len(users[node]) > 1 or not node.args}
+    # For each row, the shared nodes that it reads itself.
+    read = {row: dict.fromkeys({row} & shared) for row in rows}
+    for node in nodes:
+        for row in () if node in shared else users[node]:
+            read[row].update(dict.fromkeys(each for each in node.args if each in shared))
+    needed = [node for its in read.values() for node in its]
+    seeds = {each: {index: ONE} for index, each in enumerate(wrt)}
+    tangents = dict(zip(needed, forward(needed, seeds, most), strict=True))
+    found: list[Tangent] = []
+    for row in rows:
+        found.append(slopes := {})
+        through = list(read[row])
+        for node, adjoint in zip(through, through and gradient([row], [ONE], through), strict=True):
+            for index, change in tangents[node].items():
+                slopes[index] = add(slopes.get(index, ZERO), multiply(adjoint, change))
+    return [{at: each for at, each in slopes.items() if each is not ZERO} for slopes in found]

@@ -11,8 +11,9 @@ import numpy as np
 import sympy as sp
 
 from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.graph.calculus import forward
 from pcmpc_ros.graph.expressions import expressions
-from pcmpc_ros.graph.node import Node, substituted, variable
+from pcmpc_ros.graph.node import ZERO, variable
 from pcmpc_ros.robots.dynamics import Dynamics
 from pcmpc_ros.robots.kinematics import Kinematics
 
@@ -23,7 +24,6 @@ PLANE = {"x": 0.0, "y": 0.0, "z": -_FAR, "normal_x": 0.0, "normal_y": 0.0, "norm
 _USUAL_RADIUS = 0.05
 _ROUNDED_END = 0.01  # of a line's length. A corner there would upset Newton's method
 _TINY = 1e-10  # square metres, so that no root or quotient is taken of zero
-_MOMENT = 0.005  # seconds to either side, over which a gap's rate is taken
 _PRICE = 1e3  # of a metre, at each stage. Above any goal's pull, and not so high as to jolt
 
 
@@ -111,16 +111,9 @@ def keeping_clear(
     places = [graph.place_in(*point) for point in body.points]
     gaps = obstacles.gaps(np.array(places).T[:, None], body.lines, np.array(list(named)))[0]
     gaps = [gap for gap in dict.fromkeys(gaps) if gap.depends_on(graph.positions)]
-
-    def after(seconds: float) -> list[Node]:
-        moved = graph.positions + graph.velocities * seconds
-        return substituted(gaps, dict(zip(graph.positions, moved, strict=True)))
-
-    time = variable("braking_time")
-    rows = [
-        (later + earlier) / 2 + time * (later - earlier) / (2 * _MOMENT)
-        for later, earlier in zip(after(_MOMENT), after(-_MOMENT), strict=True)
-    ]
+    moving = {at: {0: speed} for at, speed in zip(graph.positions, graph.velocities, strict=True)}
+    time, rates = variable("braking_time"), forward(gaps, moving)
+    rows = [gap + time * rate.get(0, ZERO) for gap, rate in zip(gaps, rates, strict=True)]
     stated = expressions(rows, {**symbols, **named, time: sp.sympify(braking_time)})
     return {
         "parameters": dict(zip(named.values(), obstacles.defaults().values(), strict=True)),

@@ -40,6 +40,12 @@ static inline void find_curvature(Workspace *ws, const vec *p, int is_rough) {
     }
 }
 
+/* Most of the time no obstacle is touched, and then none adds curvature. */
+static inline int has_curved_force(const vec *multiplier) {
+    FOR(c, NC) if (IS_CURVED_ROW[c] && any(multiplier[c] != 0)) return 1;
+    return 0;
+}
+
 /* The stages from k on. With `has_tape`, the tape holds their Jacobians for a curvature of one. */
 APART void linearize_block(Workspace *ws, int k, double curvature, int is_rough, int has_tape) {
     const Point *z = &ws->point;
@@ -52,7 +58,10 @@ APART void linearize_block(Workspace *ws, int k, double curvature, int is_rough,
     FOR(c, NC) multiplier[c] *= curvature;
 
     FOR(i, NW) FOR(j, i + 1) ws->block_hessian[i * NW + j] = splat(0);
-    model_stage_hessian(w, p, multiplier, ws->block_hessian, ws->tape.scratch);
+    if (HAS_COST_HESSIAN && !has_curved_force(multiplier))
+        model_cost_hessian(w, p, ws->block_hessian, ws->tape.scratch);
+    else
+        model_stage_hessian(w, p, multiplier, ws->block_hessian, ws->tape.scratch);
     if (k < HORIZON) {
         if (!has_tape) integrate(&ws->tape, w, p, costate, next, gradient, JACOBIANS);
         if (curvature != 0) find_curvature(ws, p, is_rough);
