@@ -39,8 +39,16 @@ def serve_action(node: Node, pilot: Pilot, now: Callable[[], int]) -> Action | N
     return Action(node, name, action_type, partial(errand, pilot), now)
 
 
+class _Server(ActionServer):
+    """It starts no task as a goal begins, since one that waits keeps the executor spinning."""
+
+    def notify_execute(self, handle: Any, callback: Any) -> None:
+        if callback:
+            super().notify_execute(handle, callback)
+
+
 class Action:
-    """One goal at a time. No task waits for it, since that would keep the executor spinning."""
+    """One goal at a time."""
 
     def __init__(
         self, node: Node, name: str, kind: Any, begin: Callable[..., Errand], now: Callable[[], int]
@@ -49,11 +57,11 @@ class Action:
         self._errand: Errand | None = None
         self._handle: Any = None
         self.unanswered = 0  # goals that have ended, whose results the executor has yet to send
-        self._server = ActionServer(
+        self._server = _Server(
             node,
             kind,
             name,
-            None,
+            self._result,
             goal_callback=self._on_goal,
             handle_accepted_callback=self._on_accepted,
             cancel_callback=self._on_cancel,
