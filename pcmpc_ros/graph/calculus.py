@@ -134,7 +134,8 @@ def _from_both_ends(rows: Sequence[Node], wrt: Sequence[Node], most: float) -> l
     tangents = dict(zip(needed, forward(needed, seeds, most), strict=True))
     found: list[Tangent] = []
     for row in rows:
-        found.append(slopes := {})
+        slopes: Tangent = {}
+        found.append(slopes)
         through = list(read[row])
         for node, adjoint in zip(through, through and gradient([row], [ONE], through), strict=True):
             for index, change in tangents[node].items():
