@@ -296,6 +296,15 @@ def test_a_stream_through_a_sphere_is_left_and_joined_again():
 
 
 @pytest.mark.slow
+def test_a_stream_swerves_only_the_way_that_a_sphere_asks_for():
+    arm, here = shipped(AROUND, DOWN, **CLEAR), pose_at(DOWN)
+    place_ball(arm, here[:3, 3] + [-0.12, 0.18, 0])
+    postures, misses = stream(arm, circle(here, 0.12, 5), 4.5)
+    assert misses[:, 0].max() > 0.04
+    assert np.ptp([pose_at(each)[2, 3] for each in postures]) < 0.01
+
+
+@pytest.mark.slow
 def test_a_sphere_that_is_moved_into_the_arm_pushes_it_gently_and_it_comes_back():
     arm, here = shipped(AROUND, **CLEAR), pose_at(START)
     go(arm, here)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import importlib
+
 import numpy as np
 
 from pcmpc_ros.problem import Problem
@@ -26,6 +28,8 @@ class Guide:
     def __init__(self, problem: Problem, settings: ControllerSettings, aim: Aim) -> None:
         self._aim, self._period, self._is_servo = aim, settings.period, is_servo(problem)
         self._ahead = np.arange(problem.horizon + 1) * problem.sample_time
+        if aim.obstacles:  # it is slow to import, so not in a tick, and not for every model
+            importlib.import_module("scipy.optimize")
         guard = np.array(settings.max_following_error)
         guard = guard if len(guard) == 1 else guard / aim.radians
         self._leash = np.minimum(_LEASH, np.where(guard > 0, _OF_THE_GUARD * guard, np.inf))
@@ -50,19 +54,16 @@ class Guide:
         """The speeds for a pose that moves. Spare joints are drawn to the posture `home`."""
         errors, slopes, gaps, of_gaps = (e[0] for e in self._aim.slopes(self.posture[None], pose))
         (lowest, highest), is_free = self._aim.bounds, self._aim.moves_tool.copy()
-        is_close = np.zeros(len(gaps), bool)
-        for _ in range(3):  # each time, it heeds the limits and obstacles that it would have met
+        for _ in range(3):  # each time, it heeds the limits that it would have met
             speeds = self._speeds_for(errors, rate.ravel() * SIZES, slopes * is_free, home, is_free)
-            if is_close.any():
-                rows = np.vstack([slopes, _OBSTACLE_WEIGHT * of_gaps[is_close]]) * is_free
-                lacking = -(gaps / _FORESIGHT + of_gaps @ speeds)[is_close]
-                speeds += damped(rows, np.append(0 * errors, _OBSTACLE_WEIGHT * lacking), _DAMPING)
+            lacking = -(gaps / _FORESIGHT + of_gaps @ speeds)
+            if (lacking > 0).any():
+                speeds += _least_swerve(slopes * is_free, of_gaps * is_free, lacking)
             soon = self.posture + speeds * self._period
             is_stopped = ((soon < lowest) & (speeds < 0)) | ((soon > highest) & (speeds > 0))
-            is_closing = (gaps + _FORESIGHT * (of_gaps @ speeds) < 0) & ~is_close
-            if not (is_stopped.any() or is_closing.any()):
+            if not is_stopped.any():
                 break
-            is_free, is_close = is_free & ~is_stopped, is_close | is_closing
+            is_free &= ~is_stopped
         return speeds / max(1.0, (np.abs(speeds) / self._top).max())
 
     def _speeds_for(
@@ -113,3 +114,16 @@ class Guide:
         speeds *= inside == postures
         self.posture, self.speeds = inside[0], speeds[0]
         return inside[1:], speeds[1:]
+
+
+def _least_swerve(of_tool: np.ndarray, of_gaps: np.ndarray, lacking: np.ndarray) -> np.ndarray:
+    """The speeds that open each gap by what it lacks, and move the tool least. By their dual."""
+    from scipy.optimize import nnls
+
+    effort = of_tool.T @ of_tool + _DAMPING * np.eye(of_tool.shape[1])
+    pushes = np.linalg.solve(effort, of_gaps.T)
+    root = np.linalg.cholesky(of_gaps @ pushes + np.eye(len(lacking)) / _OBSTACLE_WEIGHT**2)
+    try:
+        return pushes @ nnls(root.T, np.linalg.solve(root, lacking))[0]
+    except RuntimeError:  # it went round in circles. The solver still keeps the gaps
+        return np.zeros(len(effort))
