@@ -146,7 +146,7 @@ class Manager:
         prefix = subprocess.check_output(["ros2", "pkg", "prefix", "controller_manager"], text=True)
         given = [word for file in (*files, self._file) for word in ("--params-file", file)]
         hooked = {
-            "LD_PRELOAD": self._sourced["HOOK_LIBRARY"],
+            "LD_PRELOAD": self._sourced.get("HOOK_LIBRARY", ""),
             "PCMPC_HOOK": str(self.folder / "counts"),
         }
         program = Path(prefix.strip(), "lib/controller_manager/ros2_control_node")
