@@ -243,5 +243,6 @@ def start_node(manager: Manager) -> subprocess.Popen:
     manager.spawn("holding_controller", "--inactive")
     manager.spawn("effort_controller")
     process = manager.start("node", *pcmpc, "run", "own/own.yaml", "--no-simulator", "--no-record")
-    manager.until(lambda: "guarding" in manager.log("node"))
+    # It asks for this with its first command.
+    manager.until(lambda: "Deactivating controllers: [ holding" in manager.log("manager"))
     return process

@@ -18,7 +18,7 @@ _REFUSED = {
     **dict.fromkeys(_GUARDS, _GUARD),
 }
 _CARRIED_BY_A_PLUGIN = {*_GUARDS, "max_failures", "state_fields", "command_fields"}
-_CARRIED_BY_A_PLUGIN |= {"reference_parameters", "reference_fields"}
+_CARRIED_BY_A_PLUGIN |= {"reference_parameters", "reference_fields", "goal_tolerance", "goal_time"}
 _CARRIED = {
     "model", "horizon", "locked_joints", "xacro_arguments", "joint_limits_file", "parameters",
     "tool_link", "spheres", "planes", "command_interface", "driver_cancels_gravity", "safe_input",

@@ -14,7 +14,7 @@ from pcmpc_ros.export.facts import Facts
 from pcmpc_ros.export.folder import write_files
 from pcmpc_ros.export.library import Example, Library
 from pcmpc_ros.export.text import filled, template
-from pcmpc_ros.problem.joints import is_arm, is_servo
+from pcmpc_ros.problem.joints import is_arm, is_servo, radians_of
 from pcmpc_ros.problem.loads import as_solved
 from pcmpc_ros.robots.holding import (
     HOLDING,
@@ -26,6 +26,11 @@ from pcmpc_ros.scenario.scenario import Scenario
 
 _SOURCES = Path(__file__).parent / "plugin"
 _IN_FRONT = "joint_trajectory_controller"
+_TAKEN = (
+    "controller_interface", "controller_manager", "hardware_interface", "launch", "launch_ros",
+    "pcmpc", "pcmpc_ros", "pluginlib", "rclcpp", "std_msgs", "trajectory_msgs", _IN_FRONT,
+)  # fmt: skip
+_GOAL_TOLERANCE = 0.05  # radians, unless the scenario says. A plugin learns no load, so it is wide
 _RATE = 1000  # Hz, for a manager that takes this file as its own
 _SLOWEST_RATE = 500  # that the holding controller's gains bear
 _CORRECTIONS_A_CYCLE = 4  # unless the scenario says. What they leave, the next cycle goes on with
@@ -36,6 +41,10 @@ class Package:
         if not re.fullmatch(r"[a-z][a-z0-9]*(_[a-z0-9]+)*", name):
             raise PcmpcError(
                 f"a package's name {name!r} must be small letters and digits, joined by _"
+            )
+        if name in _TAKEN or f"{name}_controller" in (_IN_FRONT, HOLDING):
+            raise PcmpcError(
+                f"the name {name!r} is taken by a package or a controller that it needs"
             )
         if is_servo(scenario.problem):
             raise PcmpcError(
@@ -51,6 +60,8 @@ class Package:
         # The other methods move the plan on by a whole stage in each cycle.
         self._settings = replace(settings, method="pc", max_corrections=corrections)
         self._problem = as_solved(scenario.problem, offset_free=False)
+        if "goal_tolerance" not in scenario.given_settings:
+            self._settings = replace(self._settings, goal_tolerance=_GOAL_TOLERANCE)
         self._facts = Facts(self._problem, self._settings)
         self._library = Library("mpc", self._problem, self._settings, Example(scenario.name, (), 0))
         self._name, self.controller, self.notes = name, f"{name}_controller", self._facts.notes
@@ -100,6 +111,16 @@ class Package:
             "command_joints": [f"{self.controller}/{joint}" for joint in facts.joints],
             "command_interfaces": ["position", "velocity", "acceleration"],
             "state_interfaces": ["position", "velocity"],
+            # With none, its action succeeds wherever the arm is.
+            "constraints": {
+                "goal_time": self._settings.goal_time,
+                **{
+                    joint: {"goal": self._settings.goal_tolerance * radian}
+                    for joint, radian in zip(
+                        facts.joints, radians_of(problem).tolist(), strict=True
+                    )
+                },
+            },
         }
         if is_held_by_efforts(problem):
             ours["weight_topic"] = f"{HOLDING}/joint_trajectory"
@@ -120,6 +141,6 @@ class _Dumper(yaml.SafeDumper):
 
 
 def _parameter_file(sections: dict[str, dict[str, Any]]) -> str:
-    nested = {node: {"ros__parameters": values} for node, values in sections.items()}
+    nested = {f"/**/{node}": {"ros__parameters": values} for node, values in sections.items()}
     text = yaml.dump(nested, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=1000)
     return f"# Copy this to change it. The model's values go in as parameters.NAME.\n{text}"

@@ -35,7 +35,15 @@ def holding_parameters(problem: Problem, values: np.ndarray, rate: float) -> dic
             "command_interfaces": ["position"],
             "state_interfaces": ["position"],
         }
-    spring = min(_STIFFEST, rate / 10)
+    spring, gains = min(_STIFFEST, rate / 10), {}
+    dampers, efforts = (
+        _dampers(problem, values, rate),
+        problem.definition.table.limits[:2, -len(joints) :, 0],
+    )
+    for joint, damper, ends in zip(joints, dampers, efforts.T.tolist(), strict=True):
+        gains[joint] = {"p": float(f"{spring * damper:.3g}"), "d": float(f"{damper:.3g}")}
+        if np.isfinite(ends).all():
+            gains[joint] |= {"u_clamp_min": ends[0], "u_clamp_max": ends[1]}
     return {
         "joints": joints,
         "command_interfaces": ["effort"],
@@ -43,10 +51,7 @@ def holding_parameters(problem: Problem, values: np.ndarray, rate: float) -> dic
         # These two let it take those torques in a point that names no position.
         "allow_integration_in_goal_trajectories": True,
         "interpolate_from_desired_state": True,
-        "gains": {
-            joint: {"p": float(f"{spring * damper:.3g}"), "d": float(f"{damper:.3g}")}
-            for joint, damper in zip(joints, _dampers(problem, values, rate), strict=True)
-        },
+        "gains": gains,
     }
 
 

@@ -28,6 +28,14 @@ const char * configure(double period, int corrections) {
 
 void activate() { loop->activate(); }
 
+void restart(Input * command) { loop->deactivate(*command), loop->activate(); }
+
+bool weight(Input * efforts) {
+  const Input * posted = loop->weights.take();
+  if (posted) *efforts = *posted;
+  return posted != nullptr;
+}
+
 void serve() { loop->serve(); }
 
 // -1 if it allocated.
@@ -41,7 +49,7 @@ void set_goals(const References * goals) { loop->setpoints.post(*goals); }
 
 const char * tune(const char * name, double value) {
   static Values values;
-  text = tuner->change({{name, value}});
+  text = tuner->change({{name, value}}, loop->sightings.take());
   tuner->read(values);
   loop->tunings.post(values);
   return text.c_str();

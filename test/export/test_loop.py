@@ -183,15 +183,58 @@ def test_a_stall_in_which_the_driver_stood_still_too_is_no_fault_of_its_velociti
     assert (loop.goes_on, loop.news) == (True, "")
 
 
-def test_a_speed_far_past_its_limit_ends_it(leg):
+def weakened(leg):
+    """So weak that it falls. Before any state, nothing shows that."""
     loop = Loop(leg)
+    for joint in ("hip", "knee"):
+        assert loop.tune(f"{joint}.effort.min", -0.01) == ""
+        assert loop.tune(f"{joint}.effort.max", 0.01) == ""
+    return loop
+
+
+def test_a_speed_far_past_its_limit_ends_it(leg):
+    loop = weakened(leg)
     assert loop.tune("hip.velocity.max", 0.1) == ""
-    for joint in ("hip", "knee"):  # so weak that it falls
-        assert (
-            loop.tune(f"{joint}.effort.min", -0.01) == loop.tune(f"{joint}.effort.max", 0.01) == ""
-        )
     loop.run(3)
     assert (loop.goes_on, loop.news) == (False, "hip.velocity is far past its limit")
+
+
+def test_an_arm_that_braking_does_not_slow_is_handed_over_at_once(leg):
+    loop = weakened(leg)
+    assert loop.tune("hip.velocity.max", 0.1) == ""
+    assert len(loop.run(3)) * PERIOD < 0.2
+
+
+def test_values_with_which_the_arm_could_not_stand_are_refused(leg):
+    loop = Loop(leg)
+    loop.run(0.1)
+    assert "more than its effort limit" in loop.tune("payload.mass", 300)
+    assert "hip would need more" in loop.tune("hip.effort.min", -0.01)
+    assert "could then not be zero" in loop.tune("knee.velocity.min", 0.5)
+    assert np.abs(loop.run(0.5)[:, :2] - HERE).max() < 1e-6
+
+
+@pytest.mark.parametrize("is_blind", [False, True])
+def test_a_restart_by_the_manager_does_not_end_a_stop(leg, is_blind):
+    loop = Loop(leg)
+    loop.run(0.7, swing)
+    loop.sense = lambda state: state * (np.nan if is_blind else 1)
+    loop.run(PERIOD, lambda seconds: swing(seconds) + 1)
+    loop.sense = np.copy
+    assert (loop.goes_on, bool(loop.news)) == (True, True)
+    loop.library.restart(pointer(loop.command))
+    states = loop.run(2)
+    assert (loop.goes_on, np.abs(states[-1, 2:]).max() < 0.02) == (False, True)
+
+
+def test_a_plain_deactivation_tells_the_weight_and_is_no_stop(leg):
+    loop, weight = Loop(leg), np.zeros(2)
+    loop.run(0.1)
+    holding = loop.command.copy()
+    loop.library.restart(pointer(loop.command))
+    loop.library.weight(pointer(weight))
+    loop.run(0.5)
+    assert (weight, loop.goes_on) == (pytest.approx(holding, abs=1e-4), True)
 
 
 def test_after_one_bad_state_it_brakes_and_fails_on_a_good_one(leg):
@@ -224,6 +267,7 @@ def test_steps_that_keep_failing_brake_it_and_it_can_be_activated_again(leg):
     assert (loop.goes_on, "solver keeps failing" in loop.news) == (False, True)
     assert np.abs(states[-1, 2:]).max() < 0.05
     loop.tune("hip.velocity_weight", 1)
+    loop.cycles += 100
     loop.library.activate()
     assert np.abs(loop.run(0.5)[:, :2] - states[-1, :2]).max() < 0.01
 
@@ -285,8 +329,10 @@ def test_it_falls_back_to_the_drivers_own_servo_where_there_is_one(pcmpc):
     assert (
         pcmpc.json("export", "leg/leg.yaml", "--ros2-control")["controller"] == "leg_mpc_controller"
     )
-    for file in ("leg/leg_controllers.yaml", "leg_mpc/config/controllers.yaml"):
-        holding = yaml.safe_load(Path(file).read_text())["holding_controller"]["ros__parameters"]
+    for file, at in (("leg/leg_controllers.yaml", ""), ("leg_mpc/config/controllers.yaml", "/**/")):
+        holding = yaml.safe_load(Path(file).read_text())[f"{at}holding_controller"][
+            "ros__parameters"
+        ]
         assert holding["command_interfaces"] == ["position"]
     assert Scenario("leg/leg.yaml").controller.stop_controller == "holding_controller"
 
@@ -296,6 +342,7 @@ def test_it_falls_back_to_the_drivers_own_servo_where_there_is_one(pcmpc):
     [
         (["quadrotor"], "state_type is odometry"),
         (["cartpole", "--name", "Pole"], "small letters"),
+        (["arm", "--name", "holding"], "is taken"),
         (["cartpole", "--set", "offset_free=true"], "a plugin cannot carry offset_free"),
         (["arm", "--set", "command_interface=position"], "cannot carry command_interface"),
     ],

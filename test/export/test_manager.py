@@ -1,5 +1,6 @@
 """The plugin and stop_controller under the real controller manager, with MuJoCo as the hardware."""
 
+import json
 import os
 import signal
 import sys
@@ -54,14 +55,25 @@ def test_it_follows_a_chained_trajectory_allocates_nothing_and_holds_alone(tmp_p
         assert np.abs(manager.watch(1)[:, 1:7] - START).max() < 2e-3
         manager.mover(IN_FRONT)(START, MOVED, 2)
         manager.until(lambda: is_at(manager, MOVED))
-        said = manager.run(
-            "ros2", "param", "set", "arm_mpc_controller", "parameters.elbow.position_weight", "2"
-        )
+        change = "arm_mpc_controller", "parameters.elbow.position_weight", "2"
+        said = manager.run("ros2", "param", "set", "--no-daemon", "--spin-time", "4", *change)
         assert "successful" in said
         assert np.abs(manager.watch(2)[:, 1:7] - MOVED).max() < 3e-3
         inside, outside, times = manager.counts()
         assert (inside, outside > 0, times.sum() > 1000) == (0, True, True)
         assert "safe stop" not in manager.log("manager")
+
+
+def test_the_action_in_front_aborts_a_goal_beyond_a_limit(tmp_path, sourced):
+    with arm(tmp_path, sourced) as manager:
+        launch(manager, "arm_mpc")
+        for elbow, result in ((2.3, "SUCCEEDED"), (2.8, "ABORTED")):
+            point = {"positions": [*START[:2].tolist(), elbow, *START[3:].tolist()]}
+            point["time_from_start"] = {"sec": 2}
+            goal = json.dumps({"trajectory": {"joint_names": JOINTS, "points": [point]}})
+            name = "joint_trajectory_controller/follow_joint_trajectory"
+            kind = "control_msgs/action/FollowJointTrajectory"
+            assert result in manager.run("ros2", "action", "send_goal", f"/{name}", kind, goal)
 
 
 def test_a_state_that_is_not_finite_brings_the_fallback_controller(tmp_path, sourced):

@@ -21,7 +21,7 @@ public:
     stay_.points[0].time_from_start.nanosec = AT_ONCE;
   }
 
-  // Each millisecond. `efforts` is null unless the loop has just failed.
+  // Each millisecond. `efforts` is null unless the loop has just stopped.
   void serve(const Input * efforts) {
     if (efforts) stay_.points[0].effort.assign(efforts->begin(), efforts->end()), left_ = REPEATS;
     if (left_ > 0 && publisher_) left_--, publisher_->publish(stay_);

@@ -19,7 +19,8 @@ class Loop {
 public:
   Mailbox<Values> tunings;
   Mailbox<References> setpoints;
-  Mailbox<Input> weights;  // the efforts that bore an arm when it failed, for whoever holds it next
+  Mailbox<Input> weights;  // the efforts that bore an arm when it stopped, for whoever holds it next
+  Mailbox<State> sightings;  // where it is, to check new values against
   Record record;
 
   Loop(double period, int max_corrections)
@@ -40,8 +41,9 @@ public:
   Finding news() { return news_.exchange({}); }
 
   void activate() {
-    mode_ = Mode::starting, stop_ = Stop::none, cycles_ = renewed_at_ = failures_ = 0;
-    is_job_stale_ = job_.load() != Job::none, is_first_job_ = true, was_blind_ = false;
+    if (std::exchange(was_blind_, false)) stop_ = Stop::bad_state;
+    mode_ = Mode::starting, cycles_ = renewed_at_ = failures_ = 0;
+    is_job_stale_ = job_.load() != Job::none, is_first_job_ = true;
     setpoints.take();
     following_.reset(), speeds_.reset(), velocities_.reset(), limits_.restart();
   }
@@ -51,8 +53,12 @@ public:
     began_ = Clock::now();
     const double seconds = cycles_ == 0 ? 0 : std::max(static_cast<double>(now - tick_.time) / NANOSECONDS, 0.0);
     if (mode_ == Mode::stopped) return false;
+    // The manager restarts a controller to chain or unchain it, and that must not end a stop.
+    const bool is_restart = std::abs(now - std::exchange(updated_at_, now)) < RESTART_NANOSECONDS;
+    if (cycles_ == 0 && !is_restart) stop_ = Stop::none;
     if (!are_finite(measured)) return go_on_blind(now, seconds, command);
     take_in(now, measured);
+    if (cycles_ == 0 && stop_ != Stop::none) give_up({stop_, NONE});
     if (std::exchange(was_blind_, false)) give_up({Stop::bad_state, NONE});
     waited_ += seconds;
     if (mode_ != Mode::braking) {
@@ -62,7 +68,7 @@ public:
     if (mode_ == Mode::starting) start();
     if (mode_ == Mode::running && cycles_ % cycles_a_step() == 0) solve();
     cycles_++;
-    if (mode_ == Mode::braking && (!CAN_BRAKE || is_at_rest(seconds))) return stop(now, stop_, command);
+    if (mode_ == Mode::braking && (!CAN_BRAKE || has_done_braking(seconds))) return stop(now, stop_, command);
     if (mode_ != Mode::running) tick_.input = holding();
     if (mode_ == Mode::braking) tick_.stop = stop_, record.add(tick_, values_);
     command = tick_.input;
@@ -92,6 +98,8 @@ private:
   static constexpr bool CAN_BRAKE = IS_ARM && !HAS_SAFE_INPUT;
   // In radians and seconds.
   static constexpr double LONGEST_START = 10, LONGEST_BRAKING = 1.5, LONGEST_BLINDNESS = 0.03;
+  static constexpr std::int64_t RESTART_NANOSECONDS = 100000000;
+  static constexpr double RUNAWAY = 0.5, RUNAWAY_RATIO = 1.25;  // a speed over the least so far, and times it
   static constexpr double AT_REST = 0.02, SMOOTHING = 0.03;  // a speed, and the time over which it is taken
 
   void take_in(std::int64_t now, const State & measured) {
@@ -101,6 +109,7 @@ private:
       if (STATES[i].is_angle && cycles_ > 0) tick.state[i] += nearest_turn(measured[i], tick_.state[i]);
     }
     tick_ = tick;
+    sightings.post(tick.state);
     const Values * tuned = tunings.take();
     if (tuned) stated_ = *tuned, limits_.restart();
     for (int row = 0; row < MPC_PARAMETERS && (tuned || cycles_ == 0); row++) {
@@ -195,19 +204,21 @@ private:
   void tell(Finding finding) { news_.store(finding); }
 
   void give_up(Finding finding) {
-    if (finding.stop != Stop::bad_state) tell(finding);
+    if (finding.stop != Stop::bad_state && finding.stop != stop_) tell(finding);
     if (mode_ == Mode::braking) return;
-    mode_ = Mode::braking, stop_ = finding.stop, waited_ = 0, speed_ = UNLIMITED;
+    mode_ = Mode::braking, stop_ = finding.stop, waited_ = 0, speed_ = least_speed_ = UNLIMITED;
     goals_.stay_at(resting(tick_.state, values_), stated_);
     goals_.preview(values_);
   }
 
-  // With wrong velocities there is nothing to brake by.
-  bool is_at_rest(double seconds) {
+  // With wrong velocities there is nothing to brake by. If it gains speed, a fallback can only do better.
+  bool has_done_braking(double seconds) {
     double fastest = 0;
     for (int j = 0; j < JOINT_COUNT; j++) fastest = std::max(fastest, std::abs(tick_.state[JOINT_COUNT + j]) / JOINTS[j].radian);
     speed_ = speed_ == UNLIMITED ? std::max(fastest, 2 * AT_REST) : speed_ + std::min(seconds / SMOOTHING, 1.0) * (fastest - speed_);
-    return speed_ < AT_REST || waited_ > LONGEST_BRAKING || stop_ == Stop::wrong_velocities;
+    least_speed_ = std::min(least_speed_, speed_);
+    const bool runs_away = speed_ > RUNAWAY_RATIO * least_speed_ + RUNAWAY;
+    return speed_ < AT_REST || runs_away || waited_ > LONGEST_BRAKING || stop_ == Stop::wrong_velocities;
   }
 
   // Under feedback, where there is any.
@@ -241,7 +252,8 @@ private:
     // At rest, the hold also bears what the model lacks.
     const bool was_held = std::exchange(mode_, Mode::stopped) == Mode::braking && speed_ < AT_REST;
     if (cycles_ > 0 || HAS_SAFE_INPUT) command = last_command(now, why);
-    if (CAN_BRAKE && cycles_ > 0 && why != Stop::deactivated) weights.post(was_held ? tick_.input : command);
+    if (why != Stop::deactivated) stop_ = why;
+    if (CAN_BRAKE && cycles_ > 0) weights.post(was_held ? tick_.input : command);
     return false;
   }
 
@@ -260,10 +272,11 @@ private:
   VelocityGuard velocities_;
   Clock::time_point began_;
   Mode mode_ = Mode::stopped;
-  Stop stop_ = Stop::none;
+  Stop stop_ = Stop::none;  // the fault, which outlives a restart
   std::int64_t cycles_ = 0, renewed_at_ = 0;  // since the activation
+  std::int64_t updated_at_ = 0;
   int cycles_a_sample_, failures_ = 0;
-  double waited_ = 0, speed_ = 0;  // seconds in this mode, and while braking the smoothed speed
+  double waited_ = 0, speed_ = 0, least_speed_ = 0;  // seconds in this mode, and while braking the smoothed speed
   bool was_blind_ = false, is_job_stale_ = false, is_first_job_ = true;
 };
 

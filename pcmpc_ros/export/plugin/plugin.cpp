@@ -168,7 +168,7 @@ private:
       const int row = mpc_parameter_index(name.c_str() + PREFIX.size());
       if (!is_start || row == NONE || value != (*values)[row][0]) changes.emplace_back(name.substr(PREFIX.size()), value);
     }
-    std::string refusal = tuner_.change(changes);
+    std::string refusal = tuner_.change(changes, loop_->sightings.take());
     tuner_.read(*values);
     if (refusal.empty() && (is_start || !changes.empty())) loop_->tunings.post(*values);
     return refusal;
