@@ -36,6 +36,9 @@ class Frames:
         self.is_easing = False
         self._what, self._timeout = what, timeout
         self._pair, self._time, self._shown = ("", ""), 0, np.eye(4)
+        self._stamps: dict[
+            tuple[str, str], tuple[int, int]
+        ] = {}  # the newest, and when it was seen
 
     def is_awaited(self, ours: str, theirs: str, time: int, since: int) -> bool:
         """Whether the transform is not there, but may yet come. After that time, it raises."""
@@ -82,6 +85,12 @@ class Frames:
             pose, stamp = self.lookup(ours.lstrip("/"), theirs.lstrip("/"))
         except PcmpcError as error:
             raise TransformError(f"{apart}, and TF has no transform: {error}") from None
-        if stamp and (age := (time - stamp) / NANOSECONDS) > self._timeout:
+        if self._stamps.get((ours, theirs), (0, 0))[0] != stamp:
+            self._stamps[ours, theirs] = stamp, time
+        # One that is stamped for the future ages from when it came.
+        if (
+            stamp
+            and (age := (time - min(self._stamps[ours, theirs])) / NANOSECONDS) > self._timeout
+        ):
             raise TransformError(f"{apart}, and their transform is {age:.3g} s old")
         return pose

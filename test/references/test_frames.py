@@ -84,6 +84,14 @@ def test_a_stale_transform_stops_it():
     assert "'map', but the state is in 'odom', and their transform is 1.5 s old" in robot.warnings()
 
 
+def test_a_transform_that_is_stamped_for_the_future_goes_stale_too():
+    robot = at_the_start()
+    robot.pilot.reference.frames.lookup = lambda *pair: (robot.lookup(*pair)[0], 60 * 10**9)
+    robot.send(path(CORNER, "map"))
+    assert 0.2 < np.ptp(robot.run(4)[:, 0]) < 0.45
+    assert "s old" in robot.warnings()
+
+
 def test_the_file_for_a_real_base_has_no_obstacle_and_no_path():
     robot = Machine(pilot_for(BASE), [0, 0.1, 0])
     assert np.ptp(robot.run(1), axis=0).max() < 1e-6
