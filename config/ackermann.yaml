@@ -5,6 +5,7 @@
     state_type: odometry
     state_fields: [x, "y", yaw]  # unquoted, ROS would read y as true
     command_type: twist_stamped  # or ackermann, for AckermannDriveStamped
+    hold_inputs: [steering_angle]  # a stop in a bend keeps to the bend
     parameters:
       wheelbase: 0.33
 

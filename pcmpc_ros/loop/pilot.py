@@ -251,6 +251,8 @@ class Pilot:
         if self._is_judging:
             is_starting, supervisor.must_start_reference = supervisor.must_start_reference, False
             rest = machine.resting(state)
+            reference.last_command = machine.last_input
+            reference.measured = estimate.state if machine.is_servo else state
             reference.advance(acts_at, state, rest, estimate.frame, is_starting, self._change)
             machine.shape(state, reference)
         self._allow_time()

@@ -52,6 +52,8 @@ class Reference:
         self.status = "none"  # for the diagnostics
         self.notices: list[Notice] = []  # for the log. The caller empties it
         self.receipt = Receipt()  # of the message in force
+        self.last_command: np.ndarray | None = None  # the caller keeps these two up to date
+        self.measured: np.ndarray | None = None  # a servo's state is its command, and this is not
         self.goals = Goals(problem, settings)
         self._ahead = np.arange(problem.horizon + 1) * problem.sample_time
 

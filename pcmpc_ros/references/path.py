@@ -15,6 +15,8 @@ from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.references.base import Change, Receipt, Reference, state_for
 from pcmpc_ros.references.frames import Frames, are_same
+from pcmpc_ros.references.halt import Halt
+from pcmpc_ros.references.pace import Pace
 from pcmpc_ros.references.placement import Placement
 from pcmpc_ros.references.route import NEAR, Route
 from pcmpc_ros.settings.controller import ControllerSettings
@@ -22,6 +24,7 @@ from pcmpc_ros.settings.controller import ControllerSettings
 _RESENT_WITHIN = 2.5  # seconds, or three times the longest gap between copies
 _FACING, _FACING_AWAY = 0.1, math.radians(100)
 _STALL_REACH = 10  # tolerances
+Pose = tuple[np.ndarray, float | None]  # a position, and the yaw if the model has one
 
 
 class _Waiting(NamedTuple):
@@ -49,8 +52,12 @@ class PathToFollow(Reference):
             for field, name in zip(("x", "y", "yaw"), (*self.names, ""), strict=False)
         )
         self._position = [0, 1] if x is None or y is None else [x, y]
-        self._speed, self._tolerance = settings.path_speed, settings.path_tolerance
-        self._oriented, self._lookahead = settings.path_orientations, self._speed * self._ahead[-1]
+        has_speed = len(self.names) == 4 and self._yaw is not None
+        self._pace = Pace(problem, self.names[3] if has_speed else "", settings.path_speed)
+        self._halt: Halt | None = None
+        self._targets = np.zeros((0, 2))  # the last ones, in the robot's frame
+        self._tolerance, self._oriented = settings.path_tolerance, settings.path_orientations
+        self._lookahead = settings.path_speed * self._ahead[-1]
         self._reverses = settings.path_reverses and not settings.path_orientations
         #: Nanoseconds for which a robot must stand to be taken to get no further.
         self.patience = round(self._ahead[-1] * NANOSECONDS)
@@ -104,28 +111,47 @@ class PathToFollow(Reference):
         if self.is_moving and self._route:
             position, yaw = self._placement.inwards(*self.pose_in(state))
             if math.dist(position, self._last_position) > NEAR:
-                self._progress = self._route.locate(position, yaw)
-                self._choose_gear(self._route, yaw)
+                self._rejoin(self._route, position, yaw)
             self._last_motion = time, self._last_motion[1]
         self.status, self._last_goal = "holding", {}
+        self._pace.take(table, self.last_command)
+        self._halt_unless_within(0.0, self.pose_in(state))
         return self._pose(*self.pose_in(state))
 
     def preview(
         self, time: int, state: np.ndarray, frame: str, table: ParameterTable
     ) -> dict[str, Any]:
         own = self.pose_in(state)
+        self._pace.take(table, self.last_command)
         if self.goals.any_of(self.names):
-            self._is_released, self._last_goal = False, {}
+            self._is_released, self._last_goal, self._halt = False, {}, None
         for theirs, route in self._ready(time, frame):
-            self._frame = theirs or frame
+            self._frame, self._halt = theirs or frame, None
             goal = self._take(route, *self._seen(own, time, frame), time)
             self._last_goal = goal or self._last_goal
+            if not route.length:
+                self._halt_unless_within(0.0, own)
+                self._last_goal = {} if self._halt and not len(route.points) else self._last_goal
         self._silence = 0.0
-        if self._is_released:
-            return self._pose(*own)
+        values = self._values(own, time, frame)
+        if self.names[0] in values:
+            self._targets = np.column_stack([values[name] for name in self.names[:2]])
+        return values
+
+    def _values(self, own: Pose, time: int, frame: str) -> dict[str, Any]:
+        has_halted = self._halt is not None and self._pace.is_slow()
+        self._halt = None if has_halted else self._halt
+        if self.is_moving or self._last_goal:
+            position, yaw = self._seen(own, time, frame)
+        if self.is_moving and self._route and not self._halt:
+            if has_halted:
+                self._rejoin(self._route, position, yaw)
+            self._halt_unless_within(self._room(self._route, position, yaw), own)
+        if self._halt:
+            positions, headings, speeds = self._halt.targets(own[0])
+            return self._pose(positions, _beside(headings, own[1]), speeds)
         if not (self.is_moving or self._last_goal):
-            return {}
-        position, yaw = self._seen(own, time, frame)
+            return self._pose(*own) if self._is_released or has_halted else {}
         values = self._follow(position, yaw, time) if self.is_moving else self._last_goal
         is_settled = are_same(frame, self._frame) or self._is_stalled(position, yaw, time)
         is_awaited = self.receipt.is_watched or not is_settled
@@ -136,7 +162,7 @@ class PathToFollow(Reference):
         self._route, self._last_goal = None, {}
         super().drop(cause)
 
-    def pose_in(self, state: np.ndarray) -> tuple[np.ndarray, float | None]:
+    def pose_in(self, state: np.ndarray) -> Pose:
         return state[self._position], None if self._yaw is None else state[self._yaw]
 
     def _ready(self, time: int, frame: str) -> Iterator[tuple[str, Route]]:
@@ -153,9 +179,29 @@ class PathToFollow(Reference):
             self._put_in_force(each.receipt)
             yield theirs, each.route
 
-    def _seen(
-        self, own: tuple[np.ndarray, float | None], time: int, frame: str
-    ) -> tuple[np.ndarray, float | None]:
+    def _rejoin(self, route: Route, position: np.ndarray, yaw: float | None) -> None:
+        self._progress = route.locate(position, yaw)
+        self._choose_gear(route, yaw)
+
+    def _room(self, route: Route, position: np.ndarray, yaw: float | None) -> float:
+        """How far the path lets the robot go on the way that it is going."""
+        stop = route.next_turn(self._progress, self._sight())
+        place = route.nearest(position, self._progress, min(stop, self._progress + self._lookahead))
+        headings, gears = route.bearings(np.array([place]))
+        is_with_it = gears[0] * self._pace.speed * math.cos(headings[0] - (yaw or 0.0)) >= 0
+        return stop - place if is_with_it else 0.0
+
+    def _sight(self) -> float:
+        """How far ahead a turn matters."""
+        return self._lookahead + 2 * self._pace.braking_distance()
+
+    def _halt_unless_within(self, room: float, own: Pose) -> None:
+        position, yaw = own
+        is_too_fast = self._pace.braking_distance() > room + self._tolerance
+        if is_too_fast and not (self._halt or self._pace.is_slow() or yaw is None):
+            self._halt = Halt(self._targets, position, yaw, self._pace, self._tolerance)
+
+    def _seen(self, own: Pose, time: int, frame: str) -> Pose:
         """The robot's pose in the path's frame."""
         matrix = self.frames.eased(frame, self._frame, time, np.append(own[0], 0.0))
         self._placement = self._placement.moved_to(matrix)
@@ -185,8 +231,8 @@ class PathToFollow(Reference):
             self.is_moving |= route.final_heading != old.final_heading
             if self._progress or route.agrees_with(old, old.length):
                 return {}
-        self._progress, self._longest_gap = route.locate(position, yaw), 0.0
-        self._choose_gear(route, yaw)
+        self._longest_gap = 0.0
+        self._rejoin(route, position, yaw)
         self.is_moving, self._last_motion = True, (time, np.full(3, np.inf))
         return {}
 
@@ -206,9 +252,11 @@ class PathToFollow(Reference):
                 return self._ending(route, position, yaw, is_stalled)
             self._progress, is_stalled = stop, False
             self._last_motion = time, self._last_motion[1]
-        stop = route.next_turn(self._progress, self._lookahead)
-        places = np.minimum(self._progress + self._speed * self._ahead, stop)
-        headings, directions = route.bearings(places)
+        stop = route.next_turn(self._progress, self._sight())
+        gear = int(route.bearings(np.array([self._progress]))[1][0])
+        ways, speeds = self._pace.going(stop - self._progress, gear)
+        places = np.minimum(self._progress + ways, stop)
+        headings = route.bearings(places)[0]
         headings, target = _beside(headings, yaw), route.positions(places)
         turn = 0.0 if yaw is None or len(self.names) < 3 else headings[0] - yaw
         is_facing_away = abs(turn) > _FACING_AWAY and math.dist(position, target[:, 0]) <= NEAR
@@ -216,8 +264,7 @@ class PathToFollow(Reference):
         self._cannot_pivot = is_facing_away and (self._cannot_pivot or is_stalled)
         if is_facing_away and not self._cannot_pivot:
             return self._pose(target[:, 0], headings[0] - turn + math.copysign(np.pi / 2, turn))
-        speeds = np.where(places < stop, self._speed * directions, 0.0)
-        return self._pose(target, headings, speeds)
+        return self._pose(target, headings, gear * speeds)
 
     def _ending(
         self, route: Route, position: np.ndarray, yaw: float | None, is_stalled: bool

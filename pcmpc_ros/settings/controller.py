@@ -38,6 +38,7 @@ from pcmpc_ros.settings.shared import SharedSettings
 from pcmpc_ros.solver.controller import SCALINGS
 
 # Fast DDS's shared memory stalls publishers for a third of a second when a process comes or goes.
+_FARTHEST_GOAL = 0.25  # metres, as is usual in Nav2
 _LEAST_TIMEOUT = 0.5
 _AS_TYPED = 1e-6  # how far a safe input may be outside a constraint, as a share
 _ARMS_GUARDS = {"max_following_error": (0.25,), "overspeed_ratio": 1.5, "velocity_tolerance": 0.01}
@@ -172,7 +173,7 @@ class ControllerSettings(SharedSettings):
     goal_tolerance: float = setting(
         positive_number,
         None,
-        "How near its end an action succeeds. By default 0.01 rad, or twice `path_tolerance`.",
+        "How near counts as there. By default 0.01 rad, or twice `path_tolerance` up to 0.25 m.",
     )
     goal_time: float = setting(
         positive_number, 3.0, "Seconds by which an action may be late, or stand still on a path."
@@ -237,7 +238,7 @@ class ControllerSettings(SharedSettings):
             watchdog_timeout=self.watchdog_timeout or timeout,
             path_tolerance=near,
             goal_tolerance=self.goal_tolerance
-            or (2 * near if self.reference_type == "path" else 0.01),
+            or (min(2 * near, _FARTHEST_GOAL) if self.reference_type == "path" else 0.01),
             safe_input=self._safe_input_for(problem, table),
             compensate_delay=delayed if self.compensate_delay is None else self.compensate_delay,
         )

@@ -1,0 +1,104 @@
+"""A car that takes long to stop, with wheels that lag behind their commands."""
+
+import numpy as np
+import pytest
+from piloting import SECOND, Machine, path, pilot_for, tick_at
+
+from pcmpc_ros.loop.tick import Stop
+
+WHEELBASE = 2.7
+LIMITS = {
+    "speed.min": -2.0,
+    "speed.max": 9.0,
+    "speed.max_rate": 1.5,
+    "steering_angle.max_rate": 0.5,
+}
+ROAD = [(0, 0), (200, 0)]
+BEND = [(30 * np.sin(turn), 30 - 30 * np.cos(turn)) for turn in np.linspace(0, 5, 200)]
+
+
+class Car:
+    def __init__(self, speed, lag=0.1):
+        self.pilot = pilot_for("ackermann", path_speed=speed, wheelbase=WHEELBASE, **LIMITS)
+        self.state, self.wheels, self.time, self._lag = np.zeros(3), np.zeros(2), 1.0, lag
+        self.frame = "odom"
+
+    def send(self, points):
+        self.pilot.follow(path(points), round(self.time * SECOND))
+
+    def run(self, seconds):
+        """Rows of x, y, the heading, and the commanded speed and steering angle."""
+        rows = []
+        for _ in range(round(seconds / 0.1)):
+            command = tick_at(self.pilot, self.time, self.state, self.frame).input
+            for _ in range(10):
+                self.wheels += (command - self.wheels) * 0.01 / max(self._lag, 0.01)
+                heading, turn = self.state[2], np.tan(self.wheels[1]) / WHEELBASE
+                self.state += (
+                    0.01 * self.wheels[0] * np.array([np.cos(heading), np.sin(heading), turn])
+                )
+            self.time += 0.1
+            rows.append([*self.state, *command])
+        return np.transpose(rows)
+
+
+ENDINGS = {
+    "cancel": lambda car: car.pilot.cancel(),
+    "lost frame": lambda car: setattr(car, "frame", "elsewhere"),
+    "empty path": lambda car: car.send([]),
+}
+
+
+@pytest.mark.parametrize("speed", [4.0, 8.0])
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_it_stops_straight_as_soon_as_it_can_and_stays(ending, speed):
+    car = Car(speed)
+    car.send(ROAD)
+    before = car.run(8)[0, -1]
+    ENDINGS[ending](car)
+    x, y, _, speeds, _ = car.run(10)
+    assert (np.abs(y).max() < 0.01, speeds.min() > -0.1, abs(speeds[-1]) < 0.01) == (True,) * 3
+    assert x[-1] - before == pytest.approx(speed**2 / 3, rel=0.15)
+
+
+def test_in_a_bend_it_stops_along_the_bend():
+    car = Car(6.0)
+    car.send(BEND)
+    car.run(8)
+    car.pilot.cancel()
+    x, y, *_ = car.run(7)
+    assert np.abs(np.hypot(x, y - 30) - 30).max() < 0.15
+
+
+def test_a_safe_stop_in_a_bend_keeps_the_steering():
+    car = Car(6.0)
+    car.send(BEND)
+    angle = car.run(8)[4, -1]
+    assert car.pilot.halt(round(car.time * SECOND), Stop.STALE_STATE).input.tolist() == [0, angle]
+
+
+@pytest.mark.parametrize("lag", [0, 0.15])
+@pytest.mark.parametrize("speed", [4.0, 8.0])
+def test_it_keeps_to_its_speed_and_brakes_in_time_for_the_end(speed, lag):
+    car = Car(speed, lag)
+    car.send([(0, 0), (70, 0)])
+    x, y, _, speeds, _ = car.run(27)
+    assert (speeds.max() < 1.03 * speed, np.abs(y).max() < 0.01) == (True, True)
+    assert (x.max() < 70.25, x[-1]) == (True, pytest.approx(70, abs=0.02))
+
+
+@pytest.mark.parametrize("goal", [2.0, -5.0])
+def test_for_a_new_path_that_it_is_too_fast_for_it_first_stops_straight(goal):
+    car = Car(6.0)
+    car.send(ROAD)
+    here = car.run(8)[0, -1]
+    car.send([(here, 0), (here + goal, 0)])
+    x, y, *_ = car.run(25)
+    assert (np.abs(y).max() < 0.05, x[-1]) == (True, pytest.approx(here + goal, abs=0.05))
+
+
+def test_a_heavy_base_is_pulled_round_corners():
+    robot = Machine(pilot_for("diffdrive", path_speed=0.7, **{"speed.max_rate": 0.3}), [0, 0, 0])
+    robot.send(path([(0, 0), (0, -3), (3, -3), (3, -1), (0.5, -2)]))
+    robot.run(60, until=lambda: robot.pilot.reference.status == "end reached")
+    assert robot.run(3)[-1, :2] == pytest.approx([0.5, -2], abs=0.05)
