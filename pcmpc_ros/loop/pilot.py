@@ -87,9 +87,10 @@ class Pilot:
             if self.reference.goals.perishes(name) and self.supervisor.is_active:
                 self.require_control()
         self.settings.check_tunable(values)
-        self.settings.check_safe_input_against(
-            self.machine.input_limits, self.controller.table.changed(values)
-        )
+        before, after = self.controller.table, self.controller.table.changed(values)
+        self.settings.check_safe_input_against(self.machine.input_limits, after)
+        if (arm := self.problem.definition.arm) and arm.obstacles:
+            arm.obstacles.check_change(before, after, arm.kinematics, self.machine.last_state)
         self._change(values)
         self.reference.goals.set(values)
         self.machine.tuned(dict(values))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.graph.calculus import forward
 from pcmpc_ros.graph.expressions import expressions
 from pcmpc_ros.graph.node import ZERO, variable
+from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.robots.dynamics import Dynamics
 from pcmpc_ros.robots.kinematics import Kinematics
 
@@ -24,6 +26,7 @@ PLANE = {"x": 0.0, "y": 0.0, "z": -_FAR, "normal_x": 0.0, "normal_y": 0.0, "norm
 _USUAL_RADIUS = 0.05
 _ROUNDED_END = 0.01  # of a line's length. A corner there would upset Newton's method
 _TINY = 1e-10  # square metres, so that no root or quotient is taken of zero
+DEEPEST, _KNEE = 0.05, 0.02  # metres. Further in, an obstacle pushes no faster
 _PRICE = 1e3  # of a metre, at each stage. Above any goal's pull, and not so high as to jolt
 
 
@@ -78,6 +81,22 @@ class Obstacles:
         rows = [each.reshape(len(each), each[0].size) for each in (to_spheres, to_planes)]
         return np.hstack(rows) - radius
 
+    def values_in(self, table: ParameterTable) -> np.ndarray:
+        return table.values[[table.rows[name] for name in self.defaults()], 0]
+
+    def check_change(
+        self, before: ParameterTable, after: ParameterTable, body: Kinematics, state: Any
+    ) -> None:
+        """Refuses a plane that would vanish, or drive the whole arm through itself."""
+        old, new = (self.split(self.values_in(table))[2].T for table in (before, after))
+        for name, earlier, plane in zip(self.planes, old, new, strict=True):
+            if not plane[3:].any():
+                raise PcmpcError(f"the normal of {name} would be zero. Set its new part first")
+            if state is not None and not np.array_equal(earlier, plane):
+                places = body.places(body.frames(state[None, : len(state) // 2]))[:, 0].T
+                if ((places - plane[:3]) @ plane[3:] < 0).all():
+                    raise PcmpcError(f"the whole arm would be behind {name}. Check its normal")
+
     def require_stated(self, given: Mapping[str, Any]) -> None:
         """Of a parameter file. An obstacle that was forgotten would be passed through."""
         needed = [f"{name}.{key}" for name in self.spheres for key in SPHERE]
@@ -88,6 +107,11 @@ class Obstacles:
             normal = [given.get(f"{name}.{key}") for key in ("normal_x", "normal_y", "normal_z")]
             if any(each is not None for each in normal) and (None in normal or not any(normal)):
                 raise PcmpcError(f"{name} needs normal_x, normal_y and normal_z, and not all zero")
+
+
+def _not_too_deep(gap: Any) -> Any:
+    """About the gap, or -DEEPEST if that is more. Zero stays zero."""
+    return (gap + ((gap + DEEPEST) ** 2 + _KNEE**2) ** 0.5 - math.hypot(DEEPEST, _KNEE)) / 2
 
 
 def keeping_clear(
@@ -113,7 +137,9 @@ def keeping_clear(
     gaps = [gap for gap in dict.fromkeys(gaps) if gap.depends_on(graph.positions)]
     moving = {at: {0: speed} for at, speed in zip(graph.positions, graph.velocities, strict=True)}
     time, rates = variable("braking_time"), forward(gaps, moving)
-    rows = [gap + time * rate.get(0, ZERO) for gap, rate in zip(gaps, rates, strict=True)]
+    rows = [
+        _not_too_deep(gap) + time * rate.get(0, ZERO) for gap, rate in zip(gaps, rates, strict=True)
+    ]
     stated = expressions(rows, {**symbols, **named, time: sp.sympify(braking_time)})
     return {
         "parameters": dict(zip(named.values(), obstacles.defaults().values(), strict=True)),

@@ -72,8 +72,7 @@ class Markers:
         if not self._obstacles:
             return
         table, places = self._pilot.controller.table, self._body.places(frames)[:, 0].T
-        rows = [table.rows[name] for name in self._obstacles.defaults()]
-        radius, spheres, planes = self._obstacles.split(table.values[rows, 0])
+        radius, spheres, planes = self._obstacles.split(self._obstacles.values_in(table))
         yield self._marker("links", "SPHERE_LIST", [2 * radius] * 3, points=places)
         for start, end in places[self._body.lines, :]:
             if length := np.linalg.norm(end - start):

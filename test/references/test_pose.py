@@ -318,13 +318,50 @@ def test_a_sphere_that_is_moved_into_the_arm_pushes_it_gently_and_it_comes_back(
 
 
 @pytest.mark.slow
+def test_a_plane_that_would_vanish_or_swallow_the_arm_is_refused():
+    arm = shipped(AROUND, **CLEAR)
+    for normal, complaint in ((0.0, "would be zero"), (-1.0, "whole arm would be behind table")):
+        with pytest.raises(PcmpcError, match=complaint):
+            arm.pilot.tune({"table.normal_z": normal})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("has_pose", [False, True])
+def test_an_obstacle_that_lands_deep_in_the_arm_moves_it_only_slowly(has_pose):
+    arm = shipped(AROUND, DOWN, **CLEAR)
+    if has_pose:
+        go(arm, pose_at(DOWN))
+    arm.pilot.tune({"table.z": 0.5})
+    assert 0.05 < max(arm.step() for _ in range(300)) < 0.6
+    assert pose_at(arm.positions)[2, 3] > pose_at(DOWN)[2, 3] + 0.1
+
+
+def test_a_servo_that_is_blocked_just_short_says_so_and_tries_again_when_asked():
+    arm, wanted = ServoBench("position", Flaws(lag=0.04), **TOOL), pose_at(START + 0.02)
+    arm.run(0.1)
+    arm.is_braked = True
+    go(arm, wanted)
+    assert arm.pilot.reference.status == "out of reach"
+    assert "keeps the arm from the pose" in arm.warnings[0]
+    arm.is_braked = False
+    arm.pilot.follow(pose_message(wanted), arm.now)
+    arm.step()
+    assert arm.pilot.reference.status == "following"
+    finish(arm)
+    assert (arm.pilot.reference.status, is_at(pose_at(arm.positions), wanted)) == (
+        "end reached",
+        True,
+    )
+
+
+@pytest.mark.slow
 def test_a_trajectory_into_the_table_is_dropped_above_it():
     arm = ServoBench("position", tool_link="tool0", **CLEAR)
     arm.run(0.1)
     arm.move([0, 1.4, 0, 0, 0, 0], 1.5)
     postures = [(arm.step(), arm.positions)[1] for _ in range(250)]
     assert least_gap(postures, [0, 5, 0]) > -1e-3
-    assert "dropped the reference" in arm.warnings[0]
+    assert "more than the limits or the obstacles allow" in arm.warnings[0]
 
 
 @pytest.mark.slow

@@ -55,6 +55,7 @@ class Servo(Machine):
         self._count, self._radians = len(problem.inputs), radians_of(problem)
         self._wraps = np.isin(range(self._count), problem.definition.angles)
         self._takes_speeds = interface_of(problem) == "velocity"
+        self._has_obstacles = bool(settings.spheres or settings.planes)
         self._is_streamed = settings.command_type == STREAM
         self.keeps_pace = not self._is_streamed
         escort = SpeedEscort if self._takes_speeds else PositionEscort
@@ -118,7 +119,8 @@ class Servo(Machine):
         if finding or state is None or not (reference.is_moving and self._following.is_on):
             return finding
         if finding := self._following.judge(state, self._solver.table, is_moving=True):
-            return finding._replace(text=f"{finding.text}. It asks for more than the limits allow")
+            causes = "the limits or the obstacles" if self._has_obstacles else "the limits"
+            return finding._replace(text=f"{finding.text}. It asks for more than {causes} allow")
         return None
 
     def is_late(self, now: int) -> bool:

@@ -20,7 +20,7 @@ ROOM = 1e-3  # metres that are left to an obstacle
 #: The sizes of a pose's entries, so that the length of a difference is about in radians.
 SIZES = np.tile([math.sqrt(0.5)] * 3 + [1 / LEVER], 3)
 IS_POSITION = np.tile([False] * 3 + [True], 3)
-_NUDGE = 1e-6
+_NUDGE, _INSIDE = 1e-6, 0.01  # radians, and metres
 
 
 class Slopes(NamedTuple):
@@ -41,13 +41,12 @@ class Aim:
         self.is_position_first = self.moves_tool.sum() < 6
         count, units = len(self.radians), problem.definition.units
         self.turns = np.array([units[name] == "rad" for name in problem.state_names[:count]])
-        self._rows = [problem.definition.table.rows[name] for name in self.obstacles.defaults()]
         self._nudges = _NUDGE * np.eye(count + 1, count, -1)
         self._values, self.bounds = np.zeros(0), np.zeros((2, count))
 
     def take(self, table: ParameterTable) -> bool:
         """Takes in the limits and the obstacles. Returns whether an obstacle has changed."""
-        before, self._values = self._values, table.values[self._rows, 0]
+        before, self._values = self._values, self.obstacles.values_in(table)
         self.bounds = table.limits[:2, : len(self.radians), 0] / self.radians
         return not np.array_equal(before, self._values)
 
@@ -63,6 +62,12 @@ class Aim:
             return np.zeros((frames.shape[1], 0))
         metres = self.obstacles.gaps(self.body.places(frames), self.body.lines, self._values)
         return (metres - ROOM) / LEVER
+
+    def is_inside(self, posture: np.ndarray) -> bool:
+        """Whether it is well within an obstacle."""
+        return bool(
+            self.obstacles and self.gaps(self.frames(posture[None])).min() < -_INSIDE / LEVER
+        )
 
     def slopes(self, postures: np.ndarray, pose: np.ndarray) -> Slopes:
         """By finite differences, since NumPy takes hardly longer for all of them than for one."""

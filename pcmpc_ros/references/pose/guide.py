@@ -22,6 +22,7 @@ _DAMPING, _SLIGHT_DAMPING = 1e-2, 1e-4  # the first keeps it calm at a singulari
 _RETURNING = 3.0  # the rate at which spare joints go back to where they were
 _FORESIGHT = 0.6  # in which no gap may close. The solver's own rule is about as careful
 _OBSTACLE_WEIGHT = 30.0
+_CREEPING = 0.3  # its top speed inside an obstacle, which may be a wrong number or a person
 
 
 class Guide:
@@ -43,6 +44,8 @@ class Guide:
         self._top = np.clip(_OF_THE_LIMITS * speeds / self._aim.radians, 1e-9, _TOP_SPEED)
         most = _OF_THE_LIMITS * inputs / self._aim.radians if self._is_servo else np.inf
         self._push = np.minimum(np.maximum(self._top / _RUN_UP, np.abs(self.speeds)), most)
+        if self._aim.is_inside(self.posture):
+            self._top = np.minimum(self._top, _CREEPING)
 
     def towards(self, goal: np.ndarray) -> np.ndarray:
         """The speeds along a straight line to this posture, from which it can stop there."""

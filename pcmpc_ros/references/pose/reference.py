@@ -46,7 +46,9 @@ class PoseGoal(Reference):
         self.pose: np.ndarray | None = None
         self._search: Search | None = None
         self._goal: np.ndarray | None = None  # the posture that the last search found
-        self._home = np.zeros(0)
+        self._home, self._tolerance = np.zeros(0), settings.goal_tolerance
+        self._deserves_retry = False  # whether it rests short of a pose that it might yet reach
+        self._has_searched_widely = False
         self._is_streaming = self._is_outdated = False  # the second: the goal is for an older pose
         self._changed = self._kept_up = self._waited_since = self._attempts = 0
         self._last_motion = 0, np.zeros(0)  # its time, and the arm's posture
@@ -93,7 +95,8 @@ class PoseGoal(Reference):
         self._guide.take(table)
         wanted = self._speeds(pose, rate, time)
         postures, speeds = self._guide.move(wanted, self._goal, arm)
-        if self._has_arrived(pose, time, arm[0]):
+        measured = arm[0] if self.measured is None else self._split(self.measured)[0]
+        if self._has_arrived(pose, time, measured):
             postures, speeds = np.broadcast_to(self._goal, postures.shape), 0 * speeds  # type: ignore[arg-type]
         rows = np.vstack([(each * self._aim.radians).T for each in (postures, speeds)])
         return dict(zip(self.names, rows, strict=True))
@@ -123,6 +126,8 @@ class PoseGoal(Reference):
             if self._target is None or self._target.frame != frame:
                 self._target = Target(frame)
             self._target.renew(pose, message, received)
+            if self._deserves_retry and not (self.is_moving or self._target.is_streamed):
+                self.pose = None  # so that the same pose counts as new
             self._put_in_force(Receipt())
         self._waiting = None
 
@@ -152,7 +157,7 @@ class PoseGoal(Reference):
             is_new = change > _JUMP or (has_rested and not self.frames.is_easing)
             self._is_streaming = not is_new
             if is_new:
-                self._goal, self._is_outdated = None, False
+                self._goal, self._is_outdated, self._has_searched_widely = None, False, True
                 self._search = anywhere(self._aim, pose, self._guide.posture)
             elif self._search and not self._misses(self._guide.posture, pose, _TRAILING):
                 self._search = None  # a stream that begins at the tool need not wait for it
@@ -161,6 +166,7 @@ class PoseGoal(Reference):
             if self._is_outdated and self._search is None:
                 here = self._guide.posture if self._goal is None else self._goal
                 self._search, self._is_outdated = nearby(self._aim, pose, here), False
+                self._has_searched_widely = False
 
     def _speeds(self, pose: np.ndarray, rate: np.ndarray, time: int) -> np.ndarray:
         guide = self._guide
@@ -207,10 +213,7 @@ class PoseGoal(Reference):
         is_standing = time - self._last_motion[0] > _PATIENCE * NANOSECONDS
         is_guide_there = np.abs(self._goal - self._guide.posture).max() < _THERE
         if is_guide_there and (is_standing or np.abs(self._goal - posture).max() < _ARRIVED):
-            is_short = self._misses(self._goal, pose, _REACHED)
-            where = "the nearest pose that it can reach" if is_short else "the pose"
-            self._end(f"came to rest at {where}, {self._how_near(posture, pose)}")
-            self.status = "out of reach" if is_short else self.status
+            self._rest(self._goal, pose, posture)
             return True
         if is_standing and not is_guide_there:
             self._attempts, self._last_motion = self._attempts + 1, (time, posture)
@@ -219,6 +222,18 @@ class PoseGoal(Reference):
                 raise PcmpcError(f"something is in the way of the pose. The tool is {how_near}")
             self._search = anywhere(self._aim, pose, posture)
         return False
+
+    def _rest(self, goal: np.ndarray, pose: np.ndarray, posture: np.ndarray) -> None:
+        is_beyond, how_near = self._misses(goal, pose, _REACHED), self._how_near(posture, pose)
+        is_held_back = np.abs(goal - posture).max() > self._tolerance
+        if is_held_back:
+            self.is_moving = False
+            self.warn(f"something keeps the arm from the pose. It rests {how_near}")
+        else:
+            where = "the nearest pose that it can reach" if is_beyond else "the pose"
+            self._end(f"came to rest at {where}, {how_near}")
+        self.status = "out of reach" if is_beyond or is_held_back else self.status
+        self._deserves_retry = is_held_back or (is_beyond and not self._has_searched_widely)
 
 
 def _whole(pose: np.ndarray) -> np.ndarray:

@@ -32,7 +32,7 @@ class Target:
     """In one frame."""
 
     def __init__(self, frame: str) -> None:
-        self.frame = frame
+        self.frame, self.is_streamed = frame, False
         self._pose, self._time, self._stamp, self._gap = np.zeros((3, 4)), 0, 0, 0.0
         self._rates = deque[np.ndarray](maxlen=3)
 
@@ -40,7 +40,8 @@ class Target:
         """Stamps time a stream better than arrivals do, whatever their clock."""
         stamp = nanoseconds(message.header.stamp)
         gap = (stamp - self._stamp if stamp > self._stamp > 0 else now - self._time) / NANOSECONDS
-        if not (self._time and gap <= LONGEST_GAP):
+        self.is_streamed = bool(self._time and gap <= LONGEST_GAP)
+        if not self.is_streamed:
             self._rates.clear()
         elif gap > 0:
             self._rates.append((pose - self._pose) / gap)
