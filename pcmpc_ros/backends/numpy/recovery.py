@@ -89,7 +89,7 @@ class Recovery:
         # The best is measured anew, in the scales that others left.
         if status in FAILURES or figures.residual <= figures.tolerance or self._effort.exhausted():
             return status
-        return self._descend(True, Pricing.LIMIT, False)
+        return self._unless_nearly_done(self._descend(True, Pricing.LIMIT, False))
 
     def or_better(self, status: Status, guess: Guess) -> Status:
         """Descends from a guess, and keeps the better of that and the present iterate."""
@@ -156,7 +156,17 @@ class Recovery:
             if status is not Status.MODEL_UNDEFINED or guess.swing:
                 break
         effort.limit = limit
-        return status
+        return self._unless_nearly_done(status)
+
+    def _is_nearly_done(self) -> bool:
+        figures = self._iterate.figures
+        return figures.residual < _NEARLY_DONE and figures.violation <= figures.tolerance
+
+    def _unless_nearly_done(self, status: Status) -> Status:
+        """A descent that stalls in a flat valley has still found a plan, unlike one on a saddle."""
+        figures = self._iterate.figures
+        has_plan = self._is_nearly_done() and figures.residual > figures.tolerance
+        return Status.ITERATION_LIMIT if status is Status.STALLED and has_plan else status
 
     def _descend(self, may_flatten: bool, pricing: Pricing, is_dear: bool) -> Status:
         iterate, figures, saddle = self._iterate, self._iterate.figures, math.inf
@@ -182,7 +192,7 @@ class Recovery:
         """A descent that is nearly done, and keeps the constraints, beats one that gave them up."""
         iterate, figures = self._iterate, self._iterate.figures
         is_done, violation = status is Status.CONVERGED, max(figures.violation, figures.tolerance)
-        is_fit = is_done or (figures.residual < _NEARLY_DONE and violation <= figures.tolerance)
+        is_fit = is_done or self._is_nearly_done()
         # Mirror images differ only by rounding, which should not choose between them.
         cost = _rounded(figures.cost + iterate.penalty(iterate.stage.firm_count), 6)
         return not is_fit, _rounded(violation, 1) if is_fit else figures.residual, not is_done, cost

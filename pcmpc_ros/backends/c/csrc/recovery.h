@@ -45,6 +45,13 @@ APART Status descend(Solver *s, int may_flatten, int pricing, int is_dear) {
     return STALLED;
 }
 
+static int is_nearly_done(const Figures *f) { return f->residual < NEARLY_DONE && f->violation <= f->tolerance; }
+
+/* A descent that stalls in a flat valley has still found a plan, unlike one that sticks on a saddle. */
+static Status unless_nearly_done(const Figures *f, Status status) {
+    return status == STALLED && is_nearly_done(f) && f->residual > f->tolerance ? ITERATION_LIMIT : status;
+}
+
 APART Status from_guess(Solver *s, Guess guess, int most) {
     Effort *effort = &s->effort;
     const int limit = effort->limit;
@@ -60,7 +67,7 @@ APART Status from_guess(Solver *s, Guess guess, int most) {
         if (status != MODEL_UNDEFINED || guess.swing) break;
     }
     effort->limit = limit;
-    return status;
+    return unless_nearly_done(&s->ws.figures, status);
 }
 
 static inline int is_wanting(const Solver *s, Status status) {
@@ -79,7 +86,7 @@ typedef struct { double rank[4]; } Score;
 APART Score score_of(const Workspace *ws, Status status) {
     const Figures *f = &ws->figures;
     const double violation = larger(f->violation, f->tolerance);
-    const int is_fit = status == CONVERGED || (f->residual < NEARLY_DONE && violation <= f->tolerance);
+    const int is_fit = status == CONVERGED || is_nearly_done(f);
     /* Mirror images differ only by rounding, which should not choose between them. */
     const double cost = rounded(f->cost + penalty(ws, NFIRM), 6);
     return (Score){{!is_fit, is_fit ? rounded(violation, 1) : f->residual, status != CONVERGED, cost}};
@@ -159,7 +166,7 @@ APART Status from_cold(Solver *s) {
         if (r->met_negative_curvature && is_wanting(s, status)) status = or_better(s, status, LAST_GUESSES[i]);
     /* The best is measured anew, in the scales that others left. */
     if (is_failure(status) || f->residual <= f->tolerance || exhausted(&s->effort) != NO_STATUS) return status;
-    return descend(s, 1, LIMIT, 0);
+    return unless_nearly_done(f, descend(s, 1, LIMIT, 0));
 }
 
 /* Whether the iterate costs far more than staying put, as after a wild measurement. */
