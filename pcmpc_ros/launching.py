@@ -23,8 +23,8 @@ from launch.events.process import SignalProcess
 from launch.substitutions import TextSubstitution
 from launch_ros.actions import LifecycleNode, Node
 
-from pcmpc_ros.ros import parent
-from pcmpc_ros.ros.session import Session, new_bag_name
+from pcmpc_ros.ros.start import parent
+from pcmpc_ros.ros.start.session import Session, new_bag_name
 from pcmpc_ros.scenario.parameter_file import CONTROLLER, RECORDER, SIMULATOR, read_value
 from pcmpc_ros.scenario.scenario import Scenario
 from pcmpc_ros.scenario.sections import is_any_setting

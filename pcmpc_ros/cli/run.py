@@ -13,9 +13,9 @@ from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.reports.trace import Trace
 from pcmpc_ros.reports.wording import aligned, summary_rows
 from pcmpc_ros.ros.executables import require_ros
-from pcmpc_ros.ros.processes import run_nodes
-from pcmpc_ros.ros.session import Session, new_bag_name
-from pcmpc_ros.ros.signals import Interruption
+from pcmpc_ros.ros.start.processes import run_nodes
+from pcmpc_ros.ros.start.session import Session, new_bag_name
+from pcmpc_ros.ros.start.signals import Interruption
 from pcmpc_ros.scenario.scenario import Scenario, read_assignments
 
 

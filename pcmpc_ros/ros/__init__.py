@@ -1,1 +1,1 @@
-"""The nodes, and what starts them. No other folder imports rclpy."""
+"""The nodes and their start. The files here serve several. Only this folder imports rclpy."""

@@ -10,8 +10,8 @@ import sys
 import warnings
 
 from pcmpc_ros.errors import PcmpcError, missing_package, one_line_warning
-from pcmpc_ros.ros.parent import end_with_launcher
-from pcmpc_ros.ros.signals import Interruption
+from pcmpc_ros.ros.start.parent import end_with_launcher
+from pcmpc_ros.ros.start.signals import Interruption
 
 
 def require_ros() -> None:
@@ -29,7 +29,8 @@ def _run(role: str) -> int:
     try:
         end_with_launcher()
         require_ros()
-        return importlib.import_module(f"pcmpc_ros.ros.{role}_node").main(interruption)
+        folder = "control" if role == "controller" else "helpers"
+        return importlib.import_module(f"pcmpc_ros.ros.{folder}.{role}_node").main(interruption)
     except (Exception, KeyboardInterrupt) as error:
         if interruption.during_startup:  # an interrupted import can raise anything
             return 0

@@ -17,7 +17,7 @@ from rig import children, needs_launch
 from rosbags.highlevel import AnyReader
 
 from pcmpc_ros.bags.cdr import typestore
-from pcmpc_ros.ros.session import Session
+from pcmpc_ros.ros.start.session import Session
 from pcmpc_ros.scenario.model_loader import SHIPPED
 from pcmpc_ros.scenario.scenario import Scenario
 
@@ -161,7 +161,7 @@ def test_use_sim_time_can_be_given_beside_the_file(workdir):
 
 
 def test_ros2_bag_gets_deep_queues_and_hidden_topics(workdir, monkeypatch):
-    monkeypatch.setattr("pcmpc_ros.ros.session.has_ros2_bag", lambda: True)
+    monkeypatch.setattr("pcmpc_ros.ros.start.session.has_ros2_bag", lambda: True)
     with closing(Session(Scenario("friction"), Path("bag"), "_arm", False, True)) as session:
         command = session.ros2_bag_command()
         file = Path(command[command.index("--qos-profile-overrides-path") + 1])

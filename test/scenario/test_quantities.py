@@ -6,7 +6,7 @@ import pytest
 from urdfs import control_tag, two_links, urdf
 
 from pcmpc_ros import PcmpcError
-from pcmpc_ros.ros.session import Session
+from pcmpc_ros.ros.start.session import Session
 from pcmpc_ros.scenario.scenario import Scenario
 
 pytestmark = pytest.mark.usefixtures("workdir")

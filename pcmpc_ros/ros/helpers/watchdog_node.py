@@ -19,7 +19,7 @@ from pcmpc_ros.ros.handover import Handover
 from pcmpc_ros.ros.heartbeat import BEAT_PERIOD, STOP_REPEATS, STOP_SPACING, Answer, Beat
 from pcmpc_ros.ros.messages import LATCHED, command_publisher
 from pcmpc_ros.ros.runtime import ros_running
-from pcmpc_ros.ros.signals import Interruption
+from pcmpc_ros.ros.start.signals import Interruption
 from pcmpc_ros.scenario.parameter_file import CONTROLLER, WATCHDOG
 from pcmpc_ros.settings.declaration import topic
 

@@ -15,7 +15,7 @@ from pcmpc_ros.bags.writer import RECORDER_DEPTH, open_bag
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.ros.messages import message_class
 from pcmpc_ros.ros.runtime import ros_running
-from pcmpc_ros.ros.signals import Interruption
+from pcmpc_ros.ros.start.signals import Interruption
 from pcmpc_ros.scenario.parameter_file import RECORDER
 from pcmpc_ros.settings.declaration import list_of, text
 

@@ -14,17 +14,17 @@ from pcmpc_ros.loop.supervisor import Mode
 from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.references.base import Notice
-from pcmpc_ros.ros.actions import serve_action
-from pcmpc_ros.ros.commander import Commander
-from pcmpc_ros.ros.diagnostics import Diagnostics
+from pcmpc_ros.ros.control.actions import serve_action
+from pcmpc_ros.ros.control.commander import Commander
+from pcmpc_ros.ros.control.diagnostics import Diagnostics
+from pcmpc_ros.ros.control.markers import show_markers
+from pcmpc_ros.ros.control.reference_listener import ReferenceListener
+from pcmpc_ros.ros.control.sensor_listener import listen
+from pcmpc_ros.ros.control.telemetry import Telemetry
+from pcmpc_ros.ros.control.transforms import listen_to_tf
 from pcmpc_ros.ros.heartbeat import BEAT_PERIOD
-from pcmpc_ros.ros.markers import show_markers
-from pcmpc_ros.ros.reference_listener import ReferenceListener
 from pcmpc_ros.ros.runtime import START_PATIENCE
-from pcmpc_ros.ros.sensor_listener import listen
 from pcmpc_ros.ros.spinning import Pace, clock_subscriptions, deliver_waiting
-from pcmpc_ros.ros.telemetry import Telemetry
-from pcmpc_ros.ros.transforms import listen_to_tf
 
 _REPORT_PERIOD = 1.0  # wall seconds
 _CLOCK_PATIENCE = 1.0

@@ -15,14 +15,14 @@ from pcmpc_ros.errors import PcmpcError, numbers_in
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Stop
 from pcmpc_ros.problem.joints import interface_of
-from pcmpc_ros.ros.control_cycle import ControlCycle
+from pcmpc_ros.ros.control.control_cycle import ControlCycle
+from pcmpc_ros.ros.control.scheduling import claim_real_time
 from pcmpc_ros.ros.description_listener import await_description
 from pcmpc_ros.ros.messages import message_class
 from pcmpc_ros.ros.node_settings import declare, given_values
 from pcmpc_ros.ros.runtime import ros_running
-from pcmpc_ros.ros.scheduling import claim_real_time
-from pcmpc_ros.ros.signals import Interruption
 from pcmpc_ros.ros.spinning import Spinner
+from pcmpc_ros.ros.start.signals import Interruption
 from pcmpc_ros.scenario.model_loader import load_model
 from pcmpc_ros.scenario.parameter_file import CONTROLLER, ParameterFile, read_value
 from pcmpc_ros.settings.controller import ControllerSettings

@@ -9,9 +9,9 @@ import sys
 import time
 from functools import partial
 
-from pcmpc_ros.ros.parent import end_with
-from pcmpc_ros.ros.session import Session
-from pcmpc_ros.ros.signals import Interruption
+from pcmpc_ros.ros.start.parent import end_with
+from pcmpc_ros.ros.start.session import Session
+from pcmpc_ros.ros.start.signals import Interruption
 from pcmpc_ros.scenario.parameter_file import CONTROLLER, RECORDER, SIMULATOR, WATCHDOG
 
 _PATIENCE = 10.0  # seconds from asking a process to end until it is killed

@@ -15,10 +15,10 @@ from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Tick
 from pcmpc_ros.problem.joints import joints_of
 from pcmpc_ros.robots.holding import is_held_by_efforts
+from pcmpc_ros.ros.control.scheduling import Courtesy
 from pcmpc_ros.ros.handover import Handover
 from pcmpc_ros.ros.heartbeat import BEAT_PERIOD, STOP_REPEATS, STOP_SPACING, Beat, Heartbeat
 from pcmpc_ros.ros.messages import command_publisher
-from pcmpc_ros.ros.scheduling import Courtesy
 from pcmpc_ros.settings.quantities import STREAM
 
 

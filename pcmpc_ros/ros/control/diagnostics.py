@@ -16,8 +16,8 @@ from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import StateTracker
 from pcmpc_ros.references.base import Notice
+from pcmpc_ros.ros.control.wiring import Wiring
 from pcmpc_ros.ros.messages import set_stamp
-from pcmpc_ros.ros.wiring import Wiring
 
 _FIRST_WARNING = 2.0  # seconds that discovery may take before silence is worth a warning
 _REPEAT = 5.0

@@ -23,7 +23,7 @@ from pcmpc_ros.ros.description_listener import await_description
 from pcmpc_ros.ros.messages import VectorPublisher, message_class, set_stamp
 from pcmpc_ros.ros.node_settings import declare, given_values
 from pcmpc_ros.ros.runtime import START_PATIENCE, ros_running
-from pcmpc_ros.ros.signals import Interruption
+from pcmpc_ros.ros.start.signals import Interruption
 from pcmpc_ros.scenario.model_loader import load_model
 from pcmpc_ros.scenario.parameter_file import SIMULATOR, ParameterFile
 from pcmpc_ros.scenario.scenario import with_shipped_start

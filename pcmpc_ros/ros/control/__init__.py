@@ -1,0 +1,1 @@
+"""The controller node: its inputs, actions, frames, commands and diagnostics."""

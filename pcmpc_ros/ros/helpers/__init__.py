@@ -1,0 +1,1 @@
+"""The nodes beside the controller: the watchdog, the simulator and the recorder."""
