@@ -11,33 +11,21 @@ from typing import Any
 import numpy as np
 
 from pcmpc_ros.errors import PcmpcError
-from pcmpc_ros.loop.arm.arm import Arm
 from pcmpc_ros.loop.guards import Finding
-from pcmpc_ros.loop.machine import Machine
+from pcmpc_ros.loop.machine_kinds import machine_for
 from pcmpc_ros.loop.observer import Observer
-from pcmpc_ros.loop.servo.servo import Servo
 from pcmpc_ros.loop.supervisor import Event, Mode, Order, Supervisor
 from pcmpc_ros.loop.tick import Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.joints import is_arm, is_servo
 from pcmpc_ros.problem.loads import as_solved
 from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.references import make_reference
 from pcmpc_ros.references.base import Receipt
 from pcmpc_ros.settings.controller import ControllerSettings
+from pcmpc_ros.settings.safe_input import require_within_bounds, require_within_constraints
 from pcmpc_ros.solver.controller import Controller
-
-
-def _machine_for(
-    problem: Problem, settings: ControllerSettings, solver: Controller, is_judging: bool
-) -> Machine:
-    if is_servo(problem):
-        return Servo(problem, settings, solver, is_judging)
-    if is_arm(problem):
-        return Arm(problem, settings, solver, is_judging)
-    return Machine(problem, settings, solver)
 
 
 class Pilot:
@@ -65,7 +53,7 @@ class Pilot:
             settings.scaling,
         )
         self.controller.set_parameters(settings.parameters)
-        self.machine = _machine_for(problem, settings, self.controller, is_judging)
+        self.machine = machine_for(problem, settings, self.controller, is_judging)
         limits = problem.definition.symbolic.limits
         self._has_rates = bool(limits.rate or limits.rate_weight)
         self._unknown_state = np.full(len(problem.states), np.nan)
@@ -88,10 +76,11 @@ class Pilot:
                 self.require_control()
         self.settings.check_tunable(values)
         before, after = self.controller.table, self.controller.table.changed(values)
-        self.settings.check_safe_input_against(self.machine.input_limits, after)
+        safe, held = self.settings.safe_input, self.settings.hold_inputs
+        require_within_constraints(safe, held, self.machine.input_limits, after)
         if (arm := self.problem.definition.arm) and arm.obstacles:
             arm.obstacles.check_change(before, after, arm.kinematics, self.machine.last_state)
-        self._change(values)
+        self._adopt(after)
         self.reference.goals.set(values)
         self.machine.tuned(dict(values))
 
@@ -207,11 +196,14 @@ class Pilot:
 
     def _change(self, values: Mapping[str, Any]) -> ParameterTable:
         if values:
-            table = self.controller.table.changed(values)
-            if table.limits is not self.controller.table.limits:
-                self.settings.check_safe_input(self.problem, table)
-            self.controller.table = table
+            self._adopt(self.controller.table.changed(values))
         return self.controller.table
+
+    def _adopt(self, table: ParameterTable) -> None:
+        if table.limits is not self.controller.table.limits:
+            settings = self.settings
+            require_within_bounds(settings.safe_input, settings.hold_inputs, self.problem, table)
+        self.controller.table = table
 
     def _judge(self, now: int, reading: Measurement) -> None:
         supervisor, machine = self.supervisor, self.machine

@@ -7,19 +7,14 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from pcmpc_ros.backends import BACKENDS
 from pcmpc_ros.backends.base import METHODS
 from pcmpc_ros.errors import PcmpcError, positive_number, unknown
-from pcmpc_ros.graph.translation import shown
 from pcmpc_ros.messages.adapters import STEERING
 from pcmpc_ros.messages.state_tracker import StateTracker
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.input_limits import InputLimits
 from pcmpc_ros.problem.joints import is_arm, is_servo, joint_goals
-from pcmpc_ros.problem.nominal import NominalInput
-from pcmpc_ros.problem.parameters import ParameterTable, vector_for
 from pcmpc_ros.problem.readings import require_revealed
 from pcmpc_ros.settings.declaration import (
     OneOf,
@@ -34,13 +29,17 @@ from pcmpc_ros.settings.declaration import (
     topic,
 )
 from pcmpc_ros.settings.quantities import STREAM, WHEELBASE
+from pcmpc_ros.settings.safe_input import (
+    require_within_bounds,
+    require_within_constraints,
+    safe_input_for,
+)
 from pcmpc_ros.settings.shared import SharedSettings
 from pcmpc_ros.solver.controller import SCALINGS
 
-# Fast DDS's shared memory stalls publishers for a third of a second when a process comes or goes.
 _FARTHEST_GOAL = 0.25  # metres, as is usual in Nav2
+# Fast DDS's shared memory stalls publishers for a third of a second when a process comes or goes.
 _LEAST_TIMEOUT = 0.5
-_AS_TYPED = 1e-6  # how far a safe input may be outside a constraint, as a share
 _ARMS_GUARDS = {"max_following_error": (0.25,), "overspeed_ratio": 1.5, "velocity_tolerance": 0.01}
 _NOT_FOR_A_SERVO = {
     **dict.fromkeys(("safe_input", "hold_inputs"), "a stop ramps down, and then holds"),
@@ -239,11 +238,13 @@ class ControllerSettings(SharedSettings):
             path_tolerance=near,
             goal_tolerance=self.goal_tolerance
             or (min(2 * near, _FARTHEST_GOAL) if self.reference_type == "path" else 0.01),
-            safe_input=self._safe_input_for(problem, table),
+            safe_input=safe_input_for(problem, self.safe_input, table),
             compensate_delay=delayed if self.compensate_delay is None else self.compensate_delay,
         )
-        complete.check_safe_input(problem, table)
-        complete.check_safe_input_against(InputLimits(problem), table)
+        require_within_bounds(complete.safe_input, self.hold_inputs, problem, table)
+        require_within_constraints(
+            complete.safe_input, self.hold_inputs, InputLimits(problem), table
+        )
         unread = set(problem.state_names[: len(problem.inputs)]) - set(self.readings(problem))
         if unread and is_arm(problem):
             raise PcmpcError(f"an arm needs each position measured, but lacks {min(unread)}")
@@ -274,19 +275,6 @@ class ControllerSettings(SharedSettings):
             names = names or tuple(goals)[: len(problem.inputs)]
         return {"reference_type": kind, "reference_parameters": names, "reference_fields": fields}
 
-    def _safe_input_for(self, problem: Problem, table: ParameterTable) -> Any:
-        """None where it is a nominal input that is not a plain number."""
-        if self.safe_input is not None:
-            return tuple(vector_for("safe_input", self.safe_input, problem.input_names).tolist())
-        nominal = NominalInput(problem)
-        if nominal.is_expression.any() or is_arm(problem):
-            return None
-        constant = nominal.stated(np.zeros(len(problem.states)), table)
-        limits = InputLimits(problem)
-        safe = limits.confined(constant, table)
-        is_found = limits.broken_by(safe, table.values[:, 0], _AS_TYPED) is None
-        return tuple(safe.tolist()) if is_found else None
-
     def estimates(self, problem: Problem) -> bool:
         """Whether a filter stands between the readings and the controller."""
         tuned = self.measurement_noise or self.process_noise
@@ -309,24 +297,3 @@ class ControllerSettings(SharedSettings):
             raise PcmpcError(
                 f"{WHEELBASE} is in each twist, so it cannot change while the node runs"
             )
-
-    def check_safe_input_against(self, limits: InputLimits, table: ParameterTable) -> None:
-        """With inputs that are held, it is known only at the stop, which confines it."""
-        if self.safe_input is None or self.hold_inputs:
-            return
-        broken = limits.broken_by(np.array(self.safe_input), table.values[:, 0], _AS_TYPED)
-        if broken is not None:
-            raise PcmpcError(
-                f"safe_input {list(self.safe_input)} breaks the constraint {shown(broken)}"
-            )
-
-    def check_safe_input(self, problem: Problem, table: ParameterTable) -> None:
-        if self.safe_input is None:
-            return
-        for name, safe, lower, upper in zip(
-            problem.input_names, self.safe_input, *table.input_bounds(), strict=True
-        ):
-            if name not in self.hold_inputs and not lower <= safe <= upper:
-                raise PcmpcError(
-                    f"safe_input for {name} is {safe:g}, outside its bounds [{lower:g}, {upper:g}]"
-                )

@@ -32,7 +32,8 @@ def guarded(rig, **values):
 
 
 def test_it_loads_no_sympy():
-    code = "import sys, pcmpc_ros.ros.executables, pcmpc_ros.ros.helpers.watchdog_node; print(*sys.modules)"
+    code = "import sys, pcmpc_ros.ros.executables, pcmpc_ros.ros.helpers.watchdog_node\n"
+    code += "print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
