@@ -286,6 +286,16 @@ def test_the_whole_arm_goes_round_a_sphere_on_its_way(interface):
 
 
 @pytest.mark.slow
+def test_it_slows_down_for_a_sphere_beside_its_way_and_keeps_to_its_line():
+    arm, there = shipped(AROUND, DOWN, **CLEAR), DOWN + np.array([1.6, 0, 0, 0, 0, 0])
+    passing = pose_at((DOWN + there) / 2)[:3, 3]
+    place_ball(arm, passing + 0.115 * np.array([np.cos(0.8), np.sin(0.8), 0]))
+    postures = go(arm, pose_at(there))
+    assert np.abs(postures - DOWN)[:, 1:].max() < 5e-3
+    assert is_at(pose_at(arm.positions), pose_at(there))
+
+
+@pytest.mark.slow
 def test_a_stream_through_a_sphere_is_left_and_joined_again():
     arm, here = shipped(AROUND, DOWN, **CLEAR), pose_at(DOWN)
     place_ball(arm, centre := here[:3, 3] + [-0.12, 0.14, -0.02])

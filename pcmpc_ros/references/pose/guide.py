@@ -10,6 +10,7 @@ from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.joints import is_servo
 from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.references.pose.aim import IS_POSITION, SIZES, Aim, damped
+from pcmpc_ros.references.pose.search import is_way_clear
 from pcmpc_ros.settings.controller import ControllerSettings
 
 # In radians and seconds.
@@ -22,6 +23,7 @@ _DAMPING, _SLIGHT_DAMPING = 1e-2, 1e-4  # the first keeps it calm at a singulari
 _RETURNING = 3.0  # the rate at which spare joints go back to where they were
 _FORESIGHT = 0.6  # in which no gap may close. The solver's own rule is about as careful
 _OBSTACLE_WEIGHT = 30.0
+_MILESTONES, _SLOWEST_PASSING = 48, 0.1  # at which a course is checked, and a speed
 _CREEPING = 0.3  # its top speed inside an obstacle, which may be a wrong number or a person
 
 
@@ -35,6 +37,7 @@ class Guide:
         guard = guard if len(guard) == 1 else guard / aim.radians
         self._leash = np.minimum(_LEASH, np.where(guard > 0, _OF_THE_GUARD * guard, np.inf))
         self.posture, self.speeds, self._top, self._push = np.zeros((4, len(aim.radians)))
+        self._course: tuple[np.ndarray, np.ndarray] | None = None  # ways to go, and top speeds
 
     def start(self, posture: np.ndarray, speeds: np.ndarray) -> None:
         self.posture, self.speeds = posture, speeds
@@ -52,6 +55,31 @@ class Guide:
         away = goal - self.posture
         to_go, braking = (np.abs(away) / [self._top, 2 * _OF_THE_BRAKES * self._push]).max(axis=1)
         return away / max(to_go, np.sqrt(braking), _SETTLING, self._period)
+
+    def set_course(self, goal: np.ndarray) -> None:
+        """Finds how fast it may pass the obstacles, so that the solver need not push it aside."""
+        self._course = None
+        line = goal - self.posture
+        length = float(np.abs(line).max())
+        if not (self._aim.obstacles and length and is_way_clear(self._aim, self.posture, goal)):
+            return
+        to_go = np.linspace(0, length, _MILESTONES)
+        gaps = self._aim.gaps(self._aim.frames(goal - to_go[:, None] * line / length))
+        closing = np.maximum(np.gradient(gaps, to_go, axis=0), 1e-9)
+        speeds = np.maximum((gaps / (_FORESIGHT * closing)).min(axis=1), _SLOWEST_PASSING)
+        braking = 2 * _OF_THE_BRAKES * length / (np.abs(line) / self._push).max()
+        self._course = (
+            to_go,
+            np.sqrt(np.minimum.accumulate(speeds**2 - braking * to_go) + braking * to_go),
+        )
+
+    def on_course(self, goal: np.ndarray) -> np.ndarray:
+        """As towards(), and slower near obstacles."""
+        speeds = self.towards(goal)
+        if self._course is None:
+            return speeds
+        most = np.interp(np.abs(goal - self.posture).max(), *self._course)
+        return speeds / max(1.0, np.abs(speeds).max() / most)
 
     def following(self, pose: np.ndarray, rate: np.ndarray, home: np.ndarray) -> np.ndarray:
         """The speeds for a pose that moves. Spare joints are drawn to the posture `home`."""

@@ -176,6 +176,7 @@ class PoseGoal(Reference):
             except StopIteration as found:
                 self._search, self._goal, self._home = None, found.value, found.value
                 self._last_motion = time, self._last_motion[1]
+                guide.set_course(found.value)
                 if not self._is_outdated:
                     self._say_if_out_of_reach(found.value, pose, _REACHED)
         is_joined = self._goal is not None and np.abs(self._goal - guide.posture).max() < _JOINED
@@ -183,7 +184,7 @@ class PoseGoal(Reference):
             self._goal = None
         if self._goal is not None or self._search:
             self._kept_up = time
-            return 0 * guide.speeds if self._goal is None else guide.towards(self._goal)
+            return 0 * guide.speeds if self._goal is None else guide.on_course(self._goal)
         if time - self._kept_up > _PATIENCE * NANOSECONDS:
             self._kept_up = time
             self._say_if_out_of_reach(guide.posture, pose, _TRAILING)

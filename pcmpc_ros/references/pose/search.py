@@ -38,7 +38,7 @@ def anywhere(aim: Aim, pose: np.ndarray, here: np.ndarray) -> Search:
         np.minimum(aim.bounds[1], centre + math.tau),
     )
     for _ in range(_ROUNDS):
-        if any(_is_way_clear(aim, here, each) for each in found[misses < _EXACT]):
+        if any(is_way_clear(aim, here, each) for each in found[misses < _EXACT]):
             break
         seeds = np.where(aim.moves_tool, random.uniform(*span, (_SEEDS, len(here))), here)
         postures, their_misses = yield from _descend(aim, pose, seeds)
@@ -51,11 +51,11 @@ def anywhere(aim: Aim, pose: np.ndarray, here: np.ndarray) -> Search:
     is_good = misses < (_EXACT if misses.min() < _EXACT else misses.min() + margin / 2)
     is_good[0] |= misses.min() >= _EXACT and misses[0] < misses.min() + margin
     ranked = sorted(found[is_good], key=lambda each: float(np.linalg.norm(each - here)))
-    chosen = next((each for each in ranked if _is_way_clear(aim, here, each)), ranked[0])
+    chosen = next((each for each in ranked if is_way_clear(aim, here, each)), ranked[0])
     return (yield from nearby(aim, pose, chosen))
 
 
-def _is_way_clear(aim: Aim, here: np.ndarray, there: np.ndarray) -> bool:
+def is_way_clear(aim: Aim, here: np.ndarray, there: np.ndarray) -> bool:
     """Or at least no worse than at its ends."""
     gaps = aim.gaps(aim.frames(np.vstack([here, here + _CHECKS_ON_THE_WAY * (there - here)])))
     return bool((gaps >= np.minimum(np.minimum(gaps[0], gaps[-1]), 0)).all())
