@@ -16,7 +16,7 @@ LOCAL := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=77 \
 	$(if $(filter humble,$(ROS_DISTRO)),ROS_LOCALHOST_ONLY=1)
 DEMO := runs/demo_$(shell date +%Y%m%d_%H%M%S)
 
-.PHONY: demo bytecode test test-slow lint sanitize bench bench-robots
+.PHONY: demo bytecode test test-slow lint sanitize bench bench-robots bench-poses
 
 demo: $(VENV)/.installed
 	$(LOCAL) $(BIN)/python -m pcmpc_ros run friction --bag $(DEMO) > /dev/null
@@ -58,6 +58,9 @@ bench: $(VENV)/.installed .venv-casadi/.installed $(ACADOS)/.installed .venv-rob
 bench-robots: .venv-robots/.installed
 	.venv-robots/bin/python -m benchmarks.robots $(BENCH_FLAGS)
 
+bench-poses: .venv-robots/.installed
+	.venv-robots/bin/python -m benchmarks.poses $(BENCH_FLAGS)
+
 $(VENV)/.installed: setup.py
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
 	touch $(VENV)/COLCON_IGNORE
@@ -77,7 +80,7 @@ $(VENV)/.installed-lint: $(VENV)/.installed-test
 .venv-casadi/.installed: PEER := casadi
 .venv-acados/.installed: PEER := comma-deps-acados scipy matplotlib cython setuptools
 .venv-acados-source/.installed: PEER := casadi scipy matplotlib cython setuptools Deprecated
-.venv-robots/.installed: PEER := crocoddyl example-robot-data pin pyyaml scipy sympy
+.venv-robots/.installed: PEER := crocoddyl example-robot-data mink pin pyyaml scipy sympy
 $(addsuffix /.installed,.venv-casadi .venv-acados .venv-acados-source .venv-robots):
 	$(PYTHON) -m venv $(@D)
 	touch $(@D)/COLCON_IGNORE
