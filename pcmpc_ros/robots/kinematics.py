@@ -86,6 +86,8 @@ class Kinematics:
         lines = lines or [(point, point) for point in np.flatnonzero(moves).tolist()]
         used = sorted({point for line in lines for point in line})
         self.points = [self.points[point] for point in used]
+        #: The points in some postures, as places() gives them.
+        self.samples = places[used].T
         self.lines = [(used.index(a), used.index(b)) for a, b in lines]
 
     def _tips(self) -> list[tuple[int, np.ndarray]]:

@@ -25,6 +25,7 @@ SPHERE = {"x": 0.0, "y": 0.0, "z": -_FAR, "radius": 0.0}
 PLANE = {"x": 0.0, "y": 0.0, "z": -_FAR, "normal_x": 0.0, "normal_y": 0.0, "normal_z": 1.0}
 _USUAL_RADIUS = 0.05
 _ROUNDED_END = 0.01  # of a line's length. A corner there would upset Newton's method
+_UNCHANGED = 1e-4  # metres
 _TINY = 1e-10  # square metres, so that no root or quotient is taken of zero
 DEEPEST, _KNEE = 0.05, 0.02  # metres. Further in, an obstacle pushes no faster
 _PRICE = 1e3  # of a metre, at each stage. Above any goal's pull, and not so high as to jolt
@@ -80,6 +81,14 @@ class Obstacles:
         to_planes = _dot(places[..., None] - planes[:3, None, None], normals[:, None, None])
         rows = [each.reshape(len(each), each[0].size) for each in (to_spheres, to_planes)]
         return np.hstack(rows) - radius
+
+    def avoidable(self, body: Kinematics, values: np.ndarray) -> np.ndarray:
+        """For each pair, whether any joint changes its gap. None does a shoulder's to the table."""
+        return np.ptp(self.gaps(body.samples, body.lines, values), axis=0) > _UNCHANGED
+
+    def each(self) -> dict[str, Obstacles]:
+        spheres = {name: Obstacles(spheres=(name,)) for name in self.spheres}
+        return spheres | {name: Obstacles(planes=(name,)) for name in self.planes}
 
     def values_in(self, table: ParameterTable) -> np.ndarray:
         return table.values[[table.rows[name] for name in self.defaults()], 0]

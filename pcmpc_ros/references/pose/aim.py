@@ -43,12 +43,15 @@ class Aim:
         self.turns = np.array([units[name] == "rad" for name in problem.state_names[:count]])
         self._nudges = _NUDGE * np.eye(count + 1, count, -1)
         self._values, self.bounds = np.zeros(0), np.zeros((2, count))
+        self._avoidable = np.zeros(0, bool)
 
     def take(self, table: ParameterTable) -> bool:
         """Takes in the limits and the obstacles. Returns whether an obstacle has changed."""
         before, self._values = self._values, self.obstacles.values_in(table)
         self.bounds = table.limits[:2, : len(self.radians), 0] / self.radians
-        return not np.array_equal(before, self._values)
+        if has_changed := not np.array_equal(before, self._values):
+            self._avoidable = self.obstacles.avoidable(self.body, self._values)
+        return has_changed
 
     def frames(self, postures: np.ndarray) -> np.ndarray:
         return self.body.frames(postures * self.radians)
@@ -58,15 +61,15 @@ class Aim:
         return self.body.pose_of(link, self.frames(posture[None]))[0]
 
     def gaps(self, frames: np.ndarray) -> np.ndarray:
-        if not self.obstacles:
+        if not self._avoidable.any():
             return np.zeros((frames.shape[1], 0))
         metres = self.obstacles.gaps(self.body.places(frames), self.body.lines, self._values)
-        return (metres - ROOM) / LEVER
+        return (metres[:, self._avoidable] - ROOM) / LEVER
 
     def is_inside(self, posture: np.ndarray) -> bool:
         """Whether it is well within an obstacle."""
         return bool(
-            self.obstacles and self.gaps(self.frames(posture[None])).min() < -_INSIDE / LEVER
+            self.obstacles and (self.gaps(self.frames(posture[None])) < -_INSIDE / LEVER).any()
         )
 
     def slopes(self, postures: np.ndarray, pose: np.ndarray) -> Slopes:

@@ -66,7 +66,9 @@ class Guide:
         to_go = np.linspace(0, length, _MILESTONES)
         gaps = self._aim.gaps(self._aim.frames(goal - to_go[:, None] * line / length))
         closing = np.maximum(np.gradient(gaps, to_go, axis=0), 1e-9)
-        speeds = np.maximum((gaps / (_FORESIGHT * closing)).min(axis=1), _SLOWEST_PASSING)
+        speeds = np.maximum(
+            (gaps / (_FORESIGHT * closing)).min(axis=1, initial=_TOP_SPEED), _SLOWEST_PASSING
+        )
         braking = 2 * _OF_THE_BRAKES * length / (np.abs(line) / self._push).max()
         self._course = (
             to_go,

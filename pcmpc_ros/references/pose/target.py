@@ -14,6 +14,7 @@ from pcmpc_ros.robots.geometry import rotation_from_quaternion
 LONGEST_GAP = 0.4  # seconds between the poses of one stream
 _FARTHEST = 1e3  # metres
 _SMOOTH = 0.3  # a share of its speed, by which that may change from one pose to the next
+_DRIFT = 0.005  # seconds a second, by which the way from the sender may grow
 _GOES_ON = 2.0  # gaps for which it is taken to keep its speed
 
 
@@ -46,7 +47,11 @@ class Target:
         elif gap > 0:
             self._rates.append((pose - self._pose) / gap)
             self._gap = gap if len(self._rates) == 1 else (3 * self._gap + gap) / 4
-        self._pose, self._time, self._stamp = pose, now, stamp
+        # The quickest message shows the two clocks' offset. The others were held up on the way.
+        lag, is_stamped = now - stamp, self.is_streamed and stamp > self._stamp > 0
+        drifted = self._time - self._stamp + round(_DRIFT * gap * NANOSECONDS)
+        self._time = stamp + (min(lag, drifted) if is_stamped else lag)
+        self._pose, self._stamp = pose, stamp
 
     def at(self, time: int) -> tuple[np.ndarray, np.ndarray]:
         """The pose and its rate. By the median, one step in a stream is no speed."""
