@@ -19,7 +19,7 @@ from pcmpc_ros.reports.wording import printable
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # colour-blind safe
 _BUCKETS = 800
 MOST_PANELS = 40
-_LONGEST_BESIDE = 24  # characters
+_ABOVE_THE_NAME = 1.5  # font sizes
 _SMALLEST_RESIDUAL = 1e-16
 STYLES: dict[str, dict[str, Any]] = {
     "planned": {"color": "#999999", "linewidth": 0.7, "alpha": 0.8, "zorder": 1},
@@ -40,11 +40,14 @@ def label(name: str, unit: str = "") -> str:
 
 
 def name_panel(axes: Any, name: str, units: Mapping[str, str]) -> None:
-    """A long name would run into its neighbours' along the side, so it goes on top."""
-    if len(text := label(name, units.get(name, ""))) > _LONGEST_BESIDE:
-        axes.set_title(text, loc="right", fontsize=9, pad=3)
-    else:
-        axes.set_ylabel(text, fontsize=9)
+    """On top, since a long name would run into its neighbours' along the side."""
+    axes.set_title(label(name, units.get(name, "")), loc="left", fontsize=9, pad=3)
+
+
+def legend_above(axes: Any, *entries: Any, columns: int) -> None:
+    """An axes' legend, unlike a figure's, gets its room from every Matplotlib's layout."""
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": _ABOVE_THE_NAME}
+    axes.legend(*entries, ncol=columns, frameon=False, **place)
 
 
 def extremes(values: np.ndarray) -> np.ndarray:
@@ -134,17 +137,8 @@ class Sheet:
                     axes.vlines(times, 0, 1, transform=axes.get_xaxis_transform(), **STYLES[style])
         handles = [Line2D([], [], **options) for options in self._legend.values()]
         names = [label(name) for name in self._legend]
-        # An axes' legend, unlike a figure's, gets its room from every Matplotlib's layout.
-        wide = self.axes[0].get_gridspec().ncols == 1
-        self.axes[0].legend(
-            handles,
-            names,
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncol=4 if wide else 2,
-            frameon=False,
-        )
-        self.figure.align_ylabels()
+        is_wide = self.axes[0].get_gridspec().ncols == 1
+        legend_above(self.axes[0], handles, names, columns=4 if is_wide else 2)
         return self.figure
 
 
@@ -242,5 +236,5 @@ def solver_figure(traces: Sequence[Trace]) -> Figure | None:
         ("corrections", "residual", "solve time (ms)", "age of state (ms)"),
         strict=False,
     ):
-        axes.set_ylabel(name, fontsize=9)
+        name_panel(axes, name, {})
     return sheet.finish()

@@ -8,7 +8,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pcmpc_ros.fitting.validation import Errors
-from pcmpc_ros.reports.figures import COLOURS, MOST_PANELS, extremes, name_panel, panels_over_time
+from pcmpc_ros.reports.figures import (
+    COLOURS,
+    MOST_PANELS,
+    extremes,
+    legend_above,
+    name_panel,
+    panels_over_time,
+)
 
 
 def fit_figure(errors: Sequence[Errors], units: Mapping[str, str]) -> Figure:
@@ -28,6 +35,5 @@ def fit_figure(errors: Sequence[Errors], units: Mapping[str, str]) -> Figure:
                     style = {"color": colour, "linewidth": 0.8, "marker": ".", "markersize": 2}
                     axes.plot(seconds[kept], values[kept], label=None if start else title, **style)
             start = seconds[-1]
-    panels[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=2, frameon=False)
-    figure.align_ylabels()
+    legend_above(panels[0], columns=2)
     return figure

@@ -11,7 +11,9 @@ from pcmpc_ros.graph.node import Node
 from pcmpc_ros.graph.python_source import python_function
 from pcmpc_ros.graph.translation import shown
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.reports.gaps import gaps_in
 from pcmpc_ros.reports.trace import Trace
+from pcmpc_ros.robots.obstacles import LINK_RADIUS
 
 _AT_LIMIT = 1e-3  # of a margin's range
 _AT_ONCE = 20_000  # ticks
@@ -25,8 +27,14 @@ class Margins:
         #: By their text. A terminal constraint is on the plans, not on the run.
         self.constraints: dict[str, np.ndarray] = {}
         self._closest: dict[Node, int] = {}
+        #: In metres, by the obstacle's name. They stand for the many constraints that keep them.
+        self.gaps = gaps_in(trace, problem) if problem else {}
+        of_obstacles = []
+        if problem and self.gaps:
+            row = problem.definition.table.rows[LINK_RADIUS]
+            of_obstacles = [problem.definition.symbolic.parameters[row]]
         for each in problem.definition.symbolic.constraints if problem else ():
-            if problem and not each.is_terminal:
+            if problem and not (each.is_terminal or each.row.depends_on(of_obstacles)):
                 text = shown(problem.definition.relations[each.row]) + " (soft)" * bool(each.price)
                 while text in self.constraints:
                     text += "'"
@@ -77,6 +85,8 @@ class Margins:
                 rate[trace.header["stop"] > 0] = np.nan  # a stop ignores it
                 unit = f"{units.get(name, '')} per second".strip()
                 yield f"rate limit of {name}", unit, self._over_time(limit) - rate
+        for name, gap in self.gaps.items():
+            yield f"gap to {name}", "m", gap
         for number, (text, margin) in enumerate(self.constraints.items(), 1):
             yield f"constraint {number}: {text}", "", margin
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 from collections.abc import Iterable, Sequence
 from html import escape
+from itertools import groupby
 from pathlib import Path
 from string import Template
 
@@ -33,6 +34,7 @@ _ABOUT_BIAS = (
     "<p>A biased state has errors on one side of zero. <code>pcmpc fit</code> can find a wrong "
     "parameter, and <code>offset_free</code> cancels an unknown load.</p>"
 )
+_MOST_IDLE_BOUNDS = 8  # more are folded away
 _ABOUT_MARGINS = "<p>A margin is what was left before the limit. Below zero, it was broken.</p>"
 
 
@@ -54,15 +56,17 @@ def _side_by_side(columns: Sequence[dict[str, object]], traces: Sequence[Trace])
 
 def _events(traces: Sequence[Trace]) -> str:
     several = len(traces) > 1
-    rows = [
-        [f"{event.time:.3f}", *[trace.name] * several, event.kind, event.detail]
-        for trace in traces
-        for event in trace.events
-    ]
+    rows, shown = [], sum(len(trace.events) for trace in traces)
+    for trace in traces:
+        for (time, kind), events in groupby(trace.events, lambda each: (each.time, each.kind)):
+            details = [event.detail for event in events]
+            if kind == "reference change" and len(details) > 1:  # it sets each joint's goals
+                details = [f"{details[0]}, and {len(details) - 1} more"]
+            rows += [[f"{time:.3f}", *[trace.name] * several, kind, each] for each in details]
     if not rows:
         return "<p>None: no failure, stale state, safe stop or parameter change.</p>"
     total = sum(count for trace in traces for count in trace.event_counts.values())
-    note = f"<p>The first of each kind: {len(rows)} of {total}.</p>" if total > len(rows) else ""
+    note = f"<p>The first of each kind: {shown} of {total}.</p>" if total > shown else ""
     return note + _table(rows, ["Time (s)", *["Bag"] * several, "Event", "Detail"])
 
 
@@ -82,6 +86,19 @@ def _whose(review: Review, reviews: Sequence[Review]) -> list[str]:
     return [f"<h3>{_text(title)}</h3>"] * (len(reviews) > 1)
 
 
+def _first_and_last(review: Review) -> str:
+    description = review.trace.description
+    ends = [review.summary[f"{end}_state"] or {} for end in ("first", "last")]
+    rows = (
+        [
+            with_unit(name, description["units"]),
+            *(f"{round(end[name], 6) + 0.0:.4g}" if end else "-" for end in ends),
+        ]
+        for name in description["states"]
+    )
+    return _table(rows, ["State", "First", "Last"], "figures")
+
+
 def _prediction_errors(review: Review) -> list[str]:
     errors, units = review.summary["prediction_error"], review.trace.description["units"]
     spans = [f"One {each} ({duration(errors[f'{each}_seconds'])})" for each in ("step", "horizon")]
@@ -97,7 +114,7 @@ def _prediction_errors(review: Review) -> list[str]:
 
 
 def _margins(review: Review) -> str:
-    rows = (
+    rows = [
         [
             each["limit"],
             f"{each['least_margin']:.3g} {each['unit']}",
@@ -106,12 +123,20 @@ def _margins(review: Review) -> str:
             else "under 1%" if each["share_at_limit"] else "none",
         ]
         for each in sorted(review.summary["margins"], key=lambda each: -each["share_at_limit"])
-    )  # fmt: skip
-    return _table(rows, ["Limit", "Least margin", "At (s)", "Time on the limit"], "figures")
+    ]  # fmt: skip
+    head = ["Limit", "Least margin", "At (s)", "Time on the limit"]
+    idle = [row for row in rows if row[-1] == "none" and " bound of " in row[0]]
+    if len(idle) <= _MOST_IDLE_BOUNDS:
+        return _table(rows, head, "figures")
+    telling = [row for row in rows if row not in idle]
+    folded = (
+        f"<summary>{len(idle)} bounds were never reached</summary>{_table(idle, head, 'figures')}"
+    )
+    return _table(telling, head, "figures") * bool(telling) + f"<details>{folded}</details>"
 
 
 def html_report(reviews: Sequence[Review]) -> str:
-    traces, parts, errors, margins = [each.trace for each in reviews], [], [], []
+    traces, parts, ends, errors, margins = [each.trace for each in reviews], [], [], [], []
     for review in reviews:
         summary = review.summary
         biases = bias_lines(summary["prediction_error"], review.trace.description)
@@ -123,9 +148,11 @@ def html_report(reviews: Sequence[Review]) -> str:
             errors += [_ABOUT_BIAS] * bool(biases)
         if summary["margins"]:
             margins += [*_whose(review, reviews), _margins(review)]
-    parts.append(_side_by_side([dict(summary_rows(each.summary)) for each in reviews], traces))
+        ends += [*_whose(review, reviews), _first_and_last(review)]
+    summaries = [summary_rows(each.summary, with_states=False) for each in reviews]
+    parts.append(_side_by_side([dict(rows) for rows in summaries], traces))
     for title, text, figure in (
-        ("States and inputs", [], signals_figure(traces)),
+        ("States and inputs", ends, signals_figure(traces)),
         ("Measured and estimated", [], estimates_figure(traces)),
         ("From above", [], plane_figure(reviews)),
         ("Prediction error", errors, errors_figure(reviews)),

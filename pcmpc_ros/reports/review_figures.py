@@ -43,14 +43,20 @@ def errors_figure(reviews: Sequence[Review]) -> Figure | None:
 
 def margins_figure(reviews: Sequence[Review]) -> Figure | None:
     texts = list(dict.fromkeys(text for each in reviews for text in each.margins.constraints))
-    if not (texts := texts[:MOST_PANELS]):
+    margins = [
+        {f"gap to {name} (m)": gap for name, gap in each.margins.gaps.items()}
+        | {f"constraint {texts.index(t) + 1}": v for t, v in each.margins.constraints.items()}
+        for each in reviews
+    ]
+    if not (names := list(dict.fromkeys(name for each in margins for name in each))[:MOST_PANELS]):
         return None
-    sheet = Sheet([review.trace for review in reviews], len(texts), "margin")
-    for number, (axes, text) in enumerate(zip(sheet.axes, texts, strict=True), 1):
-        axes.set_ylabel(f"constraint {number}", fontsize=9)
-        for review in (each for each in reviews if text in each.margins.constraints):
-            sheet.series(axes, review.trace, review.margins.constraints[text])
-            sheet.series(axes, review.trace, 0 * review.trace.time, "limit")
+    sheet = Sheet([review.trace for review in reviews], len(names), "margin")
+    for axes, name in zip(sheet.axes, names, strict=True):
+        name_panel(axes, name, {})
+        for review, its in zip(reviews, margins, strict=True):
+            if name in its:
+                sheet.series(axes, review.trace, its[name])
+                sheet.series(axes, review.trace, 0 * review.trace.time, "limit")
     return sheet.finish()
 
 

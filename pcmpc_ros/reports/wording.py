@@ -60,7 +60,7 @@ def bias_lines(errors: Mapping[str, Any] | None, description: Mapping[str, Any])
     return lines
 
 
-def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+def summary_rows(summary: Mapping[str, Any], with_states: bool = True) -> list[tuple[str, str]]:
     span = f"over {duration(summary['duration'])}"
     rows = [("Bag", summary["bag"]), ("Model", summary["model"])]
     if "state_messages" in summary:
@@ -83,10 +83,11 @@ def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
             ("Solve time", ", ".join(f"{name} {duration(time)}" for name, time in times.items())),
             ("Kept up", behind if overruns or late else "yes"),
         ]
+    if with_states:
+        rows.append(("First state", state_text(summary["first_state"])))
+        rows.append(("Last state", state_text(summary["last_state"])))
     return [
         *rows,
-        ("First state", state_text(summary["first_state"])),
-        ("Last state", state_text(summary["last_state"])),
         (
             "Events",
             "; ".join(f"{kind}: {n}" for kind, n in summary["event_counts"].items()) or "none",

@@ -173,6 +173,21 @@ def test_it_follows_a_stream_and_settles_on_its_last_pose():
     assert arm.warnings == []
 
 
+def test_a_stamped_stream_that_arrives_unevenly_is_followed_smoothly():
+    arm, here, random = shipped(start=DOWN), pose_at(DOWN), np.random.default_rng(0)
+    for step in range(300):
+        if step % 5 == 0:
+            message = pose_message(shifted(here, [0, 0.001 * step, 0]))
+            message.header.stamp.sec, message.header.stamp.nanosec = divmod(
+                (step + 7) * 10**7, 10**9
+            )
+            arrival = step + random.integers(3)
+        if step == arrival:
+            arm.pilot.follow(message, arm.now)
+        arm.step()
+    assert np.abs(np.diff(np.array(arm.states)[150:, 6:], axis=0)).max() / 0.01 < 0.5
+
+
 def test_a_stream_passes_the_wrists_singularity_calmly():
     arm = shipped(start=[0.3, 0.4, 1.2, 0, 0.3, 0])
 
@@ -306,6 +321,19 @@ def test_a_stream_through_a_sphere_is_left_and_joined_again():
 
 
 @pytest.mark.slow
+def test_the_report_gives_the_least_gap_to_each_obstacle_wherever_it_was(pcmpc):
+    arm = shipped(AROUND, DOWN, model="arm", command_interface="position", **TOOL, **CLEAR)
+    place_ball(arm, centre := pose_at(DOWN)[:3, 3] + [0, 0.15, 0])
+    postures = go(arm, shifted(pose_at(DOWN), [0, 0.03, 0]))
+    bag = write_bag(Path("bag"), messages_of(arm.pilot, arm.ticks))
+    margins = pcmpc.json("analyze", bag, "--html", "report.html")["margins"]
+    gaps = {each["limit"]: each["least_margin"] for each in margins if "bound" not in each["limit"]}
+    assert list(gaps) == ["gap to ball", "gap to table"]
+    assert gaps["gap to ball"] == pytest.approx(least_gap(postures, centre), abs=1e-3)
+    assert "bounds were never reached" in Path("report.html").read_text()
+
+
+@pytest.mark.slow
 def test_a_stream_swerves_only_the_way_that_a_sphere_asks_for():
     arm, here = shipped(AROUND, DOWN, **CLEAR), pose_at(DOWN)
     place_ball(arm, here[:3, 3] + [-0.12, 0.18, 0])
@@ -325,6 +353,14 @@ def test_a_sphere_that_is_moved_into_the_arm_pushes_it_gently_and_it_comes_back(
     place_ball(arm, [0, 5, 0])
     finish(arm)
     assert is_at(pose_at(arm.positions), here)
+
+
+@pytest.mark.slow
+def test_a_shoulder_that_cannot_leave_the_table_does_not_slow_the_arm():
+    arm = shipped(AROUND, DOWN, **{**CLEAR, "parameters.table.z": 0.19})
+    postures = go(arm, wanted := pose_at(DOWN + np.array([1.0, 0, 0, 0, 0, 0])))
+    assert (len(postures) < 200, arm.warnings) == (True, [])
+    assert is_at(pose_at(arm.positions), wanted)
 
 
 @pytest.mark.slow
