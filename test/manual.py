@@ -14,6 +14,11 @@ def blocks(text):
     return re.findall(r"^```(python|sh|yaml)\n(.*?)^```", text, re.M | re.S)
 
 
+def pages_in(file):
+    """Of a release's stored examples."""
+    return dict(page.split("\n", 1) for page in file.read_text().split("\n## ")[1:])
+
+
 def run_examples(text):
     names = {}
     for language, code in blocks(text):

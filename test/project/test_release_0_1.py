@@ -3,12 +3,10 @@
 from pathlib import Path
 
 import pytest
-from manual import run_examples
+from manual import pages_in, run_examples
 
 STORED = Path(__file__).parent / "release_0_1"
-PAGES = dict(
-    page.split("\n", 1) for page in (STORED / "examples.md").read_text().split("\n## ")[1:]
-)
+PAGES = pages_in(STORED / "examples.md")
 # As that release simulated them.
 COSTS = {
     "config/friction.yaml": 12.553853,
