@@ -81,6 +81,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--lock", nargs="+", action="extend", default=[], metavar="JOINT[=POSITION]",
         help="joints that are to stay still, such as a gripper's")  # fmt: skip
     add("--joint-limits", metavar="FILE", help="MoveIt's joint_limits.yaml")
+    add("--tool", metavar="LINK", help="take poses for this link, in place of trajectories")
     add = on_bags("analyze", "bags", "Summarise bags, and write a report.", "+")
     add("--html", type=Path, metavar="FILE", help="the report (default: BAG_report.html, here)")
     add("--png", type=Path, metavar="FILE", help="also write the plot of states and inputs")

@@ -12,7 +12,7 @@ from pcmpc_ros.cli.new_arm import NewArm
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.reports.wording import printable
 
-_OF_AN_ARM = ("xacro_arguments", "interface", "lock", "joint_limits")
+_OF_AN_ARM = ("xacro_arguments", "interface", "lock", "joint_limits", "tool")
 _TEMPLATES = Path(__file__).parent / "template"
 
 

@@ -41,6 +41,13 @@ stop_controller: holding_controller
 compensate_delay: true
 # For a payload or friction that the URDF lacks:
 # offset_free: true"""
+_FOR_TRAJECTORIES = """\
+# It holds the arm where it finds it, until a JointTrajectory arrives here.
+reference_topic: joint_trajectory"""
+_FOR_POSES = """\
+# It holds the arm where it finds it, until a PoseStamped arrives here.
+reference_type: pose
+reference_topic: tool_pose"""
 _STOPS_OF_A_SERVO = "# A stop ramps down within the limits above."
 
 
@@ -73,7 +80,8 @@ class NewArm:
             self.notes.append("If the driver cancels gravity, set driver_cancels_gravity.")
         robot = self._robot()
         self._joints = robot.joint_names
-        self._problem = robot.tracking_problem(interface=_CHOICES[self.interface][0])
+        needed = _CHOICES[self.interface][0]
+        self._problem = robot.problem_for(interface=needed, tool=arguments.tool or "")
         self.notes.append(f"It drives {', '.join(self._joints)}. Leave any out with --lock JOINT.")
 
     def _heed_tag(self, served: dict[str, list[str]], joints: list[str]) -> None:
@@ -99,6 +107,7 @@ class NewArm:
             "xacro_arguments": self._arguments.xacro_arguments,
             "joint_limits_file": limits and named(limits),
             "locked_joints": self.locked,
+            "tool_link": self._arguments.tool,
         }
         return {name: value for name, value in values.items() if value}
 
@@ -138,6 +147,7 @@ class NewArm:
             "COMMANDS": commands,
             "LIMITS": indent(_lines(self._gentle_limits()), "  "),
             "STOPS": _STOPS_OF_TORQUES if needed == "effort" else _STOPS_OF_A_SERVO,
+            "REFERENCE": _FOR_POSES if self._arguments.tool else _FOR_TRAJECTORIES,
             "INTERFACES": interfaces,
         }
         return {

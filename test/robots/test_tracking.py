@@ -59,6 +59,14 @@ def test_parameters_set_the_period_the_horizon_and_the_locked_joints(pcmpc):
     assert scenario.simulator.initial_state == (0, 0)
 
 
+def test_new_sets_up_poses_for_a_tool_that_exists(pcmpc):
+    Path("leg.urdf").write_text(urdf(*two_links()))
+    assert "'toe'" in pcmpc.error("new", "leg", "--urdf", "leg.urdf", "--tool", "toe")
+    pcmpc.json("new", "leg", "--urdf", "leg.urdf", "--tool", "c")
+    made = Scenario("leg/leg.yaml").controller
+    assert (made.tool_link, made.reference_type, made.reference_topic) == ("c", "pose", "tool_pose")
+
+
 def test_a_bad_urdf_makes_no_folder(pcmpc):
     assert "cannot read it" in pcmpc.error("new", "leg", "--urdf", "missing.urdf")
     assert not Path("leg").exists()
