@@ -4,11 +4,14 @@ import json
 from functools import cache
 from pathlib import Path
 
+import pytest
 import sympy as sp
 
 from pcmpc_ros import Problem, models
 from pcmpc_ros.cli.main import main
 
+# At rest the friction model is stiff, and rightly says so.
+stiff_at_rest = pytest.mark.filterwarnings("ignore:the euler step of 0.2 s is unstable")
 ROOT = Path(__file__).parent.parent
 x, v, u, goal = sp.symbols("x v u goal")
 

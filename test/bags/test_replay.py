@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from bag_making import ARRAY, build, header, numbers, run_messages, serialized, write_bag
-from helpers import ROOT
+from helpers import ROOT, stiff_at_rest
 
 from pcmpc_ros import Controller
 
@@ -67,6 +67,7 @@ def test_another_model_gets_a_warning_or_if_it_cannot_fit_an_error(pcmpc):
     assert "has 2 states, but the model has 4" in pcmpc.error("replay", bag, "--model", "cartpole")
 
 
+@stiff_at_rest
 def test_a_drivers_bag_is_sampled_at_the_period_with_its_gaps_and_references(pcmpc):
     def state(time):
         arrays = {"position": np.array([9.0, time - 50]), "velocity": np.zeros(2)}
@@ -140,6 +141,7 @@ def test_a_turtlebots_bag(pcmpc):
     assert 0 < replayed["max_input_difference"] < 3
 
 
+@stiff_at_rest
 def test_a_drivers_bag_with_several_sensors_goes_through_the_filter(pcmpc):
     sensors = "{speed: {type: float, measured: velocity}}"
     Path("two.yaml").write_text(

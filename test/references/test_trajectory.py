@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import sympy as sp
-from helpers import goal, mass, u, v, x
+from helpers import goal, mass, stiff_at_rest, u, v, x
 from piloting import SECOND, Machine, pilot_for, tick_at, trajectory
 from scipy.interpolate import BPoly
 
@@ -24,6 +24,7 @@ def joint(**values):
     )
 
 
+@stiff_at_rest
 def test_a_trajectory_is_previewed_from_the_present_value_and_holds_its_end():
     pilot = pilot_for("friction", **TRAJECTORY)
     pilot.follow(trajectory([(0.4, [1.0]), (0.8, [3.0])], start=10.2), 10 * SECOND)
@@ -43,6 +44,7 @@ def test_a_trajectory_is_previewed_from_the_present_value_and_holds_its_end():
         (trajectory([(1, [1.0]), (1, [2.0])]), "must increase"),
     ],
 )
+@stiff_at_rest
 def test_a_bad_trajectory_is_refused_and_the_last_one_stays(message, cause):
     pilot = pilot_for("friction", **TRAJECTORY)
     tick_at(pilot, 1, [0, 0])
