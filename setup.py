@@ -12,7 +12,7 @@ JAZZY += [f"ros-jazzy-{name}-msgs==5.3.6" for name in MESSAGES]
 
 setup(
     name=NAME,
-    version="0.2.0",
+    version="0.3.0",
     description="Prediction-correction nonlinear model predictive control for ROS 2",
     license="Apache-2.0",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from pcmpc_ros.simulation.closed_loop import simulate
     from pcmpc_ros.solver.controller import Controller
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Controller",
     "Estimator",
