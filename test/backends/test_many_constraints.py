@@ -74,7 +74,8 @@ def test_the_back_ends_agree_while_only_some_stages_press_on_a_ball(among_balls)
     for backend in ("c", "numpy"):
         controller = Controller(among_balls, backend=backend, tolerance=1e-7)
         controller.set_parameters({"a.x": 0.2, "a.z": 0.85, "shoulder_lift.goal": 0.6})
-        step = controller.step(np.zeros(12))
+        assert controller.step(np.zeros(12)).converged
+        step = controller.step(np.full(12, 2e-3))  # a wrong Hessian would take more corrections
         plans.append((step.corrections, controller.plan()[1]))
         assert step.converged
     assert plans[0][1][0, 1] > plans[0][1][-1, 1] + 3  # it sets off, and then the ball slows it

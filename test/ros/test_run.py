@@ -38,6 +38,8 @@ def assert_matches_simulate(pcmpc, name, bag):
     pcmpc.json("simulate", name, "--csv", "simulated.csv")
     commands = commands_in(bag)
     simulated = np.loadtxt("simulated.csv", delimiter=",", skiprows=1)[:, -commands.shape[1] :]
+    if name == "ackermann":  # its twist has the turn rate that the steering makes
+        simulated[:, 1] = simulated[:, 0] * np.tan(simulated[:, 1]) / 0.33
     np.testing.assert_allclose(commands, simulated, rtol=0, atol=1e-9)
     reference, tolerance = {"friction": (FRICTION_INPUTS, 1e-4), "hicks": (HICKS_INPUTS, 5e-4)}.get(
         name, ({}, 0)
