@@ -130,10 +130,10 @@ def test_margins_follow_the_limits_as_they_were_at_each_tick(pcmpc):
     assert margins["rate limit of speed"]["least_margin"] == pytest.approx(0, abs=1e-6)
 
 
-def test_a_far_bound_does_not_flatten_its_signal_and_long_names_go_on_top(workdir):
+def test_a_far_bound_does_not_flatten_its_signal_and_names_go_on_top(workdir):
     bag = write_bag(Path("bag"), run_messages("arm", steps=30))
     panels = signals_figure([Trace(find_recording(Bag(bag)))]).axes
-    lift = next(each for each in panels if "shoulder_lift.position" in each.get_title("right"))
+    lift = next(each for each in panels if "shoulder_lift.position" in each.get_title("left"))
     assert 0.5 < np.ptp(lift.get_ylim()) < 1
 
 

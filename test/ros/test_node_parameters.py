@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import rclpy
+from helpers import stiff_at_rest
 from rcl_interfaces.srv import GetParameters
 from rclpy.node import Node
 from rclpy.parameter import parameter_value_to_python
@@ -30,6 +31,7 @@ AS_TYPED = """\
 """
 
 
+@stiff_at_rest
 def test_a_file_as_windows_saves_it_gives_the_same_run_through_ros_and_the_cli(rig):
     (rig.folder / "plant.py").write_text("from pcmpc_ros.models import friction as problem\n")
     file = rig.folder / "typed.yaml"
