@@ -6,7 +6,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+from helpers import ROOT
+
 from pcmpc_ros.cli.main import main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(text):
@@ -15,8 +19,10 @@ def blocks(text):
 
 
 def pages_in(file):
-    """Of a release's stored examples."""
-    return dict(page.split("\n", 1) for page in file.read_text().split("\n## ")[1:])
+    """Of a release's stored examples. Those that today's manual still has are run with that."""
+    stored = (page.split("\n", 1) for page in file.read_text().split("\n## ")[1:])
+    current = [blocks(page.read_text()) for page in PAGES]
+    return {name: text for name, text in stored if blocks(text) not in current}
 
 
 def run_examples(text):

@@ -70,11 +70,14 @@ def test_an_arms_gaps_have_the_derivatives_of_finite_differences(among_balls):
 
 @pytest.mark.slow
 def test_the_back_ends_agree_while_only_some_stages_press_on_a_ball(among_balls):
-    plans = []
+    plans, solution = [], None
     for backend in ("c", "numpy"):
         controller = Controller(among_balls, backend=backend, tolerance=1e-7)
         controller.set_parameters({"a.x": 0.2, "a.z": 0.85, "shoulder_lift.goal": 0.6})
+        if solution:  # from cold, NumPy would take half a minute
+            controller.set_guess(*solution)
         assert controller.step(np.zeros(12)).converged
+        solution = controller.plan()
         step = controller.step(np.full(12, 2e-3))  # a wrong Hessian would take more corrections
         plans.append((step.corrections, controller.plan()[1]))
         assert step.converged

@@ -4,14 +4,12 @@ import re
 
 import pytest
 from helpers import ROOT
-from manual import blocks, run_examples
+from manual import PAGES, blocks, run_examples
 
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import fields_of
 from pcmpc_ros.settings.shared import SharedSettings
 from pcmpc_ros.settings.simulator import SimulatorSettings
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.slow
