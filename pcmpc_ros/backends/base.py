@@ -16,6 +16,13 @@ METHODS = ("pc", "shift", "lookahead")
 COLD_CORRECTIONS = 500
 MOST_CORRECTIONS = 10**9  # that an int of C holds, with room to add
 REUSES = 15  # further steps that a factorisation may serve
+#: An array of this very type can go to a back end with no copy.
+DOUBLE = np.dtype(float)
+
+
+def cold_corrections_for(corrections: int) -> int:
+    """The most in a cold start, where a warm step may make so many."""
+    return max(COLD_CORRECTIONS, corrections)
 
 
 class Options(NamedTuple):

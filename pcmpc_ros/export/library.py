@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pcmpc_ros.backends.base import COLD_CORRECTIONS, MOST_CORRECTIONS, REUSES
+from pcmpc_ros.backends.base import MOST_CORRECTIONS, REUSES, cold_corrections_for
 from pcmpc_ros.codegen.c_printer import table
 from pcmpc_ros.codegen.c_source import tables_of
 from pcmpc_ros.codegen.transcription import transcribe
@@ -139,7 +139,7 @@ class Library:
             "IS_SCALED": int(settings.scaling == "auto"),
             "REUSES": REUSES,
             "CORRECTIONS": corrections,
-            "COLD_CORRECTIONS": max(corrections, COLD_CORRECTIONS),
+            "COLD_CORRECTIONS": cold_corrections_for(corrections),
             "NAMES": f"static const char NAMES[][{longest + 1}] = {{{quoted}}};",
             "FIRST_VALUES": table("double", "FIRST_VALUES", values[:, 0].tolist()),
             "PREVIEW_AT": table("int", "PREVIEW_AT", begins.tolist()),

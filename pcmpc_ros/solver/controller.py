@@ -10,7 +10,14 @@ import numpy as np
 from numpy import ndarray
 
 from pcmpc_ros.backends import make_backend
-from pcmpc_ros.backends.base import COLD_CORRECTIONS, METHODS, Allowance, Insight, Options
+from pcmpc_ros.backends.base import (
+    DOUBLE,
+    METHODS,
+    Allowance,
+    Insight,
+    Options,
+    cold_corrections_for,
+)
 from pcmpc_ros.backends.result import Step
 from pcmpc_ros.errors import PcmpcError, brief, numbers_in, positive_number, unknown, whole_number
 from pcmpc_ros.problem import Problem
@@ -18,7 +25,6 @@ from pcmpc_ros.problem.parameters import ParameterTable, vector_for
 from pcmpc_ros.solver.stability import StabilityWatch
 
 SCALINGS = ("auto", "none")
-_FLOAT = np.dtype(float)
 
 
 def _rows_of(what: str, given: Any, count: int, names: tuple[str, ...]) -> np.ndarray | None:
@@ -70,9 +76,7 @@ class Controller:
         options = Options(method, tolerance, scaling == "auto", time_budget is not None)
         self._problem, self._shape = problem, (len(problem.states),)
         self._backend = make_backend(problem, backend, options)
-        self._allowance = Allowance(
-            max_corrections, max(COLD_CORRECTIONS, max_corrections), seconds
-        )
+        self._allowance = Allowance(max_corrections, cold_corrections_for(max_corrections), seconds)
         self._backend.allow(self._allowance)
         self._stability, self._steps_until_look = StabilityWatch(problem), 0.0
 
@@ -133,7 +137,7 @@ class Controller:
         Give `applied_input` if the plant last got another input than the last step's:
         rate limits then count from it.
         """
-        if not (type(state) is ndarray and state.dtype is _FLOAT and state.shape == self._shape):
+        if not (type(state) is ndarray and state.dtype is DOUBLE and state.shape == self._shape):
             state = vector_for("the state", state, self._problem.state_names)
         if applied_input is not None:
             applied_input = vector_for("applied_input", applied_input, self._problem.input_names)

@@ -7,10 +7,17 @@ import struct
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from numpy import ndarray
 
-from pcmpc_ros.backends.base import METHODS, MOST_CORRECTIONS, Allowance, Backend, Insight, Options
+from pcmpc_ros.backends.base import (
+    DOUBLE,
+    METHODS,
+    MOST_CORRECTIONS,
+    Allowance,
+    Backend,
+    Insight,
+    Options,
+)
 from pcmpc_ros.backends.c.library import Library
 from pcmpc_ros.backends.result import Status, Step
 from pcmpc_ros.codegen.transcription import transcribe
@@ -21,7 +28,6 @@ from pcmpc_ros.problem.parameters import ParameterTable
 
 _STATUSES = tuple((each in (Status.CONVERGED, Status.RELAXED), each) for each in Status)
 _OUTCOME = struct.Struct("dii").unpack_from  # the residual, corrections and factorisations
-_FLOAT = np.dtype(float)
 
 
 class CBackend(Backend):
@@ -73,7 +79,7 @@ class CBackend(Backend):
             for key, value in values.items():
                 if not isinstance(value, float) and not (
                     type(value) is ndarray
-                    and value.dtype is _FLOAT
+                    and value.dtype is DOUBLE
                     and value.shape == self._preview_shape
                 ):
                     break
