@@ -36,9 +36,8 @@ class Frames:
         self.is_easing = False
         self._what, self._timeout = what, timeout
         self._pair, self._time, self._shown = ("", ""), 0, np.eye(4)
-        self._stamps: dict[
-            tuple[str, str], tuple[int, int]
-        ] = {}  # the newest, and when it was seen
+        # For each pair of frames, its newest stamp and when that was first seen.
+        self._stamps: dict[tuple[str, str], tuple[int, int]] = {}
 
     def is_awaited(self, ours: str, theirs: str, time: int, since: int) -> bool:
         """Whether the transform is not there, but may yet come. After that time, it raises."""
@@ -54,20 +53,22 @@ class Frames:
         """It follows TF so that what lies `here`, in our frame, moves only so fast."""
         newest, seconds = self._newest(ours, theirs, time), (time - self._time) / NANOSECONDS
         is_running = self._pair == (ours, theirs) and 0 <= seconds <= self._timeout
-        self._pair, self._time, self.is_easing = (ours, theirs), time, False
+        self._pair, self._time = (ours, theirs), time
+        part = None
         if is_running and not np.array_equal(newest, self._shown):
-            newest = self._part_of(newest @ np.linalg.inv(self._shown), here, seconds) @ self._shown
-        self._shown = newest if self.is_easing else self._newest(ours, theirs, time)
+            part = self._part_of(newest @ np.linalg.inv(self._shown), here, seconds)
+        self.is_easing = part is not None
+        self._shown = newest if part is None else part @ self._shown
         return self._shown
 
-    def _part_of(self, change: np.ndarray, here: np.ndarray, seconds: float) -> np.ndarray:
+    def _part_of(self, change: np.ndarray, here: np.ndarray, seconds: float) -> np.ndarray | None:
+        """None if there is time for all of it."""
         *axis, cosine = quaternion_of(change[:3, :3]).tolist()
         sine, shift = math.hypot(*axis), change[:3, :3] @ here + change[:3, 3] - here
         angle = 2 * math.atan2(sine, cosine)
         needed = max(math.hypot(*shift) / _SPEED, angle / _TURN_RATE)
-        self.is_easing = needed > seconds
-        if not self.is_easing:
-            return change
+        if needed <= seconds:
+            return None
         part, half = np.eye(4), angle * seconds / needed / 2
         if sine:
             x, y, z = (each * math.sin(half) / sine for each in axis)
