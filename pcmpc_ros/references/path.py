@@ -146,7 +146,8 @@ class PathToFollow(Reference):
         if self.is_moving and self._route and not self._halt:
             if has_halted:
                 self._rejoin(self._route, position, yaw)
-            self._halt_unless_within(self._room(self._route, position, yaw), own)
+            if not self._pace.is_slow():  # it always is, for a robot that stops at once
+                self._halt_unless_within(self._room(self._route, position, yaw), own)
         if self._halt:
             positions, headings, speeds = self._halt.targets(own[0])
             return self._pose(positions, _beside(headings, own[1]), speeds)

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ _USUAL_RADIUS = 0.05
 _ROUNDED_END = 0.01  # of a line's length. A corner there would upset Newton's method
 _UNCHANGED = 1e-4  # metres
 _TINY = 1e-10  # square metres, so that no root or quotient is taken of zero
-DEEPEST, _KNEE = 0.05, 0.02  # metres. Further in, an obstacle pushes no faster
+_DEEPEST, _KNEE = 0.05, 0.02  # metres. Further in, an obstacle pushes no faster
 _PRICE = 1e3  # of a metre, at each stage. Above any goal's pull, and not so high as to jolt
 
 
@@ -90,8 +91,12 @@ class Obstacles:
         spheres = {name: Obstacles(spheres=(name,)) for name in self.spheres}
         return spheres | {name: Obstacles(planes=(name,)) for name in self.planes}
 
+    @cached_property
+    def _parameters(self) -> tuple[str, ...]:
+        return tuple(self.defaults())
+
     def values_in(self, table: ParameterTable) -> np.ndarray:
-        return table.values[[table.rows[name] for name in self.defaults()], 0]
+        return table.values[[table.rows[name] for name in self._parameters], 0]
 
     def check_change(
         self, before: ParameterTable, after: ParameterTable, body: Kinematics, state: Any
@@ -119,8 +124,8 @@ class Obstacles:
 
 
 def _not_too_deep(gap: Any) -> Any:
-    """About the gap, or -DEEPEST if that is more. Zero stays zero."""
-    return (gap + ((gap + DEEPEST) ** 2 + _KNEE**2) ** 0.5 - math.hypot(DEEPEST, _KNEE)) / 2
+    """About the gap, or -_DEEPEST if that is more. Zero stays zero."""
+    return (gap + ((gap + _DEEPEST) ** 2 + _KNEE**2) ** 0.5 - math.hypot(_DEEPEST, _KNEE)) / 2
 
 
 def keeping_clear(
