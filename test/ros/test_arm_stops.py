@@ -56,28 +56,23 @@ class Driver:
     def run(self, seconds):
         return max(self.step() for _ in range(round(100 * seconds)))
 
-    def until_commanded(self):
-        """A tick that comes before its first fresh state sends nothing."""
-        seen = len(self.rig.commands)
-
-        def is_commanded():
-            self.step(until=lambda: True)
-            return len(self.rig.commands) > seen
-
-        self.rig.until(is_commanded)
-
     def step(self, until=None):
         """Waits for the command, or else for until(). Returns the top speed."""
         rig, data, seen = self.rig, self.data, len(self.rig.commands)
         self.time += 10**7
         now, speeds = Clock(), data.qvel * self.reports_speed
         now.clock.sec, now.clock.nanosec = divmod(self.time, 10**9)
-        if self.is_heard:
-            state = JointState(name=self.names, position=data.qpos, velocity=speeds)
-            state.header.stamp = now.clock
-            rig.states.publish(state)
-        self._clock.publish(now)
-        rig.each_beat = lambda: self._clock.publish(now)  # it is read best-effort
+        state = JointState(name=self.names, position=data.qpos, velocity=speeds)
+        state.header.stamp = now.clock
+
+        def publish():
+            if self.is_heard:
+                rig.states.publish(state)
+            self._clock.publish(now)
+
+        # Both are repeated: the clock is read best-effort, and a state far ahead of it is refused.
+        rig.each_beat = publish
+        publish()
         rig.until(lambda: len(rig.commands) > seen or (until and until()))
         if self.is_braked:
             data.qvel = 0
@@ -106,7 +101,6 @@ def test_brakes_draw_a_warning_and_a_stop_refuses_trajectories(rig):
     driver.data.qpos = START
     driver.time += 10**9
     rig.transition("activate")
-    driver.until_commanded()
     driver.run(0.1)
     driver.is_braked = False
     assert driver.stays()
