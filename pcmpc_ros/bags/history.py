@@ -11,6 +11,8 @@ from pcmpc_ros.bags.driver_recording import DriverRecording
 from pcmpc_ros.bags.log import Log
 from pcmpc_ros.messages.adapters import NANOSECONDS
 
+_PERIODS_APART, _SECONDS_APART = 2000, 100  # between spells: more than any delay or stretch
+
 
 class Series(NamedTuple):
     times: np.ndarray  # whole nanoseconds, in order
@@ -32,8 +34,9 @@ class History:
         goes_on = (np.diff(header["sequence"], prepend=np.nan) == 1) & (steps >= 0)
         goes_on &= self._in_control & np.roll(self._in_control, 1)
         self.spells = np.cumsum(~goes_on)  # of each tick
+        apart = _PERIODS_APART * self.period + _SECONDS_APART * NANOSECONDS
         #: Of each tick.
-        self.now = np.cumsum(np.where(goes_on, steps, 2000 * self.period + 100 * NANOSECONDS))
+        self.now = np.cumsum(np.where(goes_on, steps, apart))
         self._shift = self.now - now
         self.commands = self._commands()
         self._begins = np.full(self.spells[-1] + 1, np.inf)

@@ -33,7 +33,10 @@ class Source:
         return max(self._sizes[each] for each in LANES if each <= lanes) + 2 * 8 * lanes
 
     def stack(self, lanes: int) -> int:
-        """In bytes: each array on the deepest path, and the longest function's values spilled."""
+        """In bytes: each array on the deepest path, and the longest function's values spilled.
+
+        The factors count those arrays, generously. A test holds the result against a real run.
+        """
         stage, functions = self._stage, self.text.split("\n}")
         variables, rows = len(stage.variables), len(stage.rows)
         longest = max(function.count("const vec v") for function in functions)

@@ -18,7 +18,7 @@ from pcmpc_ros.references.base import state_for
 from pcmpc_ros.settings.controller import ControllerSettings
 
 _SPEED_FIELDS = ("vx", "vy", "vz", "wx", "wy", "wz", "body_vx", "body_vy", "body_vz")
-_OVERSPEED_TICKS = 5
+_LASTING, _RECURRING, _REMEMBERED = 5, 20, 50  # ticks too fast: in a row, or among so many
 _WINDOW = 0.25  # seconds over which velocities are compared with positions
 _DRIVERS_LAG = 0.03  # seconds by which a driver's filter may hold its velocities back
 
@@ -103,7 +103,7 @@ class SpeedGuard:
         ]
         self._ratio, self._recent = (
             settings.overspeed_ratio,
-            deque[float](maxlen=10 * _OVERSPEED_TICKS),
+            deque[float](maxlen=_REMEMBERED),
         )
         limits = problem.definition.table.limits[:2, self.states]
         if self._ratio and not (is_arm(problem) or np.isfinite(limits).any()):
@@ -120,9 +120,9 @@ class SpeedGuard:
         self._recent.append(excess[worst])
         if excess[worst] <= 0:
             return None
-        last = list(self._recent)[-_OVERSPEED_TICKS:]
-        is_lasting = len(last) == _OVERSPEED_TICKS and min(last) > 0 and last[-1] >= last[0]
-        if not is_lasting and sum(each > 0 for each in self._recent) < 4 * _OVERSPEED_TICKS:
+        last = list(self._recent)[-_LASTING:]
+        is_lasting = len(last) == _LASTING and min(last) > 0 and last[-1] >= last[0]
+        if not is_lasting and sum(each > 0 for each in self._recent) < _RECURRING:
             return None
         self._recent.clear()
         return Finding(

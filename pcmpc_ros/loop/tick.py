@@ -23,6 +23,7 @@ STATUSES = (
     Status.MODEL_UNDEFINED,
 )
 NOT_SOLVED = -1
+LATE = 1.5  # periods after the last tick
 HEADER = (
     "sequence", "seconds", "nanoseconds", "status", "stop", "residual", "corrections",
     "factorizations", "solve_time", "state_age",

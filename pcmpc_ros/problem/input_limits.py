@@ -19,6 +19,9 @@ _MOST_STEPS = 100
 _ROUNDING = 1e-10  # of the size of a constraint's terms
 _MOST_APART = 1e3  # an input's size over the largest input: after a wild state, sizes mean little
 _LENGTHS = 2.0 ** np.arange(-40, 40, 0.25)  # along which the set's width is sought
+_NO_WIDTH = 1e-6  # of the input's size, as across an equality
+_OUT_OF_SIGHT = 1e8  # a face that is so many times further off than the step is long
+_SWEEPS = 30  # of the active-set search, for each face
 
 
 def rows_on_inputs(form: Symbolic) -> list[Constraint]:
@@ -126,7 +129,7 @@ class InputLimits:
             is_inside &= row <= 1e-14
         reaches = np.where(is_inside.all(axis=1), np.inf, _LENGTHS[is_inside.argmin(axis=1)])
         widths = reaches[:count] + reaches[count:]
-        return np.where(widths > 1e-6 * max(np.abs(inside).max(), 1.0), widths, np.inf)
+        return np.where(widths > _NO_WIDTH * max(np.abs(inside).max(), 1.0), widths, np.inf)
 
     def _slopes_at(self, command: np.ndarray, values: np.ndarray) -> np.ndarray:
         return np.array(self._slopes(command, values), float).reshape(-1, len(command))
@@ -138,11 +141,11 @@ class InputLimits:
         distances = excesses[kept] / lengths[kept]
         if (unit := distances.max(initial=0.0)) <= 0:
             return None
-        near = distances > -1e8 * unit
+        near = distances > -_OUT_OF_SIGHT * unit
         matrix = np.vstack([-(faces[kept] / lengths[kept, None])[near].T, distances[near] / unit])
         aim = np.eye(len(matrix))[-1]
         try:
-            left = matrix @ self._nnls(matrix, aim, maxiter=30 * len(matrix.T))[0] - aim
+            left = matrix @ self._nnls(matrix, aim, maxiter=_SWEEPS * len(matrix.T))[0] - aim
         except (RuntimeError, np.linalg.LinAlgError):
             return None
         return None if left[-1] > -1e-14 else -unit * left[:-1] / left[-1]

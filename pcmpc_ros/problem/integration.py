@@ -11,6 +11,8 @@ from pcmpc_ros.problem.evaluation import PointModel
 from pcmpc_ros.problem.statement import Problem
 
 _GAMMA = 0.435866521508459  # the root of x^3 - 3 x^2 + 3 x / 2 - 1 / 6 that gives L-stability
+_PROBE = 1e-7  # of a state, for a difference
+_UNDAMPED, _GROWING = 1e-6, 1.01  # a real part that is only rounding, and a growth that is not
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class StabilityCheck:
     ) -> str:
         """`sizes` are small changes of each state, in its own unit."""
         with np.errstate(all="ignore"):
-            steps = np.maximum(sizes, 1e-7 * np.abs(state))
+            steps = np.maximum(sizes, _PROBE * np.abs(state))
             slopes = [
                 self._model.dynamics(state + step, command, values)
                 - self._model.dynamics(state - step, command, values)
@@ -72,8 +74,8 @@ class StabilityCheck:
             rates = np.linalg.eigvals(jacobian)
             step = self._problem.sample_time / self._problem.substeps
             # Euler lets any lightly damped swing grow a little, which is only inaccuracy.
-            is_wrong = (rates.real <= 1e-6 * np.abs(rates)) & (np.abs(rates) * step > 1)
-            is_wrong &= self._scheme.growth(rates) > 1.01
+            is_wrong = (rates.real <= _UNDAMPED * np.abs(rates)) & (np.abs(rates) * step > 1)
+            is_wrong &= self._scheme.growth(rates) > _GROWING
         if not is_wrong.any():
             return ""
         rate = float(np.abs(rates[is_wrong]).max())

@@ -6,11 +6,12 @@ from collections import deque
 from collections.abc import Hashable
 
 _LONGEST_LAG = 2.0  # seconds. After that, an older stamp is taken for another host's clock
+_REMEMBERED = 256  # messages: many times what a subscription can queue
 
 
 class Copies:
     def __init__(self) -> None:
-        self._applied: deque[tuple[Hashable, set[str]]] = deque(maxlen=256)
+        self._applied: deque[tuple[Hashable, set[str]]] = deque(maxlen=_REMEMBERED)
         self._newest = 0, "", 0.0  # when it was sent, how it came, and when
 
     def is_new(self, way: str, identity: Hashable, sent: int, now: float) -> bool:

@@ -12,6 +12,7 @@ NEAR = 0.35  # metres within which a robot counts as beside a point
 _FACING_AWAY = 0.5  # metres by which a stretch that runs against the robot seems further off
 _LAST_OF_A_LAP = 0.05
 _TURNING_BACK = math.cos(math.radians(100))
+_BACKWARDS = -0.01  # a cosine. A pose that faces sideways is left forwards
 
 
 class Route:
@@ -32,7 +33,7 @@ class Route:
         self._headings = np.arctan2(steps[:, 1], steps[:, 0])
         self._backwards = np.zeros(len(steps), dtype=bool)
         if yaws is not None:
-            self._backwards = np.cos(yaws[kept[1:] - 1] - self._headings) < -0.01
+            self._backwards = np.cos(yaws[kept[1:] - 1] - self._headings) < _BACKWARDS
             self._headings += np.pi * self._backwards
 
     def change_gear_at_turns(self, place: float, yaw: float) -> None:

@@ -25,6 +25,8 @@ _MOST_WAITING = 100
 _LONGEST_WAIT = 35.0  # seconds for a first state: just over what a start may wait for its peers
 _LONGEST = 2.0**32  # seconds: more than a message can ask for
 _NOW = np.zeros(1)
+_COASTING, _PLACES = 1.0, 101  # seconds along it in which an arm is sought after a pause, and where
+_NOTICEABLY_LATE = 0.05  # seconds from which a refusal blames the stamp
 
 
 class Trajectory(Reference):
@@ -122,7 +124,9 @@ class Trajectory(Reference):
         """Moves the trajectory in time to go on from where it paused, if the machine is there."""
         pause = time - self._last_time
         # While no command went out, an arm may have coasted along it.
-        coasted = np.linspace(0, min(pause / NANOSECONDS, 1.0), 101) if self._entry else _NOW
+        coasted = (
+            np.linspace(0, min(pause / NANOSECONDS, _COASTING), _PLACES) if self._entry else _NOW
+        )
         along = self._at(self._last_time, coasted)
         place = self._as_point(here, along[:, :, :1])[0]
         nearest = int(np.argmin(np.abs(place - along[0]).max(axis=0)))
@@ -198,7 +202,11 @@ class Trajectory(Reference):
         if entry:
             first, arm = piece.at(begin, _NOW)[0], self._as_point(measured, present)[0]
             gaps = [(first - each)[:, 0] for each in (arm, present[0])]
-            why = f"the trajectory began {late:.3g} s ago" if late > 0.05 else "it starts elsewhere"
+            why = (
+                f"the trajectory began {late:.3g} s ago"
+                if late > _NOTICEABLY_LATE
+                else "it starts elsewhere"
+            )
             entry.require_near(gaps if begin <= time else gaps[1:], why)
             entry.require_speeds(times, points, table)
             piece.blend(begin, present[0, :, 0], entry.closing_time(gaps[1]))

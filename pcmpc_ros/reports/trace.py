@@ -10,7 +10,7 @@ import numpy as np
 
 from pcmpc_ros.bags.columns import Columns
 from pcmpc_ros.bags.recording import Recording
-from pcmpc_ros.loop.tick import STATUSES, Stop
+from pcmpc_ros.loop.tick import LATE, STATUSES, Stop
 
 _EVENTS_KEPT = 100  # of each kind
 _QUIET_TICKS = 6
@@ -102,7 +102,7 @@ class Trace(Columns):
         status, solve_time = header["status"], header["solve_time"]
         solved, states = status >= 0, description["states"]
         known = np.flatnonzero(np.isfinite(self.signals[states[0]]))
-        late = (np.diff(self.time) > 1.5 * self.period) & solved[1:] & solved[:-1]
+        late = (np.diff(self.time) > LATE * self.period) & solved[1:] & solved[:-1]
         late &= np.diff(header["sequence"]) == 1
 
         def state_at(ticks: np.ndarray) -> dict[str, float] | None:

@@ -14,7 +14,7 @@ HOLDING = "holding_controller"
 TRAJECTORY_PLUGIN = "joint_trajectory_controller/JointTrajectoryController"
 _POSES = 40
 _DAMPED_A_CYCLE = 0.7  # of the quickest mode's speed. From 1 on, one cycle's delay makes it shake
-_STIFFEST = 40.0  # spring over damper, in rad/s
+_STIFFEST, _CYCLES = 40.0, 10  # spring over damper in rad/s, and at least so many cycles a radian
 
 
 def is_held_by_efforts(problem: Problem) -> bool:
@@ -35,7 +35,7 @@ def holding_parameters(problem: Problem, values: np.ndarray, rate: float) -> dic
             "command_interfaces": ["position"],
             "state_interfaces": ["position"],
         }
-    spring, gains = min(_STIFFEST, rate / 10), {}
+    spring, gains = min(_STIFFEST, rate / _CYCLES), {}
     dampers, efforts = (
         _dampers(problem, values, rate),
         problem.definition.table.limits[:2, -len(joints) :, 0],

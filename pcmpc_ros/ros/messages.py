@@ -15,6 +15,8 @@ from pcmpc_ros.messages.adapters import MESSAGE_TYPES, NANOSECONDS, make_adapter
 from pcmpc_ros.messages.plan import Plan, PlanWriter
 from pcmpc_ros.messages.wire import array_bytes
 
+# A deep queue loses nothing of a simulation, but would replay old commands to a real plant.
+DEEP, SHALLOW = 1000, 10
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 

@@ -12,6 +12,8 @@ from rclpy.subscription import Subscription
 from rclpy.task import Future
 from rosgraph_msgs.msg import Clock
 
+from pcmpc_ros.ros.messages import SHALLOW
+
 try:
     from rclpy.experimental.events_executor import EventsExecutor
 except ImportError:  # Humble, and the first releases of Jazzy
@@ -20,7 +22,6 @@ except ImportError:  # Humble, and the first releases of Jazzy
 # With no timeout, the events executor can spin for ever without running a callback.
 _LONGEST_WAIT = 0.1
 _NO_REST, _MOST_WITHOUT_REST = 3e-4, 10  # seconds between two ticks, and how many such in a row
-_MOST_AT_ONCE = 10  # the depth of a sensor's queue
 
 
 class Spinner:
@@ -55,7 +56,7 @@ def clock_subscriptions(node: Node) -> list[Subscription]:
 def deliver_waiting(subscriptions: list[Subscription]) -> None:
     """Runs the callbacks for the messages that have arrived, where no executor can."""
     for subscription in subscriptions:
-        for _ in range(_MOST_AT_ONCE):
+        for _ in range(SHALLOW):
             with subscription.handle:
                 taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
             if taken is None:

@@ -40,6 +40,7 @@ _VITAL = (
 )  # fmt: skip
 _LIMIT = re.compile(r".+\.(position|velocity|acceleration|effort)\.(min|max)")
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_A_SLIP = 0.9  # difflib's likeness
 
 
 def _head(name: str) -> str:
@@ -116,7 +117,7 @@ def _is_misspelt(name: str, section: Mapping[str, Any], is_new: bool) -> bool:
     is_ros2_controls = name == "command_interfaces" and {"joints", "state_interfaces"} & {*section}
     if is_ros2_controls or (head == "joint_limits" and head != name):
         return False
-    slips = difflib.get_close_matches(head, _VITAL, cutoff=0.9)
+    slips = difflib.get_close_matches(head, _VITAL, cutoff=_A_SLIP)
     if slips and not head.startswith(slips[0]):
         return True
     return bool(closest(head, {*map(_head, NAMES)} - (set() if is_new else {*_NEWER})))

@@ -37,7 +37,9 @@ from pcmpc_ros.settings.safe_input import (
 from pcmpc_ros.settings.shared import SharedSettings
 from pcmpc_ros.solver.controller import SCALINGS
 
-_FARTHEST_GOAL = 0.25  # metres, as is usual in Nav2
+_FARTHEST_GOAL, _JOINTS_GOAL = 0.25, 0.01  # metres as is usual in Nav2, and radians as in MoveIt
+_PATH_TOLERANCE = 0.1  # seconds at path_speed
+_LONGEST_DELAY = 1000  # periods. More was meant as milliseconds
 # Fast DDS's shared memory stalls publishers for a third of a second when a process comes or goes.
 _LEAST_TIMEOUT = 0.5
 _ARMS_GUARDS = {"max_following_error": (0.25,), "overspeed_ratio": 1.5, "velocity_tolerance": 0.01}
@@ -223,11 +225,11 @@ class ControllerSettings(SharedSettings):
                 "stop_controller needs the controller that it replaces, so command_topic must be "
                 f"that one's, such as effort_controller/commands, and not {self.command_topic}"
             )
-        if self.actuator_delay > 1000 * period:
+        if self.actuator_delay > _LONGEST_DELAY * period:
             raise PcmpcError(f"actuator_delay is in seconds: {self.actuator_delay} is too long")
         delayed = self.actuator_delay > 0
         timeout = self.state_timeout or max(_LEAST_TIMEOUT, 3 * period)
-        near = self.path_tolerance or 0.1 * self.path_speed
+        near = self.path_tolerance or _PATH_TOLERANCE * self.path_speed
         complete = replace(
             self,
             **shared,
@@ -237,7 +239,7 @@ class ControllerSettings(SharedSettings):
             watchdog_timeout=self.watchdog_timeout or timeout,
             path_tolerance=near,
             goal_tolerance=self.goal_tolerance
-            or (min(2 * near, _FARTHEST_GOAL) if self.reference_type == "path" else 0.01),
+            or (min(2 * near, _FARTHEST_GOAL) if self.reference_type == "path" else _JOINTS_GOAL),
             safe_input=safe_input_for(problem, self.safe_input, table),
             compensate_delay=delayed if self.compensate_delay is None else self.compensate_delay,
         )

@@ -27,6 +27,8 @@ _AT_REST, _SMOOTHING = 0.02, 0.03  # a speed, and the time over which it is take
 _AT_REST_BY_THE_MODEL = 0.002
 _LONGEST_BRAKING = 1.5
 _MOVED = 0.25  # while no state came
+_RECURRING_KICKS = 1.5  # one wild velocity is no fault
+_NOISY = 4  # times _AT_REST, which a single sample's speed may be
 
 
 class Arm(Machine):
@@ -77,7 +79,7 @@ class Arm(Machine):
         if senses.has_jumped:
             self._velocities.reset()
         if senses.is_new and senses.trusts_velocities and self._velocities.is_on:
-            judged = measurement if senses.kicks > 1.5 else reading  # one wild one is no fault
+            judged = measurement if senses.kicks > _RECURRING_KICKS else reading
             self._wrong_velocities = self._velocities.judge(judged)
             senses.trusts_velocities = not self._wrong_velocities
         if senses.is_new and (sample := senses.sample):
@@ -166,7 +168,7 @@ class Arm(Machine):
         if self._senses.is_late(self._now):
             reckoned = np.abs(self.last_state[len(self._joints) :])
             return bool((reckoned < _AT_REST_BY_THE_MODEL * self._radians).all())
-        speeds = np.maximum(np.abs(self._smooth_velocities), np.abs(sample.velocities) / 4)
+        speeds = np.maximum(np.abs(self._smooth_velocities), np.abs(sample.velocities) / _NOISY)
         return bool((speeds < _AT_REST * self._radians).all())
 
     def ahead(self, now: int, measurement: Measurement) -> tuple[np.ndarray, int]:

@@ -19,7 +19,7 @@ _TELLING = 0.15  # of the arm's usual weight. Less could be any slip in the URDF
 _MOST_OF_IT = 0.7  # the share of the weight that must be on joints that move
 _SAGGING = 0.01  # the error that the weight would cause at some joint
 _MISFIT, _ABSENT, _KNOCK = 0.45, 0.25, 2.0  # shares of the weight
-_POSES = 20
+_POSES, _SPREAD = 20, 1.5  # over which the usual weight is taken, and how far from zero they lie
 
 
 class GravityCheck:
@@ -30,7 +30,7 @@ class GravityCheck:
         self.row, self._payload = (
             problem.definition.table.rows[n] for n in (GRAVITY_SHARE, PAYLOAD)
         )
-        poses = np.random.default_rng(0).uniform(-1.5, 1.5, (_POSES, len(self._radians)))
+        poses = np.random.default_rng(0).uniform(-_SPREAD, _SPREAD, (_POSES, len(self._radians)))
         weights = [self._weights(pose * self._radians, values)[0] for pose in poses]
         self._usual = float(np.sqrt(np.mean(np.square(weights).sum(axis=1))))
         self.restart()

@@ -30,6 +30,11 @@ _PATIENCE = 0.1  # with a joint that will not move. It must outlast the drive's 
 _IN_VAIN = 0.3
 _SPEED_TO_MISS = 0.1  # the least at which a sudden standstill means anything
 _DRAGGED, _DRAGGED_FOR = 0.05, 0.5  # a constant load would have been caught by then
+_ON_ARRIVAL, _MOST_A_SAMPLE = (
+    4.0,
+    0.25,
+)  # how much faster a joint on its goal earns trust, and a cap
+_SEIZED = 5  # a joint stands if it is this many times slower than it is asked to be
 
 
 class Course(NamedTuple):
@@ -91,7 +96,9 @@ class Loads:
         earned = _TRUST * stiffness * gave_way
         self._still = (self._still + seconds) * (np.abs(moved) < _MOVING * radians * seconds)
         has_arrived = (errors == 0) & (self._still < _LEAK) if is_cancelled else is_near
-        pace = np.where(has_arrived, 4.0, keeps_up) * min(seconds / _SETTLING, 0.25)
+        pace = np.where(has_arrived, _ON_ARRIVAL, keeps_up) * min(
+            seconds / _SETTLING, _MOST_A_SAMPLE
+        )
         earned += pace * np.minimum(np.abs(beyond), reach)
         self.trusted = self.trusted + np.sign(beyond) * np.minimum(np.abs(beyond), earned)
         self._prove(seconds, keeps_up, is_near & (gave_way < _MOVING * radians * seconds))
@@ -163,6 +170,6 @@ class Loads:
         """Friction does not halt a whole arm that was keeping up, and is asked to go on."""
         asked = np.abs(speeds) / self._radians
         self._kept_up = (self._kept_up + seconds * keeps_up) * (asked > _SPEED_TO_MISS)
-        stands = (np.abs(moved) / self._radians).max() < asked.max() * seconds / 5
+        stands = (np.abs(moved) / self._radians).max() < asked.max() * seconds / _SEIZED
         self._stood = (self._stood + seconds) * bool(stands and self._kept_up.max() > _PATIENCE)
         return self._stood > _PATIENCE

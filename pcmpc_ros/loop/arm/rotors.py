@@ -27,6 +27,11 @@ _GROWTH = 15.0  # relative, in a second
 _RECOVERY = 2.0  # the same, of a ceiling that shaking has set
 _STROKE = 0.15  # a motion one way for longer than this is no shaking
 _SETTLING = 2  # samples
+_LONGEST_DELAY = 4  # samples after which an expected acceleration may yet come
+# What is learned is divided by these: at a joint that shakes, at the others, which it can shake
+# too, and at one that proves far lighter.
+_SHAKING, _SHAKEN, _LIGHTER = 4, 2, 5
+_LEAST_OWN = 1e-3  # the share of a joint's inertia that is taken to be its links', at least
 
 
 class Rotors:
@@ -40,7 +45,7 @@ class Rotors:
     def interrupt(self) -> None:
         self._stroke = np.zeros(len(self.extra))  # seconds, with the sign of the motion
         self._age = np.zeros(len(self.extra))  # samples since the filters started
-        self._expected: deque[np.ndarray] = deque(maxlen=4)  # as long as a delay may be
+        self._expected: deque[np.ndarray] = deque(maxlen=_LONGEST_DELAY)
         self._was_still = np.ones(len(self.extra), bool)
         self._pending = np.zeros((_SETTLING, *self._sums.shape))  # a halt may yet void these
 
@@ -48,7 +53,7 @@ class Rotors:
         """Returns whether a joint that shakes had anything to take back."""
         is_suspect = shakes & (self.extra > 0)
         self._ceiling = np.where(is_suspect, self.extra / 2, self._ceiling)
-        self.extra = self.extra / np.where(shakes, 4, 2)  # one joint can shake all the others
+        self.extra = self.extra / np.where(shakes, _SHAKING, _SHAKEN)
         self._sums[..., shakes] = 0
         self.interrupt()
         return bool(is_suspect.any())
@@ -67,7 +72,7 @@ class Rotors:
         before = self.extra
         self.extra = self._fitted(response, seconds, ripple)
         self.extra = self.extra / np.where(
-            self._is_lighter(response, loads, ripple / seconds), 5, 1
+            self._is_lighter(response, loads, ripple / seconds), _LIGHTER, 1
         )
         return np.maximum(self.extra - before, 0) * self._stages[1, 0]
 
@@ -77,7 +82,7 @@ class Rotors:
         (aa, _, ae), _, (_, _, ee) = sums - sums[1] * sums[:, 1, None] / (sums[1, 1] + 1e-30)
         least = _LEAST_EVIDENCE * self._radians**2 + time * (_NOISE * ripple) ** 2
         is_shown = (aa > least) & (time > _LEAST_TIME)
-        own = np.maximum(response.inertia - self.extra, 1e-3 * response.inertia)
+        own = np.maximum(response.inertia - self.extra, _LEAST_OWN * response.inertia)
         found = ae / np.where(is_shown, aa, 1.0)
         may_rise = is_shown & (self._age > _SETTLING) & (ae**2 > _LEAST_FIT * aa * ee)
         may_rise &= found > _WORTH_LEARNING * own

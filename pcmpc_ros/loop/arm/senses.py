@@ -20,6 +20,9 @@ _FORGETTING = 0.95
 _HARDEST = 100.0  # acceleration that counts as motion
 _LEAST_PLAY, _LEAST_RIPPLE = 2e-4, 1e-3
 _FIRST_STEP, _LEAST_STEP = 2.0, 1.05  # factors by which the noise is followed
+_SHRINKING = 0.9  # the power that leads from the first to the second
+_SAME_SAMPLE = 4  # a period over this is the least time to a sample that counts as new
+_INTERVALS_KEPT = 5  # for their median, which one or two gaps leave alone
 _FOUR_DEVIATIONS = 1.3  # of white noise, over the median of its third difference
 
 
@@ -58,8 +61,8 @@ class Senses:
         self.is_new = self.had_gap = self.has_jumped = self._was_wild = False
         self.trusts_velocities = bool((self._velocities >= 0).all())
         self.kicks = 0.0
-        self._intervals = deque([self._period] * 3, maxlen=5)
-        self._recent: deque[np.ndarray] = deque(maxlen=4)
+        self._intervals = deque([self._period] * 3, maxlen=_INTERVALS_KEPT)
+        self._recent: deque[np.ndarray] = deque(maxlen=4)  # for a third difference
         self._arrival, self._gap = 0, self._gap_for(self._period)
         self._reading = Measurement(np.zeros(0), 0)
 
@@ -69,7 +72,7 @@ class Senses:
     def read(self, now: int, measurement: Measurement) -> Measurement:
         """With its angles unwrapped. In place of one that is wild, or not new, the last."""
         last, self.is_new, self.had_gap, self.has_jumped = self.sample, False, False, False
-        if last and 0 <= measurement.stamp - last.stamp < self._period // 4:
+        if last and 0 <= measurement.stamp - last.stamp < self._period // _SAME_SAMPLE:
             return self._reading
         values = measurement.state.copy()
         positions = values[self._positions]
@@ -128,7 +131,7 @@ class Senses:
         if len(self._recent) == 4:  # a median, by small steps, so that no jolt counts as noise
             a, b, c, d = self._recent
             is_wider = _FOUR_DEVIATIONS * np.abs(d - a - 3 * (c - b)) > self._noise
-            self._step = max(self._step**0.9, _LEAST_STEP)
+            self._step = max(self._step**_SHRINKING, _LEAST_STEP)
             stepped = self._noise * np.where(is_wider, self._step, 1 / self._step)
             self._noise[:] = np.maximum(stepped, self._least_noise)
         before = self._pointer

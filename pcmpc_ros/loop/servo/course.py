@@ -14,6 +14,7 @@ from pcmpc_ros.settings.controller import ControllerSettings
 LONGEST_LAG = 0.3  # seconds by which a servo may be behind its command
 _STALL, _PERIODS_A_STALL = 0.08, 3
 _SLEW = 0.05  # the share of its lateness that the clock makes up in a tick
+_SPARE_TIME, _SPARE_TICKS = 0.1, 4  # remembered on top, since ticks jitter
 
 
 class Course:
@@ -29,8 +30,8 @@ class Course:
         self._stall = max(round(_STALL * NANOSECONDS), _PERIODS_A_STALL * self._period)
         self._next = np.append(positions, 0 * positions)
         self._ticked = self._time = now - self._period
-        memory = LONGEST_LAG + settings.state_timeout + 2 * settings.actuator_delay + 0.1
-        self._times = np.full(math.ceil(memory / settings.period) + 4, now)
+        memory = LONGEST_LAG + settings.state_timeout + 2 * settings.actuator_delay + _SPARE_TIME
+        self._times = np.full(math.ceil(memory / settings.period) + _SPARE_TICKS, now)
         self._past = np.tile(positions, (len(self._times), 2, 1))  # the oldest first
         self.shift = np.zeros(self._count)
 

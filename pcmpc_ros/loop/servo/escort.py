@@ -15,7 +15,7 @@ _NEAR, _OWED, _DISPLACED = 0.08, 0.16, 0.4
 # In radians and seconds.
 _STANDING, _CREEPING = 5e-4, 0.05  # a joint stands within this, and this share of what it owes
 _PATIENCE, _PATIENCE_UNDER_WAY = 0.2, 0.1  # the first must outlast a servo's dead time
-_STILL = 0.1
+_STILL, _RESTING = 0.1, 1e-3  # the time after which a joint is still, and a command's speed at rest
 _GLITCH = 0.1  # for which a reading that has jumped may yet come back
 _UNSEEN_SPEED, _UNSEEN_TIME = 1.0, 0.2  # what a hand may do to an arm between two states
 _CORRECTION, _SLIP_MEMORY = 20.0, 0.5  # in rad/s, and in seconds
@@ -102,7 +102,7 @@ class Escort:
         keeps_up = ((positions - self._place) * owed > 0) & (self._stood < _STILL / 2)
         has_moved |= is_fresh
         self._was_under_way = np.where(has_moved, keeps_up & (not is_fresh), self._was_under_way)
-        is_resting = np.abs(commanded - self._commanded) <= 1e-3 * self._radians * seconds
+        is_resting = np.abs(commanded - self._commanded) <= _RESTING * self._radians * seconds
         self._was_under_way &= ~is_resting
         self._place = np.where(has_moved, positions, self._place)
         self._asked = np.where(has_moved, commanded, self._asked)

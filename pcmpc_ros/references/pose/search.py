@@ -20,6 +20,7 @@ _ALONE_A_TICK = 4  # steps. Of many seeds together, a tick makes one
 _LONGEST_STEP = 0.5  # radians. A longer one might leap to another posture
 _FIRST_DAMPING, _LEAST_DAMPING, _STUCK_DAMPING = 1e-2, 1e-9, 1e3
 _CHECKS_ON_THE_WAY = np.linspace(0, 1, 24)[1:, None]
+_AFTER_A_GAIN, _AFTER_A_LOSS = 0.2, 6.0  # factors of the damping
 
 
 def nearby(aim: Aim, pose: np.ndarray, here: np.ndarray) -> Search:
@@ -97,7 +98,9 @@ def _descend(
         is_better = results[2] < misses
         for kept, new in zip((postures, errors, slopes, misses), (tried, *results), strict=True):
             kept[is_better] = new[is_better]
-        damping = np.maximum(damping * np.where(is_better, 0.2, 6.0), _LEAST_DAMPING)
+        damping = np.maximum(
+            damping * np.where(is_better, _AFTER_A_GAIN, _AFTER_A_LOSS), _LEAST_DAMPING
+        )
         if not is_alone or count % _ALONE_A_TICK == 0:
             yield
     return postures, misses

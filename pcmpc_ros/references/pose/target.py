@@ -16,6 +16,7 @@ _FARTHEST = 1e3  # metres
 _SMOOTH = 0.3  # a share of its speed, by which that may change from one pose to the next
 _DRIFT = 0.005  # seconds a second, by which the way from the sender may grow
 _GOES_ON = 2.0  # gaps for which it is taken to keep its speed
+_JITTER = LONGEST_GAP / 10  # and on top of those
 
 
 def pose_in(message: Any) -> np.ndarray:
@@ -56,7 +57,7 @@ class Target:
     def at(self, time: int) -> tuple[np.ndarray, np.ndarray]:
         """The pose and its rate. By the median, one step in a stream is no speed."""
         age = max(time - self._time, 0) / NANOSECONDS
-        if len(self._rates) < 3 or age > min(_GOES_ON * self._gap + LONGEST_GAP / 10, LONGEST_GAP):
+        if len(self._rates) < 3 or age > min(_GOES_ON * self._gap + _JITTER, LONGEST_GAP):
             return self._pose, np.zeros((3, 4))
         usual, newest = np.sort(self._rates, axis=0)[1], self._rates[-1]
         is_smooth = np.linalg.norm(newest - usual) < _SMOOTH * np.linalg.norm(usual)

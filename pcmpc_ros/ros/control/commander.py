@@ -18,8 +18,10 @@ from pcmpc_ros.robots.holding import is_held_by_efforts
 from pcmpc_ros.ros.control.scheduling import Courtesy
 from pcmpc_ros.ros.handover import Handover
 from pcmpc_ros.ros.heartbeat import BEAT_PERIOD, STOP_REPEATS, STOP_SPACING, Beat, Heartbeat
-from pcmpc_ros.ros.messages import command_publisher
+from pcmpc_ros.ros.messages import DEEP, SHALLOW, command_publisher
 from pcmpc_ros.settings.quantities import STREAM
+
+_LONGEST_ACKNOWLEDGEMENT = 0.5  # seconds, since whoever ends us will not wait long
 
 
 class Commander:
@@ -31,8 +33,7 @@ class Commander:
         self._clock: Clock = node.get_clock()
         kind, fields = settings.command_type, list(settings.command_fields)
         frame = settings.command_frame if kind in ("twist_stamped", "ackermann") else ""
-        # A deep queue would replay old commands to a real plant after a link drops out.
-        depth = 1000 if simulated else 10
+        depth = DEEP if simulated else SHALLOW
         self._command = command_publisher(node, settings.command_topic, kind, fields, depth, frame)
         self.publisher = self._command.publisher
         # A driver on another clock would take our stamps for long past, or for far ahead.
@@ -86,7 +87,7 @@ class Commander:
             self._handover.finish()
         self.heartbeat.send(stop.time, None)
         for publisher in (self.publisher, self.heartbeat.publisher):
-            publisher.wait_for_all_acked(Duration(seconds=0.5))
+            publisher.wait_for_all_acked(Duration(seconds=_LONGEST_ACKNOWLEDGEMENT))
 
     def _is_lockstep(self) -> bool:
         """A simulator may take a step for each command. A reliable one needs no repeats."""

@@ -33,6 +33,8 @@ _ENDED_SIMULATOR = 0.4  # with no tick for so long, there is nothing left to bra
 _POLL = 5e-4
 _SOLVE_SHARE = 0.4  # of the watchdog's timeout. A step and its preparation may each take that
 _LONGEST_ARM_SOLVE = 0.05  # or three periods. An arm soon falls under a constant torque
+_LOOKS_A_TIMEOUT = 4  # for a stale state, where states start the ticks
+_EARLY = 20  # a tick of the braking may be early by a period over this
 
 
 def _longest_solve(pilot: Pilot) -> float:
@@ -86,7 +88,7 @@ class ControlCycle:
         # rclpy truncates to whole nanoseconds, and the timer must keep step with a simulator.
         period = (settings.period_ns + 0.5) / NANOSECONDS
         if self._on_arrival and not pilot.machine.can_pause:  # it only looks for a stale state
-            period = max(period, settings.state_timeout / 4)
+            period = max(period, settings.state_timeout / _LOOKS_A_TIMEOUT)
         node.create_timer(period, self._on_timer)
         node.create_timer(BEAT_PERIOD, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -118,7 +120,7 @@ class ControlCycle:
         ):
             deliver_waiting(self._sources)
             last, period = self._last_sent, self._pilot.settings.period_ns
-            if last is None or self._now() - last.time >= period - period // 20:
+            if last is None or self._now() - last.time >= period - period // _EARLY:
                 self._on_timer()
             ticked = ticked if self._last_sent is last else monotonic()
             sleep(_POLL)

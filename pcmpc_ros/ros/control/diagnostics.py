@@ -12,7 +12,7 @@ from rclpy.node import Node
 from pcmpc_ros.backends.result import Status
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.supervisor import LAPSES
-from pcmpc_ros.loop.tick import Stop, Tick
+from pcmpc_ros.loop.tick import LATE, Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import StateTracker
 from pcmpc_ros.references.base import Notice
@@ -69,7 +69,7 @@ class Diagnostics:
         self._solve_times.append(tick.solve_time)
         on_timer = settings.trigger == "timer" and last and last.status
         if busy > settings.period or (
-            last and on_timer and tick.time - last.time > 1.5 * settings.period_ns
+            last and on_timer and tick.time - last.time > LATE * settings.period_ns
         ):
             self._overruns += 1
             self._trouble = "a tick overran its period"

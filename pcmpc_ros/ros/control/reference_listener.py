@@ -30,6 +30,7 @@ _WAYS = {
         durability=DurabilityPolicy.TRANSIENT_LOCAL,
     ),
 }
+_LOOK_AGAIN = 0.5  # seconds. One publisher may replace another, and leave their count as it was
 
 
 class ReferenceListener:
@@ -55,7 +56,7 @@ class ReferenceListener:
 
     def look_for_publishers(self) -> None:
         count, now = self._node.count_publishers(self._resolved), monotonic()
-        if count and (count != self._publishers or now - self._looked > 0.5):
+        if count and (count != self._publishers or now - self._looked > _LOOK_AGAIN):
             self._looked = now
             for publisher in self._node.get_publishers_info_by_topic(self._resolved):
                 offer = publisher.qos_profile

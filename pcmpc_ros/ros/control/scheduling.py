@@ -13,6 +13,7 @@ from pcmpc_ros.settings.controller import ControllerSettings
 
 _MCL_CURRENT, _MCL_FUTURE = 1, 2
 _LONGEST_YIELD, _PAUSE = 7e-4, 10.0  # seconds
+_AVERAGED, _OUTLIER = 16, 5 * _LONGEST_YIELD  # so that no single long yield starts a pause
 
 
 class Courtesy:
@@ -24,7 +25,7 @@ class Courtesy:
     def give_way(self) -> None:
         if (before := monotonic()) >= self._resumes:
             os.sched_yield()
-            self._usual += (min(monotonic() - before, 5 * _LONGEST_YIELD) - self._usual) / 16
+            self._usual += (min(monotonic() - before, _OUTLIER) - self._usual) / _AVERAGED
             if self._usual > _LONGEST_YIELD:  # on a busy machine, others take a whole turn
                 self._usual, self._resumes = 0.0, before + _PAUSE
 

@@ -12,7 +12,7 @@ from rclpy.subscription import Subscription
 
 from pcmpc_ros.messages.state_tracker import StateTracker
 from pcmpc_ros.messages.wire import quick_reader
-from pcmpc_ros.ros.messages import message_class
+from pcmpc_ros.ros.messages import SHALLOW, message_class
 from pcmpc_ros.settings.sensors import Sensor
 
 
@@ -40,5 +40,5 @@ def listen(
                 tracker.complaint = "its messages are damaged"
         after(now)
 
-    qos = QoSProfile(depth=10, reliability=ReliabilityPolicy[reliability.upper()])
+    qos = QoSProfile(depth=SHALLOW, reliability=ReliabilityPolicy[reliability.upper()])
     return node.create_subscription(kind, sensor.topic, on_message, qos, raw=bool(read))

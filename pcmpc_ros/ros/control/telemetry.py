@@ -15,17 +15,15 @@ from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Tick, encode_plan
 from pcmpc_ros.messages.rotations import set_euler_angles
 from pcmpc_ros.messages.wire import array_bytes
-from pcmpc_ros.ros.messages import LATCHED, set_stamp
-
-_DEPTH = 1000  # lets a recorder fall behind for a while without loss
+from pcmpc_ros.ros.messages import DEEP, LATCHED, set_stamp
 
 
 class Telemetry:
     def __init__(self, node: Node, pilot: Pilot) -> None:
         self._pilot = pilot
         self._info = node.create_publisher(String, "~/info", LATCHED)
-        self._tick = node.create_publisher(Float64MultiArray, "~/tick", _DEPTH)
-        self._prediction = node.create_publisher(Float64MultiArray, "~/prediction", _DEPTH)
+        self._tick = node.create_publisher(Float64MultiArray, "~/tick", DEEP)
+        self._prediction = node.create_publisher(Float64MultiArray, "~/prediction", DEEP)
         self._recorded = [self._info, self._tick, self._prediction]
         fields = pilot.settings.fields_of_states(pilot.problem)
         self._pose = {name: fields.index(name) for name in ("x", "y", "z", "yaw") if name in fields}

@@ -20,7 +20,8 @@ from pcmpc_ros.scenario.parameter_file import RECORDER
 from pcmpc_ros.settings.declaration import list_of, text
 
 _FLUSH_PERIOD = 0.25  # seconds: about what a kill can lose
-_DRAIN_TIME = 0.3
+_SEARCH_PERIOD = 0.05  # for topics that have no publisher yet
+_DRAIN_TIME, _LONGEST_DRAIN = 0.3, 3.0  # at the end, and on top of that while messages keep coming
 
 
 class RecorderNode(Node):
@@ -35,7 +36,7 @@ class RecorderNode(Node):
         self._writer = open_bag(Path(text("bag", self.get_parameter("bag").value)))
         self.received = 0
         self.failed = False
-        self._finder = self.create_timer(0.05, self._subscribe)
+        self._finder = self.create_timer(_SEARCH_PERIOD, self._subscribe)
         self.create_timer(_FLUSH_PERIOD, partial(self._store, self._writer.flush))
 
     def _subscribe(self) -> None:
@@ -94,7 +95,7 @@ def main(interruption: Interruption) -> int:
             # Take what is still on its way, such as the controller's last safe input.
             earliest, seen = time.monotonic() + _DRAIN_TIME, -1
             while (now := time.monotonic()) < earliest or (
-                seen < node.received and now < earliest + 3
+                seen < node.received and now < earliest + _LONGEST_DRAIN
             ):
                 seen = node.received
                 for _ in range(3):  # timers take turns too

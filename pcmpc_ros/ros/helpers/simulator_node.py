@@ -20,7 +20,7 @@ from pcmpc_ros.messages.adapters import make_adapter
 from pcmpc_ros.problem.joints import is_servo
 from pcmpc_ros.problem.loads import as_simulated
 from pcmpc_ros.ros.description_listener import await_description
-from pcmpc_ros.ros.messages import VectorPublisher, message_class, set_stamp
+from pcmpc_ros.ros.messages import DEEP, SHALLOW, VectorPublisher, message_class, set_stamp
 from pcmpc_ros.ros.node_settings import declare, given_values
 from pcmpc_ros.ros.runtime import START_PATIENCE, ros_running
 from pcmpc_ros.ros.start.signals import Interruption
@@ -34,8 +34,8 @@ from pcmpc_ros.simulation.plant import Plant
 from pcmpc_ros.simulation.servo import command_at, plan_in
 
 _POLL = 0.05  # wall seconds
-_STATE_REPEAT = 2.0
-_SETTLING_STEP = 0.25
+_STATE_REPEAT = 2.0  # for a controller that has restarted
+_SETTLING_STEP = 0.25  # with no first command by then, a filter is taken to need another reading
 _WARNING_REPEAT = 10.0
 
 
@@ -56,7 +56,7 @@ class SimulatorNode(Node):
         )
         self._command: Any = None
         self._sensors = [
-            VectorPublisher(self, sensor.topic, sensor.type, sensor.fields, depth=1000)
+            VectorPublisher(self, sensor.topic, sensor.type, sensor.fields, depth=DEEP)
             for sensor in settings.state_sensors(problem)
         ]
         # A filter may need several readings before the first command.
@@ -64,7 +64,7 @@ class SimulatorNode(Node):
         self._may_settle = not (is_read_whole or is_servo(problem))
         kind = message_class(settings.command_type)
         self.create_subscription(
-            kind, settings.command_topic, self._on_command, 10, raw=is_streamed
+            kind, settings.command_topic, self._on_command, SHALLOW, raw=is_streamed
         )
         self.spinner = SingleThreadedExecutor()
         self.spinner.add_node(self)
@@ -116,7 +116,7 @@ class SimulatorNode(Node):
 
     def run(self) -> None:
         settings, state = self._settings, self._sensors[0].publisher
-        clock = self.create_publisher(Clock, "/clock", 1000) if settings.lockstep else None
+        clock = self.create_publisher(Clock, "/clock", DEEP) if settings.lockstep else None
         give_up = monotonic() + START_PATIENCE
 
         def is_heard() -> bool:

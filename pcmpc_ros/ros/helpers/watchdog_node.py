@@ -17,7 +17,7 @@ from std_msgs.msg import String
 from pcmpc_ros.errors import PcmpcError, positive_number
 from pcmpc_ros.ros.handover import Handover
 from pcmpc_ros.ros.heartbeat import BEAT_PERIOD, STOP_REPEATS, STOP_SPACING, Answer, Beat
-from pcmpc_ros.ros.messages import LATCHED, command_publisher
+from pcmpc_ros.ros.messages import LATCHED, SHALLOW, command_publisher
 from pcmpc_ros.ros.runtime import ros_running
 from pcmpc_ros.ros.start.signals import Interruption
 from pcmpc_ros.scenario.parameter_file import CONTROLLER, WATCHDOG
@@ -76,7 +76,7 @@ class WatchdogNode(Node):
             if self._command:
                 self.destroy_publisher(self._command.publisher)
             self._command = command_publisher(
-                self, beat.topic, beat.kind, beat.fields, 10, beat.frame
+                self, beat.topic, beat.kind, beat.fields, SHALLOW, beat.frame
             )
             if self._handover:
                 self._handover.close()
