@@ -40,7 +40,7 @@ class Observer:
         sought = problem.input_names if self._loads else settings.hold_inputs
         self._nominal = NominalInput(problem, sought)
         self._most_asked, self._at_rest = np.zeros((2, len(problem.inputs)))
-        self._has_sent, self._table = False, problem.definition.table
+        self._has_sent = False
         self.interrupt()
 
     def interrupt(self) -> None:
@@ -62,8 +62,7 @@ class Observer:
     def estimate(self, measurement: Measurement, table: ParameterTable) -> Measurement:
         """At the newest stamp. Its state is of use only if `is_usable`."""
         found, stamps = self.filter, list(measurement.stamps)
-        if table is not self._table:
-            self._table, found.core.motion.p[:-1] = table, table.values[:, 0]
+        found.core.motion.p[:-1] = table.values[:, 0]
         if self._loads:
             lower, upper = table.input_bounds()
             is_open = np.isinf(upper - lower)

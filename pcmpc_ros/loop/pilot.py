@@ -80,7 +80,7 @@ class Pilot:
         require_within_constraints(safe, held, self.machine.input_limits, after)
         if (arm := self.problem.definition.arm) and arm.obstacles:
             arm.obstacles.check_change(before, after, arm.kinematics, self.machine.last_state)
-        self._adopt(after)
+        self._change(values)
         self.reference.goals.set(values)
         self.machine.tuned(dict(values))
 
@@ -181,11 +181,9 @@ class Pilot:
     def _allow_time(self) -> None:
         is_live, budget = self.machine.last_state is not None, self.settings.time_budget or math.inf
         seconds = min(budget, self.longest_solve) if is_live else budget
-        allowance = self.controller.allowance
-        if (allowance.step_seconds, allowance.prepare_seconds) != (seconds, self.longest_solve):
-            self.controller.allowance = allowance._replace(
-                step_seconds=seconds, prepare_seconds=self.longest_solve
-            )
+        self.controller.allowance = self.controller.allowance._replace(
+            step_seconds=seconds, prepare_seconds=self.longest_solve
+        )
 
     def _report(self, event: Event, stop: Stop = Stop.NONE, cause: str = "") -> None:
         order = self.supervisor.on(event, stop)
@@ -196,14 +194,10 @@ class Pilot:
 
     def _change(self, values: Mapping[str, Any]) -> ParameterTable:
         if values:
-            self._adopt(self.controller.table.changed(values))
-        return self.controller.table
-
-    def _adopt(self, table: ParameterTable) -> None:
-        if table.limits is not self.controller.table.limits:
-            settings = self.settings
+            table, settings = self.controller.table.changed(values), self.settings
             require_within_bounds(settings.safe_input, settings.hold_inputs, self.problem, table)
-        self.controller.table = table
+            self.controller.table = table
+        return self.controller.table
 
     def _judge(self, now: int, reading: Measurement) -> None:
         supervisor, machine = self.supervisor, self.machine

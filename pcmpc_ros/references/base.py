@@ -28,6 +28,7 @@ class Receipt:
     """What has become of one message."""
 
     is_taken: bool = False
+    is_replaced: bool = False  # by a later one
     failure: str = ""  # why it was refused or dropped
     lacks_transform: bool = False  # whether that was the cause
     is_watched: bool = False  # whether an action waits for its end
@@ -118,6 +119,7 @@ class Reference:
         self.notices.append(Notice(text, is_warning=True))
 
     def _put_in_force(self, receipt: Receipt) -> None:
+        self.receipt.is_replaced = True
         self.receipt, receipt.is_taken = receipt, True
         self.goals.forget(self.names)
 

@@ -35,8 +35,8 @@ class Errand:
 
     def check(self, now: int, tick: Tick | None = None) -> Outcome | None:
         """After each tick, and now and then without. Unless it goes on, the machine is held."""
-        pilot, receipt = self._pilot, self._receipt
-        if receipt.is_taken and pilot.reference.receipt is not receipt:
+        receipt = self._receipt
+        if receipt.is_replaced:
             return Outcome(self.REPLACED, "a reference on the topic has replaced it")
         outcome = self._failure(now)
         if outcome is None and tick and receipt.is_taken and np.isfinite(tick.measured).all():

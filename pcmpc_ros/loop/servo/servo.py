@@ -68,8 +68,10 @@ class Servo(Machine):
         self._course: Course | None = None
         self._seen = self.imposed = np.zeros(0)  # the last positions; and a replay's state
         self._planned = np.zeros((0, self._count))  # the speeds after the first stage
-        self._made: tuple[Tick | None, Any] = None, None
-        self._governed_by: tuple[Any, Any] = None, None
+        self._made: tuple[Any, Any] = (
+            None,
+            None,
+        )  # a tick's number and stop, and what goes out for it
         self.activate()
 
     def activate(self) -> None:
@@ -202,7 +204,7 @@ class Servo(Machine):
     def outgoing(self, tick: Tick, delay: int = 0) -> Any:
         """A plan goes out only on a new state. Over a link that is cut, it might not arrive."""
         course, (made_for, made) = self._course, self._made
-        if made_for is tick or course is None:
+        if made_for == (tick.sequence, tick.stop) or course is None:
             return made
         is_unheard = self._is_streamed and not (self._senses.is_new and np.isfinite(tick.state_age))
         if self._escort.is_lost and not (
@@ -216,7 +218,7 @@ class Servo(Machine):
             first = tick.state[self._count :] + tick.input * self._settings.period
             wanted = np.vstack([first, self._planned[: 0 if tick.stop else None]])
             made = course.outgoing(tick.time, tick.state, wanted, self._governor())
-        self._made, self._planned = (tick, made), self._planned[:0]
+        self._made, self._planned = ((tick.sequence, tick.stop), made), self._planned[:0]
         return made
 
     def safe_command(self, after: Tick | None = None) -> list[float]:
@@ -238,8 +240,4 @@ class Servo(Machine):
         return self._course.due(now) if self._course else (self.imposed, now)
 
     def _governor(self) -> Governor:
-        table, (limits, governor) = self._solver.table, self._governed_by
-        if limits is not table.limits:
-            governor = Governor.of(table, self._settings.period)
-            self._governed_by = table.limits, governor
-        return governor
+        return Governor.of(self._solver.table, self._settings.period)

@@ -63,6 +63,7 @@ class ControlCycle:
         self._tracker = settings.state_tracker(pilot.problem)
         self._started = self._due = False
         self._last_sent: Tick | None = None
+        self._sent = 0  # commands
         if not self._simulated:
             pilot.longest_solve = _longest_solve(pilot)
         self._latest = 0
@@ -73,11 +74,11 @@ class ControlCycle:
         self._pace = Pace(node, self._tick, self._tick_if_new)
         self._telemetry = Telemetry(node, pilot)
         self._diagnostics = Diagnostics(node, pilot, self._tracker)
-        trackers = [self._tracker, *self._tracker.others]
+        trackers = [(self._tracker, self._on_state)]
+        trackers += [(other, self._on_reading) for other in self._tracker.others]
+        sensors, quality = settings.state_sensors(pilot.problem), settings.state_reliability
         self._sources = clock_subscriptions(node)
-        for sensor, tracker in zip(settings.state_sensors(pilot.problem), trackers, strict=True):
-            after = self._on_state if tracker is self._tracker else self._on_reading
-            quality = settings.state_reliability
+        for sensor, (tracker, after) in zip(sensors, trackers, strict=True):
             self._sources.append(listen(node, sensor, quality, tracker, self._now, after))
         self._references = None
         if settings.reference_parameters:
@@ -99,14 +100,14 @@ class ControlCycle:
 
     def stop(self, reason: Stop) -> None:
         """Returns once an arm is at rest, and the safe input is out."""
-        pilot, before = self._pilot, self._last_sent
+        pilot, before = self._pilot, self._sent
         try:
             if pilot.machine.can_brake and pilot.machine.can_stop():
                 pilot.wind_down(reason)
                 self._brake()
         finally:
             self._halt(self._now(), reason)
-            if self._last_sent and self._last_sent is not before:
+            if self._last_sent and self._sent > before:
                 self._commander.finish(self._last_sent)
             if self.action:
                 self.action.check(self._latest)
@@ -119,10 +120,10 @@ class ControlCycle:
             monotonic() < min(give_up, ticked + _ENDED_SIMULATOR)
         ):
             deliver_waiting(self._sources)
-            last, period = self._last_sent, self._pilot.settings.period_ns
+            last, before, period = self._last_sent, self._sent, self._pilot.settings.period_ns
             if last is None or self._now() - last.time >= period - period // _EARLY:
                 self._on_timer()
-            ticked = ticked if self._last_sent is last else monotonic()
+            ticked = monotonic() if self._sent > before else ticked
             sleep(_POLL)
 
     def _halt(self, now: int, reason: Stop) -> None:
@@ -228,7 +229,7 @@ class ControlCycle:
             pilot.sent(tick)
             return self._telemetry.publish(tick, self._tracker.frame)
         self._commander.send(tick)
-        self._last_sent = tick
+        self._last_sent, self._sent = tick, self._sent + 1
         self._telemetry.publish(tick, self._tracker.frame)
         pilot.prepare()
         if self.action:
