@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import signal
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -109,32 +110,31 @@ def _actions(context: Any) -> list[Any]:
     ]
     if simulate and given["use_sim_time"] and scenario.uses_sim_time != scenario.simulator.lockstep:
         notes.append(LogInfo(msg="warning: with our simulator, lockstep decides use_sim_time"))
-    return [*notes, _ending(session, processes), *processes.values()]
+    on_exit = _Ending(session, processes).on_exit
+    handlers = [
+        RegisterEventHandler(OnProcessExit(target_action=process, on_exit=partial(on_exit, name)))
+        for name, process in processes.items()
+    ]
+    return [*notes, *handlers, *processes.values()]
 
 
-def _ending(session: Session, processes: dict[str, Any]) -> RegisterEventHandler:
-    running = set(processes)
+class _Ending:
+    """What follows when one of a launch's processes ends."""
 
-    def on_exit(event: Any, context: Any) -> list[Any]:
-        name = next((name for name in running if processes[name] is event.action), None)
-        running.discard(name)
-        if not running:
-            session.close()
+    def __init__(self, session: Session, processes: dict[str, Any]) -> None:
+        self._session, self._running = session, dict(processes)
+        self._is_simulated = SIMULATOR in processes
+
+    def on_exit(self, name: str, event: Any, context: Any) -> list[Any]:
+        del self._running[name]
+        if not self._running:
+            self._session.close()
         # A real plant must not lose its controller because the recorder or the watchdog died.
-        if (
-            name is None
-            or context.is_shutdown
-            or (name != CONTROLLER and SIMULATOR not in processes)
-        ):
+        if context.is_shutdown or not (name == CONTROLLER or self._is_simulated):
             return []
-        if name == SIMULATOR and RECORDER in running:
+        if name == SIMULATOR and RECORDER in self._running:
             # The recorder goes first, so that the bag ends with the last step.
-            recorder = matches_action(processes[RECORDER])
-            return [
-                EmitEvent(
-                    event=SignalProcess(signal_number=signal.SIGINT, process_matcher=recorder)
-                )
-            ]
+            recorder = matches_action(self._running[RECORDER])
+            interrupt = SignalProcess(signal_number=signal.SIGINT, process_matcher=recorder)
+            return [EmitEvent(event=interrupt)]
         return [EmitEvent(event=Shutdown(reason=f"{name} ended"))]
-
-    return RegisterEventHandler(OnProcessExit(on_exit=on_exit))

@@ -91,32 +91,44 @@ def simulate_pilot(
     if settings.steps == 0:
         raise PcmpcError("steps is 0, which runs until stopped. Give a number of steps")
 
-    true_model = as_simulated(pilot.stated_problem, pilot.settings.offset_free)
-    plant, now = Plant(true_model, settings, pilot.controller.backend), 0
-    sent = settings.readings(pilot.problem)
-    values, stamps = np.zeros(len(sent)), np.zeros(len(sent), dtype=int)
-    read = [sent.index(name) for name in pilot.settings.readings(pilot.problem)]
-    command: Any = None
+    lockstep = _Lockstep(pilot, settings, after_tick)
+    return _close_loop(pilot.controller, lockstep.plant, settings, lockstep.decide)
 
-    def decide() -> tuple[Tick, np.ndarray]:
+
+class _Lockstep:
+    def __init__(
+        self, pilot: Pilot, settings: SimulatorSettings, after_tick: Callable[[Tick], None] | None
+    ) -> None:
+        true_model = as_simulated(pilot.stated_problem, pilot.settings.offset_free)
+        self.plant = Plant(true_model, settings, pilot.controller.backend)
+        self._pilot, self._after_tick, self._period = pilot, after_tick, settings.period_ns
+        sent = settings.readings(pilot.problem)
+        self._read = [sent.index(name) for name in pilot.settings.readings(pilot.problem)]
+        self._values, self._stamps = np.zeros(len(sent)), np.zeros(len(sent), dtype=int)
+        self._now = 0
+        self._command: Any = None  # the last that the driver got
+
+    def decide(self) -> tuple[Tick, np.ndarray]:
         """The plant stands still until the first command."""
-        nonlocal now, command
         for _ in range(_MOST_WAITING):
-            now, measured = now + settings.period_ns, plant.measure()
-            for _, part in plant.sensors_due(now):
-                values[part], stamps[part] = measured[part], now
-            each = stamps[read].tolist()
-            tick = pilot.decide(now, Measurement(values[read], min(each), "", each))
+            self._now += self._period
+            tick = self._pilot.decide(self._now, self._measurement())
             assert tick is not None
-            command = command if (outgoing := pilot.machine.outgoing(tick)) is None else outgoing
-            pilot.sent(tick)
-            if after_tick:
-                after_tick(tick)
+            if (outgoing := self._pilot.machine.outgoing(tick)) is not None:
+                self._command = outgoing
+            self._pilot.sent(tick)
+            if self._after_tick:
+                self._after_tick(tick)
             if tick.has_command:
-                return tick, command_at(command, now + settings.period_ns)
+                return tick, command_at(self._command, self._now + self._period)
         raise PcmpcError("the estimate never settled: the model is undefined where it starts")
 
-    return _close_loop(pilot.controller, plant, settings, decide)
+    def _measurement(self) -> Measurement:
+        measured = self.plant.measure()
+        for _, part in self.plant.sensors_due(self._now):
+            self._values[part], self._stamps[part] = measured[part], self._now
+        stamps = self._stamps[self._read].tolist()
+        return Measurement(self._values[self._read], min(stamps), "", stamps)
 
 
 def _close_loop(

@@ -55,6 +55,8 @@ class SimulatorNode(Node):
             None if is_streamed else make_adapter(settings.command_type, settings.command_fields)
         )
         self._command: Any = None
+        # In lockstep: the simulated time, its readings, and when they last went out.
+        self._time, self._measured, self._state_sent = 0, np.zeros(0), -math.inf
         self._sensors = [
             VectorPublisher(self, sensor.topic, sensor.type, sensor.fields, depth=DEEP)
             for sensor in settings.state_sensors(problem)
@@ -130,37 +132,34 @@ class SimulatorNode(Node):
                 state.wait_for_all_acked(Duration(seconds=1))
 
     def _run_in_lockstep(self, steps: Iterable[int], clock: Any) -> bool:
-        # Time starts at one period, because to ROS a stamp of zero means no stamp.
-        settings, now, due, time = self._settings, Clock(), 0.0, 0
-        measured, sent = np.zeros(0), -math.inf
-
-        def next_period() -> None:
-            nonlocal time, measured, sent
-            time, measured, sent = time + settings.period_ns, self._plant.measure(), -math.inf
-            set_stamp(now.clock, time)
-
-        def publish() -> None:
-            # Repeated, because /clock is read best-effort and a controller may restart.
-            nonlocal sent
-            if self._may_settle and _SETTLING_STEP < monotonic() - sent < math.inf:
-                next_period()
-            clock.publish(now)
-            if monotonic() - sent > _STATE_REPEAT:
-                sent = monotonic()
-                self._publish(measured, time, time)
-
+        settings, due = self._settings, 0.0
         for _ in steps:
             self._spin(due)
             due = monotonic() + (settings.period / settings.speed if settings.speed else 0.0)
             self._command = None
-            next_period()
-            publish()
-            if not self._await_command(publish):
+            self._begin_period()
+            self._announce_period(clock)
+            if not self._await_command(partial(self._announce_period, clock)):
                 return False
             assert self._command is not None
             self._may_settle = False
-            self._plant.advance(command_at(self._command, time + settings.period_ns))
+            self._plant.advance(command_at(self._command, self._time + settings.period_ns))
         return True
+
+    def _begin_period(self) -> None:
+        self._time += self._settings.period_ns  # so never zero, which to ROS means no stamp
+        self._measured, self._state_sent = self._plant.measure(), -math.inf
+
+    def _announce_period(self, clock: Any) -> None:
+        """It is repeated, because /clock is read best-effort and a controller may restart."""
+        if self._may_settle and _SETTLING_STEP < monotonic() - self._state_sent < math.inf:
+            self._begin_period()
+        now = Clock()
+        set_stamp(now.clock, self._time)
+        clock.publish(now)
+        if monotonic() - self._state_sent > _STATE_REPEAT:
+            self._state_sent = monotonic()
+            self._publish(self._measured, self._time, self._time)
 
     def _run_freely(self, steps: Iterable[int]) -> bool:
         """Each period the plant takes the latest command. It stands still until the first."""
