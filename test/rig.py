@@ -9,12 +9,13 @@ import subprocess
 import sys
 import time
 import uuid
+from functools import cached_property
 from pathlib import Path
 
 import pytest
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from lifecycle_msgs.srv import ChangeState
+from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
@@ -154,8 +155,9 @@ class Rig:
     def until(self, condition):
         deadline = time.monotonic() + PATIENCE
         while not (result := condition()):
-            logs = "\n".join(process.log for process in self._processes)
-            assert time.monotonic() < deadline, f"timed out. Commands: {self.commands[-3:]}\n{logs}"
+            if time.monotonic() > deadline:
+                logs = "\n".join(process.log for process in self._processes)
+                pytest.fail(f"timed out. Commands: {self.commands[-3:]}\n{logs}")
             self._executor.spin_once(timeout_sec=0.02)
         return result
 
@@ -182,19 +184,34 @@ class Rig:
         return self.until(found)[0]
 
     def call(self, kind, service, request):
+        """Asks until answered: a server that has not yet matched a new client loses its answer."""
+        client, asked = self._client(kind, service), {}
+
+        def answers():
+            if not asked or time.monotonic() > max(asked) + 5:
+                asked[time.monotonic()] = client.call_async(request)
+            return [future.result() for future in asked.values() if future.done()]
+
+        return self.until(answers)[0]
+
+    def _client(self, kind, service):
         client = self.node.create_client(kind, f"pcmpc_controller/{service}")
         self.until(client.service_is_ready)
-        # A server that has not yet matched a new client loses its answer, so ask again.
-        while True:
-            future, deadline = client.call_async(request), time.monotonic() + 5
-            self.until(lambda f=future, d=deadline: f.done() or time.monotonic() > d)
-            if future.done():
-                return future.result()
+        return client
+
+    @cached_property
+    def lifecycle(self):
+        """A client that the server has matched, since a transition cannot be asked for twice."""
+        client = self._client(ChangeState, "change_state")
+        self.call(GetState, "get_state", GetState.Request())  # clients are discovered in order
+        return client
 
     def transition(self, label):
         request = ChangeState.Request()
         request.transition.label = label
-        assert self.call(ChangeState, "change_state", request).success
+        asked = self.lifecycle.call_async(request)
+        self.until(asked.done)
+        assert asked.result().success
 
     def set(self, values):
         parameters = [

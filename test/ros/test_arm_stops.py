@@ -108,9 +108,7 @@ def test_brakes_draw_a_warning_and_a_stop_refuses_trajectories(rig):
 
 @pytest.mark.parametrize("way", ["deactivate", "interrupt"])
 def test_it_is_braked_to_rest_before_the_node_lets_go(rig, way):
-    driver = Driver(rig)
-    client = rig.node.create_client(ChangeState, "pcmpc_controller/change_state")
-    rig.until(client.service_is_ready)
+    driver, client = Driver(rig), rig.lifecycle
     driver.in_mid_move()
     if way == "interrupt":
         driver.node.popen.send_signal(signal.SIGINT)

@@ -82,9 +82,7 @@ def test_an_impossible_transition_does_not_end_control(driving):
     rig = driving
     node = rig.controller()
     rig.until_controlling()
-    client = rig.node.create_client(ChangeState, "pcmpc_controller/change_state")
-    rig.until(client.service_is_ready)
-    client.call_async(
+    rig.lifecycle.call_async(
         ChangeState.Request(transition=Transition(id=Transition.TRANSITION_CONFIGURE))
     )
     rig.until(lambda: "transition" in node.log)

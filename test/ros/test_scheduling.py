@@ -61,6 +61,7 @@ def test_states_that_come_faster_than_they_are_solved_do_not_hold_up_a_deactivat
     rig.as_driver()
     rig.each_beat = lambda: [rig.states.publish(rig.joints()) for _ in range(40)]
     rig.controller(trigger="state", backend="numpy")
+    rig.until(lambda: rig.lifecycle)  # its discovery is not to be counted
     rig.until_more(rig.commands, 400)
     before = len(rig.commands)
     rig.transition("deactivate")
