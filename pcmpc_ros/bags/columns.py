@@ -11,7 +11,7 @@ from pcmpc_ros.bags.recording import Recording
 from pcmpc_ros.loop.tick import HEADER
 from pcmpc_ros.messages.adapters import NANOSECONDS
 
-_BATCH = 20_000
+AT_ONCE = 20_000  # ticks that are worked on together, so that a long bag takes little memory
 
 
 class Columns:
@@ -42,7 +42,7 @@ class Columns:
         columns: list[list[np.ndarray]] = [[] for _ in kept]
         changes: dict[str, list[np.ndarray]] = {name: [] for name in self.description["parameters"]}
         count, before = 0, np.full(len(changes), np.nan)
-        while rows := [tick[: layout.size].tobytes() for tick in islice(ticks, _BATCH)]:
+        while rows := [tick[: layout.size].tobytes() for tick in islice(ticks, AT_ONCE)]:
             batch = np.frombuffer(b"".join(rows)).reshape(len(rows), -1)
             for column, index in zip(columns, kept, strict=True):
                 column.append(batch[:, index].copy())

@@ -15,7 +15,7 @@ from pcmpc_ros.robots.holding import HOLDING, TRAJECTORY_PLUGIN, holding_paramet
 from pcmpc_ros.robots.packages import as_package_path, is_package_path
 from pcmpc_ros.robots.robot import Robot
 from pcmpc_ros.scenario.model_loader import is_robot_file, is_topic, load_robot
-from pcmpc_ros.scenario.parameter_file import as_yaml
+from pcmpc_ros.scenario.parameter_file import as_yaml, as_yaml_key
 from pcmpc_ros.settings.declaration import parse
 from pcmpc_ros.settings.shared import SharedSettings
 
@@ -131,7 +131,7 @@ class NewArm:
         if not self.locked:
             description += "\n# locked_joints: [finger]"
         if is_streamed:
-            plugin = "joint_trajectory_controller/JointTrajectoryController"
+            plugin = TRAJECTORY_PLUGIN
             commands = (
                 f"command_type: joint_trajectory\ncommand_topic: {controller}/joint_trajectory"
             )
@@ -198,8 +198,4 @@ def _safest(served: dict[str, list[str]], has_tag: bool) -> str:
 
 
 def _lines(values: dict[str, Any]) -> str:
-    def key(name: str) -> str:
-        is_plain = name.replace(".", "_").isidentifier() and name.isascii()
-        return name if is_plain else as_yaml(name)
-
-    return "\n".join(f"{key(name)}: {as_yaml(value)}" for name, value in values.items())
+    return "\n".join(f"{as_yaml_key(name)}: {as_yaml(value)}" for name, value in values.items())

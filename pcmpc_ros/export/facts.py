@@ -15,7 +15,7 @@ from pcmpc_ros.export.text import escaped
 from pcmpc_ros.loop.description import describe
 from pcmpc_ros.loop.guards import FollowingGuard, SpeedGuard, VelocityGuard
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.joints import bandwidth_at, is_arm, joints_of, radians_of
+from pcmpc_ros.problem.joints import bandwidth_at, field_of, is_arm, joints_of, radians_of
 from pcmpc_ros.references.base import state_for
 from pcmpc_ros.settings.controller import ControllerSettings
 
@@ -44,7 +44,7 @@ class Facts:
         self._table = problem.definition.table.changed(settings.parameters)
         self.states, self.notes = list(settings.fields_of_states(problem)), list[str]()
         if joints_of(problem):
-            self.states = ["/".join(name.rsplit(".", 1)) for name in problem.state_names]
+            self.states = [field_of(name) for name in problem.state_names]
         elif settings.state_type != "joint_state":
             raise PcmpcError(
                 f"a plugin reads joint interfaces, but state_type is {settings.state_type}"

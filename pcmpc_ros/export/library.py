@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from pcmpc_ros.backends.base import MOST_CORRECTIONS, REUSES, cold_corrections_for
+from pcmpc_ros.backends.numpy.active_set import MOST_RECURSIONS
 from pcmpc_ros.codegen.c_printer import table
 from pcmpc_ros.codegen.c_source import tables_of
 from pcmpc_ros.codegen.transcription import transcribe
@@ -20,7 +21,6 @@ from pcmpc_ros.export.text import escaped, filled, readable, template
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.settings.controller import ControllerSettings
 
-_MOST_RECURSIONS = 381  # the first, 20 switches, and 60 interior steps of 2 with 4 to leave each
 # The libraries and headers that this would hide, and the targets that CMake keeps for itself.
 _TAKEN = {"m", "c", "math", "string", "stdio", "stdint", "stddef", "stdlib", "time", "features"}
 _TAKEN |= {"all", "clean", "help", "install"}
@@ -111,7 +111,7 @@ class Library:
             "PARAMETER_COUNT": len(values),
             "HORIZON": problem.horizon,
             "SAMPLE_TIME": repr(float(problem.sample_time)),
-            "MOST_RECURSIONS": f"up to {_MOST_RECURSIONS} recursions"
+            "MOST_RECURSIONS": f"up to {MOST_RECURSIONS} recursions"
             if self._stage.rows
             else "one recursion",
         }

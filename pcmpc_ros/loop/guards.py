@@ -12,13 +12,14 @@ from pcmpc_ros.loop.tick import Stop
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
-from pcmpc_ros.problem.joints import is_arm, joint_goals, nearest_turn, radians_of
+from pcmpc_ros.problem.joints import field_of, is_arm, joint_goals, nearest_turn, radians_of
 from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.references.base import state_for
 from pcmpc_ros.settings.controller import ControllerSettings
 
 _SPEED_FIELDS = ("vx", "vy", "vz", "wx", "wy", "wz", "body_vx", "body_vy", "body_vz")
 _LASTING, _RECURRING, _REMEMBERED = 5, 20, 50  # ticks too fast: in a row, or among so many
+IN_THE_WAY = "Is a brake on, its controller off, or something in its way?"
 _WINDOW = 0.25  # seconds over which velocities are compared with positions
 _DRIVERS_LAG = 0.03  # seconds by which a driver's filter may hold its velocities back
 
@@ -140,7 +141,7 @@ class VelocityGuard:
         fields, readings = settings.fields_of_states(problem), settings.readings(problem)
         names = problem.state_names
         # By the field's name, or for an arm whose message has no names, by the state's.
-        labels = ["/".join(n.rsplit(".", 1)) for n in names] if is_arm(problem) else list(fields)
+        labels = [field_of(n) for n in names] if is_arm(problem) else list(fields)
         #: Each position's index, and its velocity's.
         self.pairs = pairs = [
             (index, labels.index(rate))

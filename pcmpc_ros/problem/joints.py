@@ -25,6 +25,11 @@ def joints_of(problem: Problem) -> list[str]:
     return joints if are_of_joints and states == set(problem.state_names) else []
 
 
+def field_of(name: str) -> str:
+    """JOINT/KIND, as in a message or an interface, for a symbol's JOINT.KIND."""
+    return "/".join(name.rsplit(".", 1))
+
+
 def joint_goals(problem: Problem) -> dict[str, str]:
     """The parameters that a tracking problem follows, each with its field in a trajectory."""
     fields = {

@@ -4,20 +4,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.errors import PcmpcError, numbers_in
 from pcmpc_ros.messages.adapters import NANOSECONDS
-from pcmpc_ros.robots.geometry import quaternion_of, rotation_from_quaternion
+from pcmpc_ros.robots.geometry import Pose, quaternion_of, rotation_from_quaternion
 
 #: From our frame and theirs: the newest pose of theirs in ours, and its stamp, or 0 if static.
 Lookup = Callable[[str, str], tuple[np.ndarray, int]]
 _SPEED, _TURN_RATE = 0.25, 0.5  # in m/s and rad/s: how fast a jump is let through
+_ODD_LENGTH = 1e3  # a quaternion that is so many times too long or too short was never set
 
 
 class TransformError(PcmpcError):
     """It is missing or stale."""
+
+
+def matrix_in(what: str, at: Any, turn: Any) -> np.ndarray:
+    """For a message's position and quaternion."""
+    numbers = numbers_in(what, [at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w])
+    if not 1 / _ODD_LENGTH < np.abs(numbers[3:]).max() < _ODD_LENGTH:
+        raise PcmpcError(f"{what}'s quaternion is no rotation")
+    return Pose(rotation_from_quaternion(*numbers[3:]), numbers[:3]).matrix()
 
 
 def are_same(ours: str, theirs: str) -> bool:

@@ -8,18 +8,16 @@ from typing import Any
 
 from pcmpc_ros.fitting.flow import DELAY
 from pcmpc_ros.reports.wording import aligned, duration, with_unit
-from pcmpc_ros.scenario.parameter_file import CONTROLLER, as_yaml
+from pcmpc_ros.scenario.parameter_file import CONTROLLER, as_yaml_key
 
 FILE_HEAD = "# Written by pcmpc fit, which may overwrite it."
 
 
 def parameter_block(values: Mapping[str, float]) -> str:
     def line(name: str) -> str:
-        is_plain = re.fullmatch(r"[A-Za-z_][\w.]*", name, re.ASCII)
-        key = name if is_plain else as_yaml(name)
         value = round(values[name], 7) if name == DELAY else values[name]  # or 1e-15 compensates
         number = re.sub(r"^(-?\d+)e", r"\1.0e", repr(float(f"{value:.7g}")))
-        return f"{key}: {number}"
+        return f"{as_yaml_key(name)}: {number}"
 
     lines = [f"/**/{CONTROLLER}:", "  ros__parameters:"]
     lines += [f"    {line(DELAY)}"] if DELAY in values else []

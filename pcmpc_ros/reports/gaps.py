@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from pcmpc_ros.bags.columns import AT_ONCE
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.reports.trace import Trace
-
-_AT_ONCE = 20_000  # ticks
 
 
 def gaps_in(trace: Trace, problem: Problem) -> dict[str, np.ndarray]:
@@ -21,9 +20,7 @@ def gaps_in(trace: Trace, problem: Problem) -> dict[str, np.ndarray]:
         values = np.column_stack([trace.parameter(each) for each in alone.defaults()])
         moves = np.flatnonzero(np.diff(values, axis=0).any(axis=1)) + 1
         gaps = []
-        for ticks in np.split(
-            np.arange(count), np.union1d(moves, np.arange(count)[::_AT_ONCE])[1:]
-        ):
+        for ticks in np.split(np.arange(count), np.union1d(moves, np.arange(count)[::AT_ONCE])[1:]):
             pairs = alone.gaps(
                 body.places(body.frames(postures[ticks])), body.lines, values[ticks[0]]
             )

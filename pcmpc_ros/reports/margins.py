@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pcmpc_ros.bags.columns import AT_ONCE
 from pcmpc_ros.graph.node import Node
 from pcmpc_ros.graph.python_source import python_function
 from pcmpc_ros.graph.translation import shown
@@ -16,7 +17,6 @@ from pcmpc_ros.reports.trace import Trace
 from pcmpc_ros.robots.obstacles import LINK_RADIUS
 
 _AT_LIMIT = 1e-3  # of a margin's range
-_AT_ONCE = 20_000  # ticks
 
 
 class Margins:
@@ -92,7 +92,7 @@ class Margins:
 
     def _over_time(self, row: Node) -> np.ndarray:
         signals, count = self._trace.signals.values(), len(self._trace.time)
-        parts = np.array_split(np.arange(count), -(-count // _AT_ONCE))
+        parts = np.array_split(np.arange(count), -(-count // AT_ONCE))
         return np.concatenate(
             [self._evaluate(row, [each[at] for each in signals], at) + 0.0 * at for at in parts]
         )

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from pcmpc_ros.bags.columns import AT_ONCE
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.loop.tick import STATUSES, Stop
 from pcmpc_ros.problem import Problem
@@ -15,7 +16,6 @@ from pcmpc_ros.reports.wording import printable
 from pcmpc_ros.simulation.closed_loop import Run
 
 _SOLVER_COLUMNS = ("residual", "corrections", "factorizations", "solve_time", "state_age")
-_BATCH = 20_000
 
 
 def _cell(text: str) -> str:
@@ -54,8 +54,8 @@ def write_traces(path: Path, traces: Sequence[Trace]) -> None:
                 *trace.signals.values(),
             ]
             columns += [header[name] for name in _SOLVER_COLUMNS]
-            for start in range(0, len(trace.time), _BATCH):
-                batch = (column[start : start + _BATCH].tolist() for column in columns)
+            for start in range(0, len(trace.time), AT_ONCE):
+                batch = (column[start : start + AT_ONCE].tolist() for column in columns)
                 for status, stop, *numbers in zip(*batch, strict=True):
                     yield [*lead, *numbers, status_of[int(status)], stop_of[int(stop)]]
 

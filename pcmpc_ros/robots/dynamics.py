@@ -72,10 +72,7 @@ class Dynamics:
         self.positions, self.velocities, self.efforts = (
             np.array(variables(prefix, len(names))) for prefix in ("q", "v", "tau")
         )
-        # From the free joints to all of them, with those that mimic.
-        self._spread = nodes(
-            [[b.source.multiplier * (b.source.leader == n) for n in names] for b in tree.bodies]
-        )
+        self._spread = nodes(tree.gears())
         everywhere = self._spread @ self.positions + [body.source.offset for body in tree.bodies]
         self._placed = [_Placed(*pair) for pair in zip(tree.bodies, everywhere, strict=True)]
         self._inertias = [

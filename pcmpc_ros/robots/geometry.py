@@ -19,6 +19,9 @@ class Pose(NamedTuple):
     def then(self, inner: Pose) -> Pose:
         return Pose(self.rotation @ inner.rotation, self.place + self.rotation @ inner.place)
 
+    def matrix(self) -> np.ndarray:
+        return np.block([[self.rotation, self.place[:, None]], [np.eye(4)[3]]])
+
 
 ORIGIN = Pose(np.eye(3), np.zeros(3))
 

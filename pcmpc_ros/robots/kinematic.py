@@ -6,7 +6,7 @@ import math
 
 import sympy as sp
 
-from pcmpc_ros.robots.tracking import Tracking, goal_parameters, units_of, weights_of
+from pcmpc_ros.robots.tracking import ARRIVAL, Tracking, goal_parameters, units_of, weights_of
 from pcmpc_ros.robots.urdf import Joint
 
 _RUN_UP = 0.5  # seconds to the top speed, where no acceleration is stated
@@ -14,7 +14,6 @@ _UNSTATED_SPEED = {"rad": 1.0, "m": 0.25}
 _SETTLING = 0.1  # seconds in which the last of an error falls to a third
 _BANDWIDTH, _MOST_A_PERIOD = 40.0, 1.0  # rad/s, and rad
 _PLANNED_BRAKING = 0.8  # of the limit. The rest is for corrections
-_ARRIVAL = 50.0  # stages that the end of the plan counts for
 
 
 def top_speed_of(joint: Joint) -> float:
@@ -50,7 +49,7 @@ def kinematic_statement(joints: list[Joint], sample_time: float) -> Tracking:
         # Braking can take far longer than a plan, which must therefore end where it can begin.
         braking = _PLANNED_BRAKING * hardest
         run_outs.append(gaining * sp.sqrt(settling**2 + (gaining / (2 * braking)) ** 2))
-        terminal.append(_ARRIVAL * weights[0] * (away + run_outs[-1]) ** 2)
+        terminal.append(ARRIVAL * weights[0] * (away + run_outs[-1]) ** 2)
         braking_times.append(fastest / hardest)
         positions.append(position)
         velocities.append(velocity)

@@ -4,15 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from pcmpc_ros.robots.geometry import Pose
 from pcmpc_ros.robots.tree import BASE, Tree
 
 _POSTURES = 8  # in which a point that never moves, or never leaves a line, shows that
 _SAME = 1e-4  # metres
-
-
-def as_matrix(pose: Pose) -> np.ndarray:
-    return np.block([[pose.rotation, pose.place[:, None]], [np.eye(4)[3]]])
 
 
 class Kinematics:
@@ -23,13 +18,10 @@ class Kinematics:
 
     def __init__(self, tree: Tree, tool: str) -> None:
         self._bodies, self.root, self.tool = tree.bodies, next(iter(tree.frames)), tool
-        self._links = {name: (at, as_matrix(pose)) for name, (at, pose) in tree.frames.items()}
-        names = [joint.name for joint in tree.joints]
-        self._gears = np.array(
-            [[b.source.multiplier * (b.source.leader == n) for b in tree.bodies] for n in names]
-        )
+        self._links = {name: (at, pose.matrix()) for name, (at, pose) in tree.frames.items()}
+        self._gears = np.ascontiguousarray(tree.gears().T)
         self._offsets = np.array([body.source.offset for body in tree.bodies])
-        self._parts = np.array([as_matrix(b.placement) @ _motion(b.slides) for b in tree.bodies])
+        self._parts = np.array([b.placement.matrix() @ _motion(b.slides) for b in tree.bodies])
         self.points: list[tuple[int, np.ndarray]] = []
         self.lines: list[tuple[int, int]] = []
         self._trace()

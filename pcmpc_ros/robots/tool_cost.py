@@ -12,13 +12,13 @@ from pcmpc_ros.graph.expressions import expressions
 from pcmpc_ros.graph.node import variable
 from pcmpc_ros.robots.dynamics import Dynamics
 from pcmpc_ros.robots.geometry import rotation_from_quaternion
+from pcmpc_ros.robots.tracking import ARRIVAL
 from pcmpc_ros.robots.urdf import Joint
 
 TOOL_WEIGHTS = ("tool.position_weight", "tool.orientation_weight")
 _LEVER = 0.5  # metres that count like a radian
 #: Over a joint's error. The joints' speeds cost too, and near a singularity they move it little.
 TOOL_EMPHASIS = 20.0
-_ARRIVAL = 50.0  # stages that the end of the plan counts for
 _END_STOP_PRICE = 1e3 * TOOL_EMPHASIS  # of a radian, at each stage
 _FOR_FEW_JOINTS = 1e-4  # the orientation's weight, so that position comes first
 
@@ -47,7 +47,7 @@ def drawing_the_tool(
     return {
         "parameters": parameters,
         "stage_cost": cost([0] * len(run_outs)),
-        "terminal_cost": sp.Mul(_ARRIVAL, cost(run_outs), evaluate=False),
+        "terminal_cost": sp.Mul(ARRIVAL, cost(run_outs), evaluate=False),
         "units": {f"tool.{axis}": "m" for axis in "xyz"},
     }
 

@@ -11,6 +11,8 @@ import sympy as sp
 from pcmpc_ros.problem.joints import bandwidth_at
 from pcmpc_ros.robots.urdf import Joint
 
+ARRIVAL = 50.0  # stages that a plan's end counts for, where it is judged by where it would stop
+
 
 class Tracking(NamedTuple):
     statement: dict[str, Any]  # a Problem's arguments

@@ -53,6 +53,13 @@ class Tree:
                 f"it has {len(self.bodies)} moving joints; the limit is {MAX_JOINTS}. Lock some"
             )
 
+    def gears(self) -> np.ndarray:
+        """[body, joint]: how far each body moves with each free joint, since some mimic."""
+        sources = [body.source for body in self.bodies]
+        return np.array(
+            [[s.multiplier * (s.leader == j.name) for j in self.joints] for s in sources]
+        )
+
     def hand(self) -> int:
         """The body that carries a payload: the furthest that turns, so that no finger does."""
         depths: dict[int, int] = {BASE: 0}

@@ -131,6 +131,10 @@ def as_yaml(value: Any) -> str:
     return re.sub("[^ -~]", escaped, json.dumps(value, ensure_ascii=False))
 
 
+def as_yaml_key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z_][\w.]*", name, re.ASCII) else as_yaml(name)
+
+
 def write_parameter_file(path: Path, nodes: Mapping[str, Mapping[str, Any]]) -> None:
     lines = []
     for node, values in nodes.items():

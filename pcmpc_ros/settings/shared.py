@@ -22,6 +22,7 @@ from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.joints import (
     GRAVITY_SHARE,
     INTERFACES,
+    field_of,
     interface_of,
     is_arm,
     is_servo,
@@ -225,7 +226,7 @@ def _default_fields(
     role: str, message: str, names: Sequence[str], problem: Problem
 ) -> tuple[str, ...]:
     if message == "joint_state" and joints_of(problem):
-        return tuple("/".join(name.rsplit(".", 1)) for name in names)
+        return tuple(map(field_of, names))
     if message == "joint_state":
         return tuple(f"{name}/{'position' if role == 'state' else 'effort'}" for name in names)
     if message in ("odometry", "pose", "pose_with_covariance", "imu"):

@@ -9,6 +9,8 @@ _MOST_SWITCHES, _SWITCHES_TO_FINISH = 20, 3  # before the interior point, and af
 _FEW_CHANGES = 4
 _MOST_INTERIOR_STEPS = 60
 _NEAR, _NEARER, _AS_NEAR_AS_IT_GETS = 1e-5, 100, 1e-14  # the interior point's distance
+#: Of settle(), with the solve before it. An interior step takes two, and may try to finish.
+MOST_RECURSIONS = 1 + _MOST_SWITCHES + _MOST_INTERIOR_STEPS * (2 + 1 + _SWITCHES_TO_FINISH)
 
 
 def settle(subproblem: Subproblem, outcome: int) -> int:

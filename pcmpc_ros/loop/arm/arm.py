@@ -10,7 +10,7 @@ from pcmpc_ros.loop.arm.limits import Limits
 from pcmpc_ros.loop.arm.pacer import Pacer
 from pcmpc_ros.loop.arm.senses import Senses
 from pcmpc_ros.loop.delay import DelayCompensator
-from pcmpc_ros.loop.guards import Finding
+from pcmpc_ros.loop.guards import IN_THE_WAY, Finding
 from pcmpc_ros.loop.machine import Machine
 from pcmpc_ros.loop.supervisor import Mode
 from pcmpc_ros.loop.tick import Stop, Tick
@@ -150,10 +150,7 @@ class Arm(Machine):
         if found is None:
             return None
         joint, how = found
-        text = (
-            f"the arm does not follow: {self._joints[joint]} {how}. "
-            "Is a brake on, its controller off, or something in its way?"
-        )
+        text = f"the arm does not follow: {self._joints[joint]} {how}. {IN_THE_WAY}"
         return Finding(Stop.NOT_FOLLOWING, text if how else "")
 
     def is_late(self, now: int) -> bool:

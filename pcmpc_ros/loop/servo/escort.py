@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pcmpc_ros.loop.arm.senses import Senses
-from pcmpc_ros.loop.guards import Finding
+from pcmpc_ros.loop.guards import IN_THE_WAY, Finding
 from pcmpc_ros.loop.servo.course import LONGEST_LAG, Course
 from pcmpc_ros.loop.tick import Stop
 from pcmpc_ros.messages.adapters import NANOSECONDS
@@ -19,7 +19,6 @@ _STILL, _RESTING = 0.1, 1e-3  # the time after which a joint is still, and a com
 _GLITCH = 0.1  # for which a reading that has jumped may yet come back
 _UNSEEN_SPEED, _UNSEEN_TIME = 1.0, 0.2  # what a hand may do to an arm between two states
 _CORRECTION, _SLIP_MEMORY = 20.0, 0.5  # in rad/s, and in seconds
-_ADVICE = "Is a brake on, its controller off, or something in its way?"
 
 
 class Escort:
@@ -73,7 +72,7 @@ class Escort:
             self._rejoin(positions, course)
             return None
         if is_seized.any():
-            return self._found(int(is_seized.argmax()), f"does not move. {_ADVICE}")
+            return self._found(int(is_seized.argmax()), f"does not move. {IN_THE_WAY}")
         return self._judge_excess(excess, positions, senses.play, seconds, course)
 
     def _judge_jump(self, now: int, since: int, jump: np.ndarray) -> Finding | None:
@@ -157,7 +156,7 @@ class PositionEscort(Escort):
         shares = np.abs(excess) / (_DISPLACED * self._most)
         if shares.max() > 1:
             joint = int(shares.argmax())
-            return self._found(joint, f"is {abs(excess[joint]):.3g} from its command. {_ADVICE}")
+            return self._found(joint, f"is {abs(excess[joint]):.3g} from its command. {IN_THE_WAY}")
         # Only where a joint first comes to rest, or a hand that moves it would pass for sag.
         has_settled = (self._rested > LONGEST_LAG) & (self._stood > _STILL)
         has_answered = np.abs(self._commanded - self._asked) < _NEAR * self._most

@@ -113,10 +113,7 @@ class PoseGoal(Reference):
         (pose, message, received), body = self._waiting, self._aim.body
         frame, self._waited_since = message.header.frame_id.lstrip("/"), self._waited_since or time
         if not frame or body.has_link(frame):  # once only, or the arm would chase its own link
-            pose, frame = (
-                self._aim.pose_of(frame or body.root, posture)[:3] @ _whole(pose),
-                body.root,
-            )
+            pose, frame = self._aim.pose_of(frame or body.root, posture) @ pose, body.root
         try:
             if self.frames.is_awaited(body.root, frame, time, self._waited_since):
                 return
@@ -125,7 +122,7 @@ class PoseGoal(Reference):
         else:
             if self._target is None or self._target.frame != frame:
                 self._target = Target(frame)
-            self._target.renew(pose, message, received)
+            self._target.renew(pose[:3], message, received)
             if self._deserves_retry and not (self.is_moving or self._target.is_streamed):
                 self.pose = None  # so that the same pose counts as new
             self._put_in_force(Receipt())
@@ -139,7 +136,7 @@ class PoseGoal(Reference):
             return pose, rate
         here = self._aim.pose_of(body.tool, posture)[:3, 3]
         placement = self.frames.eased(body.root, target.frame, time, here)
-        return placement[:3] @ _whole(pose), placement[:3, :3] @ rate
+        return placement[:3] @ np.vstack([pose, np.eye(4)[3]]), placement[:3, :3] @ rate
 
     def _notice_change(
         self, pose: np.ndarray, time: int, arm: np.ndarray, has_new_obstacles: bool
@@ -235,7 +232,3 @@ class PoseGoal(Reference):
             self._end(f"came to rest at {where}, {how_near}")
         self.status = "out of reach" if is_beyond or is_held_back else self.status
         self._deserves_retry = is_held_back or (is_beyond and not self._has_searched_widely)
-
-
-def _whole(pose: np.ndarray) -> np.ndarray:
-    return np.vstack([pose, np.eye(4)[3]])

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pcmpc_ros.errors import PcmpcError, numbers_in
+from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.messages.adapters import NANOSECONDS, nanoseconds
-from pcmpc_ros.robots.geometry import rotation_from_quaternion
+from pcmpc_ros.references.frames import matrix_in
 
 LONGEST_GAP = 0.4  # seconds between the poses of one stream
 _FARTHEST = 1e3  # metres
@@ -20,14 +20,11 @@ _JITTER = LONGEST_GAP / 10  # and on top of those
 
 
 def pose_in(message: Any) -> np.ndarray:
-    """The upper three rows of a PoseStamped's matrix."""
-    at, turn = message.pose.position, message.pose.orientation
-    numbers = numbers_in("a pose", [at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w])
-    if np.abs(numbers[:3]).max() > _FARTHEST:
+    """A PoseStamped's matrix."""
+    pose = matrix_in("the pose", message.pose.position, message.pose.orientation)
+    if np.abs(pose[:3, 3]).max() > _FARTHEST:
         raise PcmpcError(f"the pose is over {_FARTHEST:g} m away. Its position is in metres")
-    if not 1e-3 < np.abs(numbers[3:]).max() < 1e3:
-        raise PcmpcError("the pose's quaternion is no rotation")
-    return np.column_stack([rotation_from_quaternion(*numbers[3:]), numbers[:3]])
+    return pose
 
 
 class Target:

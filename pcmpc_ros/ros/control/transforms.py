@@ -8,11 +8,9 @@ import numpy as np
 from rclpy.node import Node
 from rclpy.time import Time
 
-from pcmpc_ros.errors import PcmpcError, numbers_in
+from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.messages.adapters import nanoseconds
-from pcmpc_ros.references.frames import Lookup
-from pcmpc_ros.robots.geometry import Pose, rotation_from_quaternion
-from pcmpc_ros.robots.kinematics import as_matrix
+from pcmpc_ros.references.frames import Lookup, matrix_in
 
 
 def listen_to_tf(node: Node) -> Lookup | None:
@@ -34,7 +32,5 @@ class _Transforms:
             found = self._buffer.lookup_transform_core(ours, theirs, Time())
         except self._tf.TransformException as error:
             raise PcmpcError(str(error).strip()) from None
-        at, turn = found.transform.translation, found.transform.rotation
-        numbers = numbers_in("a transform", [at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w])
-        pose = Pose(rotation_from_quaternion(*numbers[3:]), numbers[:3])
-        return as_matrix(pose), nanoseconds(found.header.stamp)
+        pose = matrix_in("the transform", found.transform.translation, found.transform.rotation)
+        return pose, nanoseconds(found.header.stamp)

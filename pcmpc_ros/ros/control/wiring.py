@@ -11,10 +11,10 @@ from pcmpc_ros.messages.adapters import MESSAGE_TYPES
 from pcmpc_ros.messages.state_tracker import StateTracker
 from pcmpc_ros.scenario.parameter_file import RECORDER
 from pcmpc_ros.settings.controller import ControllerSettings
+from pcmpc_ros.settings.declaration import fields_of
 from pcmpc_ros.settings.sensors import Sensor
 
 _ONLOOKERS = (RECORDER, "rosbag2_recorder", "_ros2cli")  # they subscribe, but drive nothing
-_COMMAND_TYPES = "array joint_state twist twist_stamped ackermann joint_trajectory"
 
 
 class Wiring:
@@ -58,7 +58,7 @@ class Wiring:
             if driver.topic_type != ours:
                 faults.append(
                     f"{who} as {driver.topic_type}, but we send {ours}. "
-                    + _cure("command_type", driver, _COMMAND_TYPES)
+                    + _cure("command_type", driver)
                 )
             elif driver.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL:
                 faults.append(f"{who} as latched, but commands are volatile. Change its durability")
@@ -73,13 +73,14 @@ class Wiring:
             if not settings.reference_parameters:
                 faults.append(f"{who}, but reference_parameters is not set, so it is ignored")
             elif publisher.topic_type != ours:
-                cure = _cure("reference_type", publisher, "array joint_trajectory path pose")
+                cure = _cure("reference_type", publisher)
                 faults.append(f"{who}, but we expect {ours}. {cure}")
             elif settings.reference_reliability == "reliable" and not is_reliable:
                 faults.append(f"{who} best-effort, which reference_reliability shuts out")
         return faults
 
 
-def _cure(setting: str, peer: Any, choices: str) -> str:
-    fitting = [name for name in choices.split() if MESSAGE_TYPES[name] == peer.topic_type]
+def _cure(setting: str, peer: Any) -> str:
+    choices = fields_of(ControllerSettings)[setting].metadata["check"].choices
+    fitting = [name for name in choices if MESSAGE_TYPES[name] == peer.topic_type]
     return f"Set {setting} to {fitting[0]}" if fitting else f"No {setting} fits that"
