@@ -25,9 +25,7 @@ class Around:
     input_rows: tuple[Node, ...]  # the constraints on the inputs alone
     signs: tuple[str | None, ...]  # of the parameters
     is_in_limits: tuple[bool, ...]
-    margins: tuple[
-        tuple[Node, str | None], ...
-    ]  # the sign that each has while the limits are sound
+    margins: tuple[tuple[Node, str | None], ...]  # each one's sign while the limits are sound
 
     def roots(self) -> list[Node]:
         bounds = (each for group in self.bounds for each in group if each is not None)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from pcmpc_ros.codegen.around import nudge_pattern
 from pcmpc_ros.codegen.c_printer import Printer, table
 from pcmpc_ros.codegen.transcription import Transcription
-from pcmpc_ros.graph.calculus import forward
-from pcmpc_ros.graph.node import ONE, ZERO
+from pcmpc_ros.graph.calculus import forward, unit_seeds
+from pcmpc_ros.graph.node import ZERO
 
 _SIGNS = (None, "positive", "nonnegative", "negative", "nonpositive")  # as feed.h numbers them
 
@@ -15,7 +15,7 @@ def around_source(stage: Transcription, printer: Printer) -> list[str]:
     if not (around := stage.around):
         return []
     inputs = stage.variables[stage.state_count :]
-    tangents = forward(around.input_rows, {each: {j: ONE} for j, each in enumerate(inputs)})
+    tangents = forward(around.input_rows, unit_seeds(inputs))
     slopes = {
         row * len(inputs) + j: tangent[j]
         for row, tangent in enumerate(tangents)

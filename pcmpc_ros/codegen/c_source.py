@@ -83,11 +83,16 @@ def _curved_rows(derived: Derivatives) -> list[bool]:
     return [any(each.depends_on([m]) for each in entries) for m in derived.multipliers]
 
 
+def _flat(stage: Transcription, places: Iterable[Place]) -> list[int]:
+    return [i * len(stage.variables) + j for i, j in places]
+
+
 def _tables(stage: Transcription, derived: Derivatives) -> list[str]:
     jacobian, curvature, hessian = _sparsity(stage, derived)
     drivers = {column for _, column in derived.dynamics_jacobian.places}
     slopes = len(stage.scheme.weights)
-    squares = [i * len(stage.variables) + j for i, j in _squares(derived)]
+    squares = _flat(stage, _squares(derived))
+    earlier = (a for row in stage.scheme.earlier for a in (*row, *[0.0] * (slopes - len(row))))
     of_cones = {row + side for row, _ in stage.cones for side in (0, 1)}
     sizes = {
         "HORIZON": stage.horizon,
@@ -115,22 +120,10 @@ def _tables(stage: Transcription, derived: Derivatives) -> list[str]:
         *(f"#define {name} {size}" for name, size in sizes.items()),
         f"#define CARRY {int(stage.scheme.carry)}",
         f"#define OWN {stage.scheme.own!r}",
-        table(
-            "double",
-            "EARLIER",
-            (a for row in stage.scheme.earlier for a in (*row, *[0.0] * (slopes - len(row)))),
-        ),
+        table("double", "EARLIER", earlier),
         table("double", "OFFSET", (row[-1] if row else 0.0 for row in stage.scheme.earlier)),
-        table(
-            "int",
-            "ROW_AT",
-            (i * len(stage.variables) + j for i, j in derived.constraint_jacobian.places),
-        ),
-        table(
-            "int",
-            "JACOBIAN_AT",
-            (i * len(stage.variables) + j for i, j in derived.dynamics_jacobian.places),
-        ),
+        table("int", "ROW_AT", _flat(stage, derived.constraint_jacobian.places)),
+        table("int", "JACOBIAN_AT", _flat(stage, derived.dynamics_jacobian.places)),
         table("double", "WEIGHT", stage.scheme.weights),
         table("int", "REMEMBERED", stage.remembered),
         table("int", "LIMITED_INPUT", [index for index, _, _ in stage.hard]),
@@ -160,18 +153,12 @@ def _stage_functions(stage: Transcription, derived: Derivatives, printer: Printe
         return "hessian", matrix, lambda at: at[0] * size + at[1]
 
     point, size = ["w", "p"], len(stage.variables)
-    slopes, rows = (
-        packed("jacobian", derived.dynamics_jacobian),
-        packed("jacobian", derived.constraint_jacobian),
-    )
+    slopes = packed("jacobian", derived.dynamics_jacobian)
+    rows = packed("jacobian", derived.constraint_jacobian)
+    second = packed("hessian", derived.dynamics_hessian)
     functions = [
         printer.function("model_dynamics", point, {"slope": stage.dynamics}, slopes),
-        printer.function(
-            "model_dynamics_hessian",
-            [*point, "adjoint"],
-            {},
-            packed("hessian", derived.dynamics_hessian),
-        ),
+        printer.function("model_dynamics_hessian", [*point, "adjoint"], {}, second),
         printer.function(
             "model_cost", point, {"cost": [stage.cost], "gradient": derived.cost_gradient}
         ),

@@ -44,36 +44,26 @@ def missing_compiler() -> str:
     return f"no C compiler found (tried {tried}). Install gcc or set CC"
 
 
+def _compiler() -> list[str]:
+    if (compiler := find_compiler()) is None:
+        raise PcmpcError(missing_compiler())
+    return compiler
+
+
 def compiled_library(stage: Transcription, source: str) -> Path:
     """`source` is a file in csrc/."""
-    compiler = find_compiler()
-    if compiler is None:
-        raise PcmpcError(missing_compiler())
-    extra = _words("PCMPC_CFLAGS")
+    compiler, extra = _compiler(), _words("PCMPC_CFLAGS")
     targeted = any(flag.startswith(("-march", "-mcpu")) for flag in extra)
-    command = [
-        *compiler,
-        *FLAGS,
-        *([] if targeted else _NATIVE.get(platform.machine(), [])),
-        *extra,
-    ]
-    installed = os.stat(compiler[0])
-    inputs = [
-        stage.fingerprint,
-        source,
-        *command,
-        f"{installed.st_size} {installed.st_mtime_ns}",
-        *_cpu(),
-    ]
+    native = [] if targeted else _NATIVE.get(platform.machine(), [])
+    command, installed = [*compiler, *FLAGS, *native, *extra], os.stat(compiler[0])
+    version = f"{installed.st_size} {installed.st_mtime_ns}"
+    inputs = [stage.fingerprint, source, *command, version, *_cpu()]
     return cached_file(inputs, ".so", lambda scratch: _compile(stage, source, command, scratch))
 
 
 def assembly_of(file: Path) -> str:
     """For this machine. It is written beside the file."""
-    compiler = find_compiler()
-    if compiler is None:
-        raise PcmpcError(missing_compiler())
-    return _run([*compiler, "-O1", "-w", "-S", str(file)], file.with_suffix(".s")).read_text()
+    return _run([*_compiler(), "-O1", "-w", "-S", str(file)], file.with_suffix(".s")).read_text()
 
 
 def _cpu() -> list[str]:

@@ -7,7 +7,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from pcmpc_ros.codegen.transcription import Transcription
-from pcmpc_ros.graph.calculus import Tangent, TooLargeError, forward, from_both_ends, gradient
+from pcmpc_ros.graph.calculus import (
+    Tangent,
+    TooLargeError,
+    forward,
+    from_both_ends,
+    gradient,
+    unit_seeds,
+)
 from pcmpc_ros.graph.node import ONE, ZERO, Node, count_operations, variables
 
 Place = tuple[int, int]
@@ -77,7 +84,7 @@ def differentiate(stage: Transcription) -> Derivatives:
 
 def _written(rows: Sequence[Node], wrt: Sequence[Node]) -> dict[Place, Node]:
     most = _MOST_TERMS + _MOST_TERMS_EACH * count_operations(rows)
-    return _by_place(forward(rows, {each: {j: ONE} for j, each in enumerate(wrt)}, most))
+    return _by_place(forward(rows, unit_seeds(wrt), most))
 
 
 def _by_place(tangents: Sequence[Tangent]) -> dict[Place, Node]:
@@ -115,8 +122,7 @@ def _jacobian(rows: Sequence[Node], wrt: Sequence[Node]) -> Matrix:
         for j, result in enumerate(results)
         if result.depends_on([seeds[seed]])
     }
-    written = forward(small, {each: {j: ONE} for j, each in enumerate(wrt)})
-    return Matrix(_by_place(written), swept, seeds, results)
+    return Matrix(_by_place(forward(small, unit_seeds(wrt))), swept, seeds, results)
 
 
 def _hessian(slopes: Sequence[Node], wrt: Sequence[Node]) -> Matrix:

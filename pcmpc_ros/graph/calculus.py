@@ -47,6 +47,11 @@ def _chosen(condition: Node, a: Tangent, b: Tangent) -> Tangent:
     return {d: apply(Choose, condition, a.get(d, ZERO), b.get(d, ZERO)) for d in a | b}
 
 
+def unit_seeds(wrt: Sequence[Node]) -> dict[Node, Tangent]:
+    """For forward(), to get the slopes by the index in `wrt`."""
+    return {each: {index: ONE} for index, each in enumerate(wrt)}
+
+
 def forward(
     outputs: Sequence[Node], seeds: Mapping[Node, Tangent], most: float = float("inf")
 ) -> list[Tangent]:
@@ -130,8 +135,7 @@ def _from_both_ends(rows: Sequence[Node], wrt: Sequence[Node], most: float) -> l
         for row in () if node in shared else users[node]:
             read[row].update(dict.fromkeys(each for each in node.args if each in shared))
     needed = [node for its in read.values() for node in its]
-    seeds = {each: {index: ONE} for index, each in enumerate(wrt)}
-    tangents = dict(zip(needed, forward(needed, seeds, most), strict=True))
+    tangents = dict(zip(needed, forward(needed, unit_seeds(wrt), most), strict=True))
     found: list[Tangent] = []
     for row in rows:
         slopes: Tangent = {}

@@ -9,7 +9,8 @@ import sympy as sp
 from pcmpc_ros.graph.functions import Below, Choose, Magnitude
 from pcmpc_ros.graph.node import ZERO, Node, apply, constant, ordered, total
 
-_MOST_TERMS = 200
+_MOST_TERMS = 200  # of a sum. One that shares its parts could have millions
+_DEEPEST_PRODUCT = 8  # of squares, as the search for its root recurses
 
 
 def as_cone(row: Node, moving: Sequence[Node]) -> tuple[list[Node], Node] | None:
@@ -90,7 +91,7 @@ def _norm_entries(node: Node) -> list[Node] | None:
     return entries
 
 
-def _root_of(square: Node, depth: int = 8) -> Node | None:
+def _root_of(square: Node, depth: int = _DEEPEST_PRODUCT) -> Node | None:
     if square.is_constant:
         return constant(square.value**0.5) if square.value >= 0 else None
     if square.func is sp.Pow and square.args[1].is_constant and square.args[1].value % 2 == 0:
