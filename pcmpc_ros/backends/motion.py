@@ -14,6 +14,8 @@ from pcmpc_ros.codegen.transcription import transcribe_motion
 from pcmpc_ros.graph.node import Node
 from pcmpc_ros.problem import Problem
 
+STEP_ROUNDING = 1e-6  # of a sample time: so little more than whole steps takes no further one
+
 
 class Motion:
     """`w` is the state, the input, and the parameters of the rows in `varied`. `p` is the
@@ -58,7 +60,7 @@ class Motion:
 
     def divide(self, periods: float) -> int:
         """Sets the length of a step, and returns how many make up this many sample times."""
-        steps = math.ceil(periods - 1e-6)
+        steps = math.ceil(periods - STEP_ROUNDING)
         self.p[-1] = periods / max(steps, 1)
         return steps
 

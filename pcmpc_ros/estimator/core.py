@@ -1,4 +1,4 @@
-"""The filter's arrays and its three operations: in C, or else in NumPy."""
+"""The filter's arrays and its three operations: in csrc/filter.c, or else in NumPy."""
 
 from __future__ import annotations
 
@@ -11,7 +11,11 @@ from pcmpc_ros.backends.motion import Motion
 from pcmpc_ros.graph.node import Node
 from pcmpc_ros.problem import Problem
 
-_GATE, _PATIENCE = 36.0, 2  # as in csrc/filter.c
+_GATE = 36.0  # six deviations, squared
+_PATIENCE = 2  # wild readings in a row, before the next counts as a true jump
+_LEVEL_MEMORY = 8  # readings, over which the usual error is averaged
+_JUMP_DOUBT = 1e4  # times a jump's square, so that the new reading outweighs the estimate
+_MOST_WIDENING = 100  # of the gate's level by one jump
 
 
 class Core:
@@ -93,12 +97,12 @@ class Core:
         surprise = error**2 / (row @ self.covariance @ row + self.variance[index])
         usual = max(self.level[index], 1)
         if surprise <= _GATE * usual:
-            self.level[index] += (surprise - self.level[index]) / 8
+            self.level[index] += (surprise - self.level[index]) / _LEVEL_MEMORY
         elif self.streak[index] >= _PATIENCE and surprise < 1e100:
             known = row**2 @ self.doubt
-            far = (row != 0) * (1e4 * error**2 / known if known > 0 else 0)
+            far = (row != 0) * (_JUMP_DOUBT * error**2 / known if known > 0 else 0)
             self.covariance += np.diag(self.doubt * (1 + far))
-            self.level[index] = min(surprise, 100 * usual)
+            self.level[index] = min(surprise, _MOST_WIDENING * usual)
         else:
             self.streak[index] += 1
             self.rejected += 1

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pcmpc_ros.backends.batch import Batch
+from pcmpc_ros.backends.motion import STEP_ROUNDING
 from pcmpc_ros.bags.history import History
 from pcmpc_ros.graph.node import Node
 from pcmpc_ros.messages.adapters import NANOSECONDS
@@ -127,7 +128,7 @@ class Flow:
             coming = np.searchsorted(sent, time, "right")
             change = np.where(coming < len(sent), sent.take(coming, mode="clip"), np.inf)
             until = np.minimum(change, end)
-            steps = np.maximum(np.ceil((until - time) / self._sample_time - 1e-6), 1)
+            steps = np.maximum(np.ceil((until - time) / self._sample_time - STEP_ROUNDING), 1)
             parameters[going, -1] = (until - time) / steps / self._sample_time
             points = self._points(states[going], coming, values)
             states[going], jacobian = self._batch.step(points, parameters[going], differentiate)

@@ -70,7 +70,7 @@ class CBackend(Backend):
 
     def set_table(self, table: ParameterTable) -> None:
         self._proposed[...] = table.values
-        self._accept()
+        self._accept()  # it cannot refuse: a table has passed the same checks
         self._table, self._is_table_stale = table, False
 
     def set_parameters(self, values: Mapping[Any, Any]) -> None:

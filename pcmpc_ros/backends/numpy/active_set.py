@@ -27,7 +27,8 @@ def settle(subproblem: Subproblem, outcome: int) -> int:
             return INDEFINITE
         if distance < near:
             subproblem.leave_interior()
-            outcome = subproblem.solve() or _by_switching(subproblem, _SWITCHES_TO_FINISH)
+            if (outcome := subproblem.solve()) == UNSETTLED:
+                outcome = _by_switching(subproblem, _SWITCHES_TO_FINISH)
             if outcome != UNSETTLED or distance < _AS_NEAR_AS_IT_GETS:
                 return outcome
             near = distance / _NEARER

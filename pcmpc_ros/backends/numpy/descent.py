@@ -25,6 +25,7 @@ _SOME_DAMPING, _MORE_DAMPING = (0.01, 3), (0.1, 10)
 _EASING, _STALLING_DAMPING = 5, 1e8
 # Damping that makes the Hessian positive. With none to start from, the search takes longer strides.
 _LEAST_TRIED, _MOST_TRIED, _STRIDE, _FIRST_STRIDE, _MARGIN = 1e-3, 1e20, 3, 8, 1.5
+_POOR_LENGTH = 0.5  # a Gauss-Newton step that the line search cuts to less is poor
 
 
 class Descent:
@@ -67,8 +68,8 @@ class Descent:
             before, lowest = figures.error, min(lowest, figures.error)
             length = self._search_line(lowest)
             # Gauss-Newton crawls where the curvature that it leaves out matters.
-            is_poor = length < 0.5 or (figures.residual < _NEAR and figures.error > before / 2)
-            poor_steps += curvature == 0 and is_poor
+            is_slow = figures.residual < _NEAR and figures.error > before / 2
+            poor_steps += curvature == 0 and (length < _POOR_LENGTH or is_slow)
             if length == 1:
                 least_damping = 0.0 if least_damping < _SOME_DAMPING[0] else least_damping / _EASING
             elif length < _SHORT_STEP:

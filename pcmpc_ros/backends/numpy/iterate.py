@@ -17,6 +17,8 @@ from pcmpc_ros.problem import Problem
 _ROUNDING = 4e-15
 _WEIGHT_MARGIN, _LEAST_WEIGHT = 1.2, 0.1
 _FADING = 0.98  # of a motion's memory, in a step
+_LARGE_MULTIPLIER = 1e5  # unscaled, the gradient's rounding grows with any above it
+_LEAST_MOVE = 0.1  # of the tolerance: a plan that moves on by less is not worth a shift
 
 
 class Iterate(Workspace):
@@ -50,8 +52,8 @@ class Iterate(Workspace):
         if figures.is_scaled:
             figures.error = _norm(self.defect * steepness[:nx], gradient * typical, errors)
         else:
-            scale = 1e5 / np.abs(self.multiplier[self.stage.hard_count :]).max(initial=1e5)
-            figures.error = _norm(self.defect, scale * gradient, errors)
+            most = np.abs(self.multiplier[self.stage.hard_count :]).max(initial=_LARGE_MULTIPLIER)
+            figures.error = _norm(self.defect, _LARGE_MULTIPLIER / most * gradient, errors)
         unit = figures.size if figures.is_scaled else 1.0
         figures.violation = broken[self._firm].max(initial=0.0) / unit
         is_finite = math.isfinite(figures.error / unit + figures.cost + figures.size)
@@ -112,7 +114,7 @@ class Iterate(Workspace):
         gaps = [*(self.state - self.outlook)[:, plant], self.w[plant, 1] - self.w[plant, 0]]
         from_last, from_expected, ahead = np.sum(np.square(gaps * self.steepness[plant]), axis=1)
         self.outlook[:] = self.w[: self.nx, :2].T
-        least = 0.1 * figures.tolerance * figures.size * figures.size
+        least = _LEAST_MOVE * figures.tolerance * figures.size * figures.size
         return bool(from_expected < from_last / 2 and ahead > least)
 
     def factorize(self) -> bool:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+_LENIENCE = 1e-10  # of an input's diagonal, added so that rounding leaves its pivot positive
+
 
 class Riccati:
     def __init__(self, state_count: int, size: int, horizon: int) -> None:
@@ -25,7 +27,7 @@ class Riccati:
             factor = self.factor[k]
             factor[:] = hessian[k] + jacobian[k].T @ self.factor[k + 1, :nx, :nx] @ jacobian[k]
             factor[:] = (factor + factor.T) / 2
-            extra = 1e-10 * is_lenient * np.abs(factor.diagonal())
+            extra = _LENIENCE * is_lenient * np.abs(factor.diagonal())
             for j in reversed(range(nx, len(factor))):
                 pivot, least = factor[j, j] + extra[j], self.least_pivots[j - nx]
                 pivot = least if abs(pivot) < least else pivot

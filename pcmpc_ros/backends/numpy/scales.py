@@ -14,6 +14,18 @@ _MOST_GROWTH = 1e4
 _FIRST_PRICE, _PRICE_STEP, _LAST_PRICE = 30.0, 30.0, 3e4
 _INPUTS_PRICE = 1e3
 _SLIGHT = 0.01
+_STEADY_SHARE = 0.01  # of an input, which counts as motion even where the plan holds it still
+_SLOPE_SHARE = 1e-3  # of an input's slope over its range: a cost with less curvature is linear
+_MOST_NOISE = 100  # times the first stage's variance, for an input that is cheap at a later one
+_UNMOVED_SHARE = 1e-3  # of a state's own size: the typical one, where no input moves it
+_LEAST_TYPICAL = 1e-6  # of a state's value, so that its rounding is no measure
+_LEAST_PIVOT = 1e-12  # of an input's squared steepness: a pivot under it is rounding
+_BOUNDED_SHARE = 100  # the problem's size is at most so many times the inputs' motion
+_UNBOUNDED_SHARE = 10  # the same, where an input has no range
+_MOST_SPANS = 100  # in the worst violation, so that one out of the inputs' reach has a price
+_AT_PRICE = 0.999  # of its price: a multiplier that has come so near gives way
+_PRICE_MARGIN = 5  # times the last multipliers, so that the next ones fit under the price
+_FULL_REACH = 10  # a stage that the inputs reach so many times less than the best is cheaper
 
 
 class Pricing(Enum):
@@ -25,7 +37,7 @@ class Pricing(Enum):
 
 def motion(ws: Workspace) -> float:
     inputs = ws.w[ws.nx :, :-1]
-    changes = np.abs(inputs - inputs[:, :1]).max(axis=1) + 0.01 * np.abs(inputs[:, 0])
+    changes = np.abs(inputs - inputs[:, :1]).max(axis=1) + _STEADY_SHARE * np.abs(inputs[:, 0])
     return float((changes / ws.typical[ws.nx :]).max())
 
 
@@ -61,7 +73,7 @@ def _pivots(ws: Workspace, subproblem: Subproblem) -> np.ndarray:
         is_bounded = (ranges > 0) & (ranges < np.inf)
         ranges = np.where(is_bounded, ranges, np.where(largest != 0, largest, 1.0))
         size = ws.figures.size if ws.figures.size > 1e-100 else 1.0
-        of_slopes = np.where(pivots != 0, 1e-3, 1.0) * slopes / ranges
+        of_slopes = np.where(pivots != 0, _SLOPE_SHARE, 1.0) * slopes / ranges
         least = np.where(slopes + pivots != 0, of_slopes, (size / ranges) ** 2)
         floors[nx:] = np.where((least > pivots) & (is_bounded | (pivots == 0)), least, 0.0)
         if not floors.any():
@@ -71,9 +83,9 @@ def _pivots(ws: Workspace, subproblem: Subproblem) -> np.ndarray:
 
 def _variances(ws: Workspace, subproblem: Subproblem, pivots: np.ndarray) -> np.ndarray:
     riccati, nx, inverses = subproblem.riccati, ws.nx, subproblem.riccati.inverse_pivots
-    amplitudes = np.sqrt(np.where(inverses > 0, np.minimum(inverses, 100 / pivots), 1 / pivots))
+    of_inputs = np.where(inverses > 0, np.minimum(inverses, _MOST_NOISE / pivots), 1 / pivots)
     of_variance_one = scatter(np.arange(inverses.size * _SAMPLES)) * np.sqrt(12)
-    noise = amplitudes[:, :, None] * of_variance_one.reshape(*inverses.shape, _SAMPLES)
+    noise = np.sqrt(of_inputs)[:, :, None] * of_variance_one.reshape(*inverses.shape, _SAMPLES)
     samples = np.zeros((ws.horizon + 1, ws.nw, _SAMPLES))
     for k in range(ws.horizon):
         samples[k] = riccati.with_feedback(k, samples[k, :nx], noise[k])
@@ -94,8 +106,8 @@ def rescale(ws: Workspace, subproblem: Subproblem) -> None:
     curvature = np.where(is_state, np.abs(np.einsum("kii->ki", riccati.factor)).max(axis=0), 0.0)
     typical = np.sqrt(variances.mean(axis=1))
     unmoved = np.where(curvature != 0, curvature**-0.5, np.where(largest != 0, largest, 1.0) / size)
-    typical = np.where(is_state & (typical == 0), 1e-3 * unmoved, typical)
-    least = 1 / np.maximum(typical, is_state * 1e-6 * largest / size)
+    typical = np.where(is_state & (typical == 0), _UNMOVED_SHARE * unmoved, typical)
+    least = 1 / np.maximum(typical, is_state * _LEAST_TYPICAL * largest / size)
     stated = np.where(is_state & (ws.stated_size != 0), size / ws.stated_size, 0.0)
     steepness = np.max([np.sqrt(curvature), least, stated], axis=0)
     if np.isfinite(np.sum(variances) + np.sum(typical + steepness)):
@@ -108,8 +120,8 @@ def rescale(ws: Workspace, subproblem: Subproblem) -> None:
         ws.variance[:] = ws.typical[:, None] ** 2
     ranges = _input_ranges(ws) / ws.typical[nx:]
     figures.input_range = ranges[ranges > 0].min(initial=np.inf)
-    figures.range_share = 10 if (ranges == np.inf).any() else 100
-    riccati.least_pivots[:] = 1e-12 * ws.steepness[nx:] ** 2
+    figures.range_share = _UNBOUNDED_SHARE if (ranges == np.inf).any() else _BOUNDED_SHARE
+    riccati.least_pivots[:] = _LEAST_PIVOT * ws.steepness[nx:] ** 2
 
 
 def set_prices(ws: Workspace, how: Pricing) -> bool:
@@ -118,17 +130,18 @@ def set_prices(ws: Workspace, how: Pricing) -> bool:
     broken, price, held = ws.breach()[rows], ws.price[rows], np.abs(ws.multiplier[rows])
     reaches = np.sqrt(ws.reach[rows])
     reach, worst = (each.max(axis=1, keepdims=True) for each in (reaches, broken))
-    at_most = figures.input_range if figures.range_share > 10 else np.inf
+    at_most = figures.input_range if figures.range_share > _UNBOUNDED_SHARE else np.inf
     slope = np.abs(ws.typical[:, None] * ws.cost_gradient).max()
     needed = np.maximum(slope, np.where(reach > 0, worst / reach, 0.0))
     effort = np.maximum(figures.size, np.minimum(at_most, needed))
-    span = np.maximum(effort * reach, worst / 100)
+    span = np.maximum(effort * reach, worst / _MOST_SPANS)
     unit = np.where(span > 0, np.maximum(effort, slope) * effort / span, 0.0)
     authority, allowance = effort * reaches, figures.tolerance * figures.size
     is_slight = np.minimum(broken, authority) < _SLIGHT * np.maximum(effort * reach, broken)
     unavoidable = np.where(broken > authority, broken, 0.0).max(axis=1, keepdims=True)
     excused = is_slight & (broken < 2 * unavoidable)
-    gives_way = (held >= 0.999 * price) & (broken**2 * ws.firmness[rows] > allowance * allowance)
+    is_broken = broken**2 * ws.firmness[rows] > allowance * allowance
+    gives_way = (held >= _AT_PRICE * price) & is_broken
     on_inputs = np.isin(range(ws.nc), ws.stage.on_inputs)
     if how is Pricing.RAISE:
         if not (
@@ -140,9 +153,10 @@ def set_prices(ws: Workspace, how: Pricing) -> bool:
             ws.multiplier[own] *= _PRICE_STEP
         ws.multiplier[on_inputs] *= _PRICE_STEP
     elif how is Pricing.RENEW:
-        needed = np.where(gives_way, ~excused * held, 5 * held).max(axis=1, keepdims=True)
-        price = np.where(excused & gives_way, 0.0, needed)
-    least = _FIRST_PRICE * unit * np.where(reach > 0, 10 * reaches / reach, 1.0).clip(_SLIGHT, 1)
+        needed = np.where(gives_way, ~excused * held, _PRICE_MARGIN * held)
+        price = np.where(excused & gives_way, 0.0, needed.max(axis=1, keepdims=True))
+    share = np.where(reach > 0, _FULL_REACH * reaches / reach, 1.0)
+    least = _FIRST_PRICE * unit * share.clip(_SLIGHT, 1)
     ws.price[rows] = least if how is Pricing.RESET else np.clip(price, least, _LAST_PRICE * unit)
     ws.price[on_inputs] = (_INPUTS_PRICE * ws.horizon * _LAST_PRICE * unit)[on_inputs[rows]]
     return True

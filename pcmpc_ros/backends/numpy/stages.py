@@ -13,6 +13,8 @@ from pcmpc_ros.codegen.transcription import Transcription
 _MOST_ITERATIONS = 60
 _USUAL_ITERATIONS = 3  # after these, rounding is suspected
 _LEAST_TERMS = 1e-3  # of the largest variable
+_SOLVED = 1e-13  # an implicit step's error, relative to the size of its equation's terms
+_NEARLY_SOLVED = 1e-8  # the same. With more left at the end, there is no solution
 
 
 class Stages:
@@ -107,14 +109,14 @@ class Stages:
             if count == _USUAL_ITERATIONS:  # terms that cancel show in no derivative
                 weight = 1 / (1 / weight + _LEAST_TERMS * np.abs(at).max(axis=0))
             size, trial = np.linalg.norm(weight * error, axis=0), at.copy()
-            if not (size > 1e-13).any():
+            if not (size > _SOLVED).any():
                 break
             trial[:plant] += length * step
             trial_error = error_at(trial)
             is_better = np.linalg.norm(weight * trial_error, axis=0) < size
             at, error = np.where(is_better, trial, at), np.where(is_better, trial_error, error)
             length = np.where(is_better, 1.0, length / 2)
-        at[:plant] = np.where(size < 1e-8, at[:plant] + step * (size <= 1e-13), np.nan)
+        at[:plant] = np.where(size < _NEARLY_SOLVED, at[:plant] + step * (size <= _SOLVED), np.nan)
         return at
 
     def _inverse(self, jacobian: np.ndarray) -> np.ndarray:

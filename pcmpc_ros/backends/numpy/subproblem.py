@@ -6,10 +6,13 @@ import numpy as np
 
 from pcmpc_ros.backends.numpy.cones import RIGIDITY, Cones
 from pcmpc_ros.backends.numpy.riccati import Riccati
-from pcmpc_ros.backends.numpy.workspace import INDEFINITE, Workspace
+from pcmpc_ros.backends.numpy.workspace import INDEFINITE, SETTLED, UNSETTLED, Workspace
 
 _FIRST_GAP = 1e-2
 _MOST_PULL = 1e6  # a cost may also be large by a constant
+_SPRING_SLACK = 0.03  # of the tolerance, so that the springs' error leaves room for the rest
+_TO_THE_EDGE = 0.995  # of the longest step, so that the point stays interior
+_UNMET_WEIGHT = 1e-3  # in the distance, of the share of the start's errors that short steps left
 
 
 class Subproblem:
@@ -76,10 +79,10 @@ class Subproblem:
         change[:], ws.expected[:] = pull + ws.stiffness * moved, ws.constraint + moved
         multiplier = ws.multiplier + change
         v = multiplier + ws.expected * ws.firmness
-        slack = 0.03 * figures.tolerance * figures.size
+        slack = _SPRING_SLACK * figures.tolerance * figures.size
         is_wrong = (self.allowed(v) - multiplier) ** 2 > slack * slack * ws.firmness
         self._cones.complete_multipliers(change)
-        return int(not is_wrong[: ws.stage.limit_count].any())
+        return UNSETTLED if is_wrong[: ws.stage.limit_count].any() else SETTLED
 
     def switch(self) -> int:
         ws, least = self._ws, self.least()
@@ -142,11 +145,11 @@ class Subproblem:
         aim = mean * (self._mean_product(rooms, gaps, length) / mean) ** 3
         if not (found := self._towards(np.where(self._counts, aim - length * rooms * gaps, 0.0))):
             return -1.0
-        rooms, gaps, length = *found[:2], min(1.0, 0.995 * found[2])
+        rooms, gaps, length = *found[:2], min(1.0, _TO_THE_EDGE * found[2])
         gap = self._mean_product(rooms, gaps, length) / self._ws.figures.size**2
         self._rooms, self._gaps = self._rooms + length * rooms, self._gaps + length * gaps
         self._unmet *= 1 - length
-        return float(max(gap, 1e-3 * self._unmet))
+        return float(max(gap, _UNMET_WEIGHT * self._unmet))
 
     def leave_interior(self) -> None:
         ws = self._ws

@@ -25,6 +25,7 @@
 #define DAMPING_STRIDE 3
 #define FIRST_DAMPING_STRIDE 8
 #define DAMPING_MARGIN 1.5
+#define POOR_LENGTH 0.5 /* a Gauss-Newton step that the line search cuts to less is poor */
 
 APART int reprice(Workspace *ws, int pricing, int is_dear) {
     if (NFIRM == NHARD) return 0;
@@ -117,7 +118,7 @@ APART Status solve_by_descent(Solver *s, int may_flatten, int pricing, int is_de
         if (curvature < 0) return MODEL_UNDEFINED;
         const double before = f->error, length = search_line(ws, lowest = smaller(lowest, before));
         /* Gauss-Newton crawls where the curvature that it leaves out matters. */
-        poor_steps += !curvature && (length < 0.5 || (f->residual < NEAR_RESIDUAL && f->error > before / 2));
+        poor_steps += !curvature && (length < POOR_LENGTH || (f->residual < NEAR_RESIDUAL && f->error > before / 2));
         if (length == 1) {
             least_damping = least_damping < SOME_DAMPING ? 0 : least_damping / EASING;
         } else if (length < SHORT_STEP) {

@@ -1,6 +1,8 @@
 /* The gradient of the Lagrangian, and the residual. docs/method.md defines it. */
 
 #define ROUNDING 4e-15
+#define LARGE_MULTIPLIER 1e5 /* unscaled, the gradient's rounding grows with any above it */
+#define STEADY_SHARE 0.01 /* of an input, which counts as motion even where the plan holds it still */
 
 static inline void add_constraints(Workspace *ws, int k, const vec *w, vec *p, mask live,
                                    vec *gradient, Sums *sums) {
@@ -69,7 +71,7 @@ static inline double motion(const Workspace *ws) {
         vec change = {0};
         FOR_BLOCKS(k) change = greater(
             change, only(stages_before(HORIZON, k), vec_magnitude(AT(ws->point.w[NX + j], k) - first)));
-        most = greater(most, (change + 0.01 * fabs(first)) / ws->typical[NX + j]);
+        most = greater(most, (change + STEADY_SHARE * fabs(first)) / ws->typical[NX + j]);
     }
     return lane_max(most);
 }
@@ -126,7 +128,7 @@ APART double evaluate_and(Workspace *ws, int linearizes) {
     f->size = used < f->input_range ? used : f->input_range;
     f->size = f->size > least ? f->size : least;
     /* Where a constraint gives way the multipliers grow with its price, and so does rounding. */
-    const double scale = NC > NHARD && !is_scaled ? 1e5 / fmax(lane_max(sums.multiplier), 1e5) : 1;
+    const double scale = NC > NHARD && !is_scaled ? LARGE_MULTIPLIER / fmax(lane_max(sums.multiplier), LARGE_MULTIPLIER) : 1;
     const double unit = is_scaled ? f->size : 1;
     f->error = sqrt(lane_sum(sums.primal + scale * scale * sums.dual));
     const double residual = f->error / unit;

@@ -7,6 +7,8 @@
 #include "workspace.h"
 #include "riccati.h"
 
+#define LENIENCE 1e-10 /* of an input's diagonal, added so that rounding leaves its pivot positive */
+
 /* out = start + left' right, in one tile. */
 static ALWAYS_INLINE void multiply_tile(Row *out, const Row *start, const Row *left,
                                         const Row *right, int i, int rows, int v, int vecs) {
@@ -62,7 +64,7 @@ static inline int eliminate_inputs(const Workspace *ws, Stage *stage) {
     ALIGNED double extra[NU];
     /* Lenient, it bears with inputs that do the same as others, or nothing. */
     UNROLLED FOR(u, NU) extra[u] = ws->damping[NX + u]
-        + (ws->is_lenient ? 1e-10 * fabs(stage->factor[NX + u].at[NX + u]) : 0);
+        + (ws->is_lenient ? LENIENCE * fabs(stage->factor[NX + u].at[NX + u]) : 0);
     UNROLLED FOR(back, NU) {
         const int j = NW - 1 - back;
         const Row row = stage->factor[j];

@@ -5,6 +5,9 @@
 #define GATE 36.0  /* six deviations, squared */
 #define PATIENCE 2 /* wild readings in a row, before the next counts as a true jump */
 #define TURN 6.283185307179586
+#define LEVEL_MEMORY 8 /* readings, over which the usual error is averaged */
+#define JUMP_DOUBT 1e4 /* times a jump's square, so that the new reading outweighs the estimate */
+#define MOST_WIDENING 100 /* of the gate's level by one jump */
 
 /* estimator/core.py reads the arrays by this order, and says what they mean. */
 typedef struct {
@@ -67,15 +70,15 @@ static double dot(const double *a, const double *b) {
 static int passes_gate(Filter *f, int c, double error, int *has_jumped) {
     double surprise = error * error / (dot(f->spread[c], f->rows[c]) + f->variance[c]);
     if (surprise <= GATE * fmax(f->level[c], 1)) {
-        f->level[c] += (surprise - f->level[c]) / 8;
+        f->level[c] += (surprise - f->level[c]) / LEVEL_MEMORY;
     } else if (f->streak[c] >= PATIENCE && surprise < 1e100) {
         double known = 0;
         FOR(j, NX) known += f->rows[c][j] * f->rows[c][j] * f->doubt[j];
         FOR(j, NX) {
-            double far = f->rows[c][j] != 0 && known > 0 ? 1e4 * error * error / known : 0;
+            double far = f->rows[c][j] != 0 && known > 0 ? JUMP_DOUBT * error * error / known : 0;
             f->covariance[j][j] += f->doubt[j] * (1 + far);
         }
-        f->level[c] = fmin(surprise, 100 * fmax(f->level[c], 1)), *has_jumped = 1;
+        f->level[c] = fmin(surprise, MOST_WIDENING * fmax(f->level[c], 1)), *has_jumped = 1;
     } else {
         f->streak[c]++, f->rejected++;
         return 0;

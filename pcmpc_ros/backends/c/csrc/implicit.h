@@ -6,6 +6,9 @@
 #define NEARLY_SOLVED 1e-16
 #define USUAL_ITERATIONS 3 /* after these, rounding is suspected */
 #define LEAST_TERMS 1e-3   /* of the largest variable */
+#define SWAP_ABOVE 1e3 /* times the diagonal's product: under it, a pivot is good enough */
+#define QUICK 1e-2 /* of the squared error: a step that leaves more is slow */
+#define WORTH_A_MATRIX 1e4 /* times SOLVED: nearer than that, the old matrix will do */
 
 static inline void swap_where(mask m, vec *a, vec *b) {
     const vec first = *a;
@@ -21,7 +24,7 @@ static void factor_step(Entry *entry) {
     FOR(j, NPLANT) {
         for (int i = j + 1; i < NPLANT; i++) {
             /* These products are the same in any units. */
-            const mask m = vec_magnitude(a[i][j] * a[j][i]) > 1e3 * vec_magnitude(a[j][j] * a[i][i]);
+            const mask m = vec_magnitude(a[i][j] * a[j][i]) > SWAP_ABOVE * vec_magnitude(a[j][j] * a[i][i]);
             entry->swaps[j][i] = m | ((a[j][j] == 0) & (a[i][j] != 0));
             if ((entry->is_swapped[j][i] = any(entry->swaps[j][i])))
                 for (int l = j; l < NPLANT; l++) swap_where(entry->swaps[j][i], &a[j][l], &a[i][l]);
@@ -109,12 +112,12 @@ static void solve_stage(Entry *entry, const Entry *last, const vec *z, const vec
         }
         FOR(i, NPLANT) trial[i] = w[i] + length * step[i];
         const vec trial_size = step_error(z, trial, p, weight, trial_error, scratch);
-        const mask is_better = open & (trial_size < size), is_slow = open & ~(trial_size < 1e-2 * size);
+        const mask is_better = open & (trial_size < size), is_slow = open & ~(trial_size < QUICK * size);
         FOR(i, NPLANT) w[i] = pick(is_better, trial[i], w[i]), error[i] = pick(is_better, trial_error[i], error[i]);
         size = pick(is_better, trial_size, size);
         length = pick(is_better, splat(1), 0.5 * length);
         open &= (size > SOLVED) & ~(is_slow & ~is_better & (size < NEARLY_SOLVED));
-        if (any(open & is_slow & (size > 1e4 * SOLVED))) linearize_step(entry, p, scratch), last = entry;
+        if (any(open & is_slow & (size > WORTH_A_MATRIX * SOLVED))) linearize_step(entry, p, scratch), last = entry;
         FOR(i, NPLANT) step[i] = error[i];
         solve_step(last, step);
     }

@@ -7,6 +7,7 @@
 /* The lengths along which the set's width is sought: from 2^-40, four to each doubling. */
 #define LENGTHS 320
 #define SHORTEST_POWER (-40)
+#define LEAST_WIDTH 1e-6 /* of the inputs' size: a narrower set tells nothing of their range */
 
 static inline void spread_stage(const Workspace *ws, int k, vec *p) {
     FOR(i, NP) p[i] = splat(ws->parameters[i].at[k]);
@@ -99,5 +100,5 @@ static double width(Workspace *ws, const double *inside, int u) {
     double size = 1;
     FOR(j, NU) size = larger(size, fabs(inside[j]));
     const double across = room(ws, inside, u, 1) + room(ws, inside, u, -1);
-    return across > 1e-6 * size ? across : INFINITY;
+    return across > LEAST_WIDTH * size ? across : INFINITY;
 }

@@ -5,6 +5,8 @@
 
 #define FIRST_GAP 1e-2
 #define MOST_PULL 1e6 /* a cost may also be large by a constant */
+#define TO_THE_EDGE 0.995 /* of the longest step, so that the point stays interior */
+#define UNMET_WEIGHT 1e-3 /* in the distance, of the share of the start's errors that short steps left */
 
 static inline mask takes_part(const Workspace *ws, int c, int k) {
     return (AT(ws->firmness[c], k) > 0) & (AT(ws->price[c], k) > 0);
@@ -96,7 +98,7 @@ static double interior_step(Workspace *ws) {
     }
     aim_springs(ws);
     solve_subproblem(ws);
-    length = fmin(1, 0.995 * longest_step(ws, mean));
+    length = fmin(1, TO_THE_EDGE * longest_step(ws, mean));
     FOR(c, NLIMITS) FOR_BLOCKS(k) {
         const Change d = interior_change(ws, c, k);
         PUT(ws->above[c], k, AT(ws->above[c], k) + length * d.multiplier);
@@ -106,7 +108,7 @@ static double interior_step(Workspace *ws) {
     }
     ws->unmet *= 1 - length;
     const double gap = mean[0] + length * (mean[1] + length * mean[2]);
-    return fmax(gap / (ws->figures.size * ws->figures.size), 1e-3 * ws->unmet);
+    return fmax(gap / (ws->figures.size * ws->figures.size), UNMET_WEIGHT * ws->unmet);
 }
 
 /* The active set that the interior point is heading for. */

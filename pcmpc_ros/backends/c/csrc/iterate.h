@@ -1,6 +1,7 @@
 /* The operations on the iterate. One that moves it evaluates it, and gives the residual. */
 
 #define FADING 0.98 /* of a motion's memory, in a step */
+#define LEAST_MOVE 0.1 /* of the tolerance: a plan that moves on by less is not worth a shift */
 
 static void move(Series *to, const Series *from, const Series *by, int count, double length) {
     FOR(i, count) FOR_BLOCKS(k) PUT(to[i], k, AT(from[i], k) + length * AT(by[i], k));
@@ -67,7 +68,7 @@ static int follows_plan(Workspace *ws) {
         ahead += weight * (planned[1] - planned[0]) * (planned[1] - planned[0]);
         ws->outlook[0][i] = planned[0], ws->outlook[1][i] = planned[1];
     }
-    const double least = 0.1 * ws->figures.tolerance * ws->figures.size * ws->figures.size;
+    const double least = LEAST_MOVE * ws->figures.tolerance * ws->figures.size * ws->figures.size;
     return from_expected < 0.5 * from_last && ahead > least;
 }
 

@@ -4,6 +4,13 @@
 #define ROOT_OF_12 3.4641016151377544 /* which gives scatter_value() a variance of one */
 #define SAMPLE_VECS (SAMPLES / LANES)
 #define MOST_GROWTH 1e4 /* of a variance, after the first quarter of the horizon */
+#define SLOPE_SHARE 1e-3 /* of an input's slope over its range: a cost with less curvature is linear */
+#define MOST_NOISE 100 /* times the first stage's variance, for an input that is cheap at a later one */
+#define UNMOVED_SHARE 1e-3 /* of a state's own size: the typical one, where no input moves it */
+#define LEAST_TYPICAL 1e-6 /* of a state's value, so that its rounding is no measure */
+#define LEAST_PIVOT 1e-12 /* of an input's squared steepness: a pivot under it is rounding */
+#define BOUNDED_SHARE 100 /* the problem's size is at most so many times the inputs' motion */
+#define UNBOUNDED_SHARE 10 /* the same, where an input has no range */
 
 /* Evenly spread between -0.5 and 0.5, and the same on every machine. */
 static inline double scatter_value(unsigned index) {
@@ -64,7 +71,7 @@ static void find_pivots(Workspace *ws, double *pivots) {
                 range = or_one(largest(&ws->point.w[NX + u], HORIZON));
             }
             const double size = ws->figures.size > 1e-100 ? ws->figures.size : 1;
-            const double least = slope || pivots[u] ? (pivots[u] ? 1e-3 : 1) * slope / range : size * size / (range * range);
+            const double least = slope || pivots[u] ? (pivots[u] ? SLOPE_SHARE : 1) * slope / range : size * size / (range * range);
             if (least > pivots[u]) ws->damping[NX + u] = least, is_floored = 1;
         }
         if (!is_floored) return;
@@ -78,7 +85,7 @@ static void sample_variances(Workspace *ws, const double *pivots) {
         const Stage *stage = &ws->stage[k];
         if (k < HORIZON) FOR(u, NU) {
             const double inverse = stage->inverse_pivot[u];
-            const double amplitude = sqrt(inverse > 0 ? fmin(inverse, 100 / pivots[u]) : 1 / pivots[u]);
+            const double amplitude = sqrt(inverse > 0 ? fmin(inverse, MOST_NOISE / pivots[u]) : 1 / pivots[u]);
             FOR(s, SAMPLE_VECS) {
                 vec value = {0};
                 FOR(lane, LANES) value[lane] = ROOT_OF_12 * scatter_value((k * NU + u) * SAMPLES + s * LANES + lane);
@@ -122,11 +129,10 @@ APART double rescale(Workspace *ws) {
         typical[i] = sqrt(sum / (HORIZON + 1));
         steepness[i] = sqrt(curvature);
         sound += sum + curvature;
-        if (i < NX && typical[i] == 0) /* no input moves it */
-            typical[i] = curvature ? 1e-3 / steepness[i] : 1e-3 * or_one(largest(&ws->point.w[i], HORIZON + 1)) / size;
+        if (i < NX && typical[i] == 0)
+            typical[i] = curvature ? UNMOVED_SHARE / steepness[i] : UNMOVED_SHARE * or_one(largest(&ws->point.w[i], HORIZON + 1)) / size;
         metric[i] = fmin(i < NX ? curvature : INFINITY, 1 / (typical[i] * typical[i]));
-        /* Its own rounding is no measure, for a state that the inputs barely move. */
-        const double rounding = 1e-6 * largest(&ws->point.w[i], HORIZON + 1) / size;
+        const double rounding = LEAST_TYPICAL * largest(&ws->point.w[i], HORIZON + 1) / size;
         steepness[i] = fmax(steepness[i], 1 / (i < NX ? fmax(typical[i], rounding) : typical[i]));
         if (i < NX && ws->stated_size[i]) steepness[i] = fmax(steepness[i], size / ws->stated_size[i]);
         sound += typical[i] + steepness[i];
@@ -141,12 +147,12 @@ APART double rescale(Workspace *ws) {
     } else {
         FOR(i, NW) FOR(k, HORIZON + 1) ws->variance[i].at[k] = ws->typical[i] * ws->typical[i];
     }
-    f->input_range = INFINITY, f->range_share = 100;
+    f->input_range = INFINITY, f->range_share = BOUNDED_SHARE;
     FOR(u, NU) {
         const double range = input_range(ws, u) / ws->typical[NX + u];
         if (range > 0) f->input_range = fmin(f->input_range, range);
-        if (range == INFINITY) f->range_share = 10;
-        ws->least_pivot[u] = 1e-12 * ws->steepness[NX + u] * ws->steepness[NX + u];
+        if (range == INFINITY) f->range_share = UNBOUNDED_SHARE;
+        ws->least_pivot[u] = LEAST_PIVOT * ws->steepness[NX + u] * ws->steepness[NX + u];
     }
     ws->factored_from = HORIZON + 1;
     return evaluate(ws);

@@ -1,6 +1,8 @@
 /* The quadratic subproblem. Each constraint acts as a spring: its multiplier is
  * force + stiffness * (its change). One that holds is rigid, and any other has no stiffness. */
 
+#define SPRING_SLACK 0.03 /* of the tolerance, so that the springs' error leaves room for the rest */
+
 /* A rigid spring still yields a little, by as much as its multiplier differs from `expected`. */
 static inline void set_spring(Workspace *ws, int c, int k, mask rigid, vec expected, vec otherwise) {
     const vec stiffness = only(rigid, RIGIDITY * AT(ws->firmness[c], k));
@@ -72,7 +74,7 @@ APART void solve_springs_backward(Workspace *ws) {
  * agree with the springs, well within the tolerance. */
 APART int check_springs(Workspace *ws, int affine) {
     Point *d = &ws->direction;
-    const double slack = 0.03 * ws->figures.tolerance * ws->figures.size;
+    const double slack = SPRING_SLACK * ws->figures.tolerance * ws->figures.size;
     mask wrong = {0};
     if (NC) FOR_BLOCKS(k) {
         const mask live = stages_before(HORIZON + 1, k);
