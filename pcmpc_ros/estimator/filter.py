@@ -21,6 +21,16 @@ from pcmpc_ros.problem.readings import expressions_of, is_angle, kept_sign, rows
 
 _NOISE = 1e-3  # of a reading's typical size
 _WINDOWS = 4, 10  # samples over which an error is to show, at least and at most
+# Times the drift that would just show: for a parameter with a value, and for one that starts at 0.
+_PACE, _PACE_FROM_ZERO = 0.3, 1.5
+_FIRST_PASSES = 8  # over the first readings, where they are outputs, which may bend
+_FIRST_LEVEL = 1e4  # a wide gate, until the first few readings have shown what is usual
+_LEAST_SIZE = 1e-6  # of its first value, for a parameter that keeps its sign
+_SIZE_IN_SHOWN = 100  # times what the readings just show, for an unknown with no other size
+_LEARNED_DOUBT = 0.3  # of a parameter's size, at the start. A state's is its whole size
+_LEAST_DOUBT = 30  # times what the readings just show, so that they outweigh the first guess
+_SETTLED = 0.1  # of its first doubt: a state known so well is of use
+_MOST_DRIFT = 0.03  # of its size, for an unknown that the readings barely show
 
 
 class Filter:
@@ -37,10 +47,8 @@ class Filter:
         loads: Sequence[str] = (),
     ) -> None:
         self.names, self._problem, self._model = (*estimated, *loads), problem, PointModel(problem)
-        self.rows, outputs = (
-            rows_to_estimate(problem, self.names),
-            expressions_of(problem, measured),
-        )
+        self.rows = rows_to_estimate(problem, self.names)
+        outputs = expressions_of(problem, measured)
         self._noise = _deviations("measurement_noise", noises[0], measured)
         self._drift = _deviations("process_noise", noises[1], problem.state_names, may_be_zero=True)
         self.core = core = Core(problem, backend, self.rows, outputs)
@@ -78,12 +86,12 @@ class Filter:
         if not self._is_tuned:
             with np.errstate(all="ignore"):
                 self._tune(table)
-        for _ in range(1 if len(self._direct) == len(core.reading) else 8):  # outputs may bend
+        for _ in range(1 if len(self._direct) == len(core.reading) else _FIRST_PASSES):
             core.finish()
             core.covariance[:], core.level[:], core.streak[:] = np.diag(self._at_first), math.inf, 0
             self.hold_learned(self._is_holding)
             self._is_tuned = bool(core.correct())
-        core.level[:] = 1e4  # until the first few readings have shown what is usual
+        core.level[:] = _FIRST_LEVEL
         return self._is_tuned
 
     def is_settled(self) -> bool:
@@ -171,23 +179,24 @@ class Filter:
         self._warn_of_hidden(weighed[:, :, self.unknown])
 
         sizes = np.concatenate([reach, 0 * pushes, np.abs(self.learned)])
-        self._pace = np.where(np.arange(len(sizes)) < nx, 1.0, np.where(sizes > 0, 0.3, 1.5))
-        core.least[:] = 1e-6 * sizes
+        is_state = np.arange(len(sizes)) < nx
+        self._pace = np.where(is_state, 1.0, np.where(sizes > 0, _PACE, _PACE_FROM_ZERO))
+        core.least[:] = _LEAST_SIZE * sizes
         sizes[self._loads] = pushes[: len(sizes[self._loads])]
-        sizes = first_usable(sizes, 100 * shown, np.abs(core.motion.w), 1.0)
+        sizes = first_usable(sizes, _SIZE_IN_SHOWN * shown, np.abs(core.motion.w), 1.0)
         self._sizes, self._early = sizes, sensitivities[: self.window]
-        spread = sizes * np.where(np.arange(len(sizes)) < nx, 1.0, 0.3)
-        spread[:nx] = np.maximum(spread[:nx], 30 * first_usable(shown[:nx], 0))
+        spread = sizes * np.where(is_state, 1.0, _LEARNED_DOUBT)
+        spread[:nx] = np.maximum(spread[:nx], _LEAST_DOUBT * first_usable(shown[:nx], 0))
         core.variance[:] = self._noise**2
         self._at_first[self.unknown], core.doubt[:nx] = spread[self.unknown] ** 2, spread[:nx] ** 2
-        self._known_to = (0.1 * spread[:nx]) ** 2
+        self._known_to = (_SETTLED * spread[:nx]) ** 2
         self._set_drifts()
 
     def _set_drifts(self) -> None:
         drift, nx = np.zeros(len(self._sizes)), len(self.state)
         early = (self._early / self._noise[:, None]).reshape(-1, len(drift))
         for group in np.split(self.unknown, [nx]):
-            most = 0.03 * self._sizes[group]
+            most = _MOST_DRIFT * self._sizes[group]
             drift[group] = self._pace[group] * least_shown(early[:, group], most)
         if self._drift is not None:
             drift[:nx] = self._drift

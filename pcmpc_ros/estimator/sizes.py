@@ -11,8 +11,12 @@ from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.evaluation import PointModel
 from pcmpc_ros.problem.parameters import ParameterTable
 
-_LONGEST = 60  # samples
+_SHORTEST, _LONGEST = 16, 60  # samples of the stirred run
+_LEAST_HORIZON = 3  # samples, for an input to reach the states that it moves through others
 _STIR = 0.1  # of each input's size
+_PUSHES = [-1, -0.5, 0.7, 1]  # of that, drawn at random for each input and sample
+_UNSEEN = 1e-10  # a singular value that is zero but for rounding
+_INVOLVED = 0.01  # a column's least part in such a direction, to be named
 
 
 def input_sizes(
@@ -53,8 +57,8 @@ def response(motion: Motion, pushes: np.ndarray, horizon: int) -> Response:
     random, inputs = np.random.default_rng(0), slice(nx, nx + nu)
     moved, reach, transition = np.zeros((nx, nu)), np.zeros(nx), np.eye(len(start))
     transition[inputs], motion.p[-1], sensitivities, growth = 0, 1.0, [], None
-    for sample in range(min(max(horizon, 2 * len(start), 16), _LONGEST)):
-        motion.w[inputs] = start[inputs] + _STIR * pushes * random.choice([-1, -0.5, 0.7, 1], nu)
+    for sample in range(min(max(horizon, 2 * len(start), _SHORTEST), _LONGEST)):
+        motion.w[inputs] = start[inputs] + _STIR * pushes * random.choice(_PUSHES, nu)
         motion.measure()
         motion.step()
         motion.differentiate()
@@ -64,7 +68,7 @@ def response(motion: Motion, pushes: np.ndarray, horizon: int) -> Response:
         own = motion.jacobian[:, :nx]
         # An unstable plant is kept from running away, so its growth is no measure of size.
         growth = growth or max(1.0, np.abs(np.linalg.eigvals(own)).max())
-        if sample < max(horizon, 3):
+        if sample < max(horizon, _LEAST_HORIZON):
             moved = own @ moved / growth + motion.jacobian[:, inputs] * pushes
             reach = np.maximum(reach, np.linalg.norm(moved, axis=1))
         transition[:nx] = motion.jacobian @ transition
@@ -85,4 +89,4 @@ def hidden(sensitivities: np.ndarray) -> np.ndarray:
     for axis in (0, 1, 0):
         matrix = matrix / first_usable(np.linalg.norm(matrix, axis=axis, keepdims=True), 1.0)
     _, sizes, directions = np.linalg.svd(matrix)
-    return np.linalg.norm(directions[(sizes > 1e-10).sum() :], axis=0) > 0.01
+    return np.linalg.norm(directions[(sizes > _UNSEEN).sum() :], axis=0) > _INVOLVED
