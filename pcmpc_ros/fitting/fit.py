@@ -30,7 +30,10 @@ _MOST_SAMPLES = 2000  # in a stretch
 _MOST_GROWTH = 1e4  # of an unstable mode over a stretch, for the sake of rounding
 _MOST_RISE = 1.1  # of what is taken for noise, when the stretches double
 _ENOUGH = 0.85  # the share of longer stretches that the model must follow
-_DELAYS_TRIED = 24
+_DELAYS_TRIED = 24  # about, at most. They are whole periods
+_SHORTENINGS = 12  # of the first stretches, at most
+_SHORTER = 1.5  # the factor of each
+_DELAY_PERIODS = 10  # up to which delays are tried, or up to half a horizon
 
 
 class Estimate(NamedTuple):
@@ -96,11 +99,10 @@ class Fit:
         if not is_settled and is_known.any():
             warnings.append("the fit did not come to rest. Run it again from its result, by --set")
         if not (search.expects_noise and self._leaves_noise()) and is_known.any():
+            example = "" if DELAY in self._names else f", such as {DELAY}"
             warnings.append(
                 "what the model still misses is not noise, so the values make up for something "
-                "that it lacks, and may suit only such motions. Fit more parameters"
-                + f", such as {DELAY}"
-                * (DELAY not in self._names)
+                f"that it lacks, and may suit only such motions. Fit more parameters{example}"
             )
         if all(bag.samples.is_at_rest() for bag in self._bags) and is_known.any():
             warnings.append(
@@ -109,17 +111,12 @@ class Fit:
         facts = self._facts(longer, offered)
         estimates = {}
         for i, (name, reason) in enumerate(zip(self._names, reasons, strict=True)):
-            value, deviation = float(search.values[i]), float(deviations[i])
-            estimate = Estimate(float(self._start[i]), value, deviation, reason)
-            estimates[name] = (
-                estimate._replace(value=None, standard_error=None) if reason else estimate
-            )
+            found = (None, None) if reason else (float(search.values[i]), float(deviations[i]))
+            estimates[name] = Estimate(float(self._start[i]), *found, reason)
         lengths = [self._lengths(bag, seconds) for bag in self._bags]
         errors = cross_validate(search, self._start, is_known, lengths)
-        facts |= {
-            "validation_seconds": seconds,
-            "disturbed_stretches": sum(e.disturbed for e in errors),
-        }
+        facts["validation_seconds"] = seconds
+        facts["disturbed_stretches"] = sum(each.disturbed for each in errors)
         return Result(estimates, errors, facts, warnings)
 
     def _lengths(self, bag: Stretches, seconds: float) -> tuple[int, int]:
@@ -147,12 +144,12 @@ class Fit:
     def _first_length(self) -> float:
         """A horizon, or less where the run is short or the plant very unstable."""
         seconds = self._horizon
-        for _ in range(12):
+        for _ in range(_SHORTENINGS):
             self._cut(seconds)
             is_shortest = all(self._lengths(b, seconds) == self._lengths(b, 0) for b in self._bags)
             if is_shortest or (self._search.count() >= FOLDS and self._growth() < _MOST_GROWTH):
                 break
-            seconds /= 1.5
+            seconds /= _SHORTER
         if self._search.count() < 2:
             needed = 3 * self._lengths(self._bags[0], 0)[1]
             raise PcmpcError(
@@ -188,9 +185,9 @@ class Fit:
     def _scan_delays(self) -> bool:
         """The error has many minima over the delay. Returns whether another one is better."""
         search, costs = self._search, {}
-        longest = max(10 * self._period, self._horizon / 2)
+        longest = max(_DELAY_PERIODS * self._period, self._horizon / 2)
         spacing = self._period * math.ceil(longest / self._period / _DELAYS_TRIED)
-        present, kept = search.values[-1], self._search.states()
+        present, kept = search.values[-1], search.states()
         for delay in (present, *np.arange(0, longest + spacing / 2, spacing)):
             for bag in self._bags:
                 bag.solve(np.append(search.values[:-1], delay))
@@ -205,26 +202,27 @@ class Fit:
 
     def _lengthened(self, seconds: float) -> float:
         """Longer stretches tell more, and are biased less by feedback, while the model holds."""
-        self._search.expects_noise = self._leaves_noise()
+        search = self._search
+        search.expects_noise = self._leaves_noise()
         while 1.5 * seconds < _LONGEST * self._horizon and self._leaves_noise():
             noises = [bag.samples.noise for bag in self._bags]
-            values, states = self._search.values, self._search.states()
+            values, states = search.values, search.states()
             self._cut(2 * seconds)
-            if (count := self._search.count()) < FOLDS or self._growth() > _MOST_GROWTH:
+            if (count := search.count()) < FOLDS or self._growth() > _MOST_GROWTH:
                 break
             for bag in self._bags:
                 bag.solve_or_drop(values)
-            if self._search.count() > _ENOUGH * count:
-                self._search.settle()
+            if search.count() > _ENOUGH * count:
+                search.settle()
             rises = [(b.samples.noise / n).max() for b, n in zip(self._bags, noises, strict=True)]
-            if self._search.count() <= _ENOUGH * count or max(rises) > _MOST_RISE:
-                self._search.expects_noise = max(rises) <= _MOST_RISE
-                self._search.values = values
-                self._search.restore(states)
+            if search.count() <= _ENOUGH * count or max(rises) > _MOST_RISE:
+                search.expects_noise = max(rises) <= _MOST_RISE
+                search.values = values
+                search.restore(states)
                 for bag, noise in zip(self._bags, noises, strict=True):
                     bag.samples.noise = noise
                 break
-            seconds, self._search.expects_noise = 2 * seconds, self._leaves_noise()
+            seconds, search.expects_noise = 2 * seconds, self._leaves_noise()
         return seconds
 
     def _by_the_ladder(self, otherwise: float) -> tuple[float, np.ndarray | None]:

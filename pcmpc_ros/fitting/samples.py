@@ -24,6 +24,9 @@ _LOST = 100.0  # times as far as the inputs can move a state within a horizon
 _STUCK, _ABRUPT = 5, 1e-3  # samples in a row, after a step of this share of the range
 _ROUNDING = 1e-12  # no sensor reads less, in any unit that ROS uses
 _FINEST = 1e-7  # of a reading's range: exact readings must not get an endless weight
+_SMOOTH_NOISE = 1e-3  # of its range: the first guess for a reading that shows no roughness
+_GAP = 5  # usual intervals or periods between samples, above which a run ends
+_COARSE = 5  # a sensor that repeats at one step in so many is coarse, and sticks at any value
 
 
 def wrapped(differences: np.ndarray, wraps: np.ndarray) -> np.ndarray:
@@ -84,7 +87,8 @@ class Samples:
         self.sizes = _size(np.ptp(self.guess, axis=0), self.guess[0])
         self.ranges = _size(ranges, self.readings[0])
         self.least_noise = _FINEST * self.ranges
-        self.noise = np.maximum(first_usable(roughness, 1e-3 * self.ranges), self.least_noise)
+        noise = first_usable(roughness, _SMOOTH_NOISE * self.ranges)
+        self.noise = np.maximum(noise, self.least_noise)
         self.leaves_noise = False  # whether the last fit left nothing else
         self.interval = float(np.median(np.diff(self.times)))
         self.is_hidden = ~np.isin(problem.state_names, self.names)
@@ -99,9 +103,8 @@ class Samples:
             is_there, steps = values == end, np.abs(np.diff(values))
             arrivals = steps[is_there[1:] & ~is_there[:-1]]
             is_abrupt = arrivals.max(initial=0) > _ABRUPT * np.ptp(values)
-            # A coarse sensor sticks at any value.
-            is_fine = is_abrupt and np.count_nonzero(steps == 0) < is_there.sum() + len(steps) / 5
-            if is_fine and sliding_window_view(is_there, _STUCK).all(axis=1).any():
+            is_fine = np.count_nonzero(steps == 0) < is_there.sum() + len(steps) / _COARSE
+            if is_abrupt and is_fine and sliding_window_view(is_there, _STUCK).all(axis=1).any():
                 self.readings[rows[is_there], place] = np.nan
                 self.is_good[rows[is_there], place] = False
                 yield (
@@ -120,10 +123,8 @@ class Samples:
         hidden = self.is_hidden
         reach = np.sqrt(found.core.doubt[: len(hidden)])
         if is_defined and (np.ptp(self.guess, axis=0) > _LOST * reach)[hidden].any():
-            self.guess[:, hidden], self.sizes[hidden] = (
-                found.guess(table)[hidden],
-                reach[hidden] / 10,
-            )
+            self.guess[:, hidden] = found.guess(table)[hidden]
+            self.sizes[hidden] = reach[hidden] / 10
 
     def is_at_rest(self) -> bool:
         """Whether no reading does more than jitter."""
@@ -138,7 +139,7 @@ class Samples:
         """Of the samples with no gap between them, and with known commands."""
         history = self.history
         is_driven = history.is_driven(self.times, self.ticks, delay)
-        is_near = np.diff(self.times) <= 5 * max(self.interval, history.period)
+        is_near = np.diff(self.times) <= _GAP * max(self.interval, history.period)
         edges = np.diff((is_driven[:-1] & is_driven[1:] & is_near).astype(int), prepend=0, append=0)
         return list(zip(np.flatnonzero(edges > 0), np.flatnonzero(edges < 0) + 1, strict=True))
 

@@ -18,6 +18,9 @@ _SETTLED = 0.2  # a step's squared length, in standard errors
 _NUDGE, _FLAT = 1e-4, 1e-2  # in scales: to find the slopes, and how far they hold
 _REACH = 1.0  # of one round, in scales
 _DAMPING = 0.3  # against a change by a whole scale. It holds what the run does not show
+_STEP_TO_ZERO = 0.9  # of the way, for a value that keeps its sign: in one step
+_ROUND_TO_ZERO = 0.999  # and in one round
+_MOST_TRIALS = 8  # in one round, as each solves all stretches
 
 
 class Search:
@@ -92,7 +95,7 @@ class Search:
         hessian = gram[:-1, :-1] * np.outer(scales, scales)
         hessian += np.diag(_DAMPING**2 + 1e-12 * hessian.diagonal())
         gradient, step = (gram[:-1, -1] + slope / 2) * scales, np.zeros(len(scales))
-        is_free, most = np.ones(len(scales), bool), -0.9 * self.values / scales
+        is_free, most = np.ones(len(scales), bool), -_STEP_TO_ZERO * self.values / scales
         for _ in scales:
             pull = gradient[is_free] + hessian[is_free][:, ~is_free] @ step[~is_free]
             step[is_free] = -np.linalg.solve(hessian[is_free][:, is_free], pull)
@@ -122,7 +125,7 @@ class Search:
                     best, kept = found, self.states()
             return rows[key]
 
-        zero = 1 - 0.999 * origin / scales
+        zero = 1 - _ROUND_TO_ZERO * origin / scales
         result = least_squares(
             lambda point: rows_at(point)[:, -1],
             np.ones(count),  # SciPy's first radius is the start's length
@@ -134,7 +137,7 @@ class Search:
             ftol=max(1 / (best[:, -1] @ best[:, -1] + 1e3), 1e-15),
             xtol=1e-12,
             gtol=1e-12,
-            max_nfev=8,
+            max_nfev=_MOST_TRIALS,
         )
         self.values = origin + (result.x - 1) * scales
         self.restore(kept)

@@ -16,8 +16,13 @@ from pcmpc_ros.fitting.samples import Run, Samples, wrapped
 
 _AT_ONCE = 2048  # samples
 _MOST_STEPS = 14
-_FIRST_REIN = 1.0
 _DOUBT = 10.0  # of a starting state's first guess, in its range. It holds what no reading shows
+# How far a step may move a state that is not read, in its size, and how each step tightens that.
+_FIRST_REIN, _TIGHTENING = 1.0, 0.6
+_REIN_DAMPING, _REIN_GROWTH = 1e-2, 5  # the first that is tried to keep to it, and its factor
+# A step's length in the states' sizes, or its change of the cost: to count, and to end the solve.
+_SOUND_LENGTH, _SOUND_CHANGE, _DONE = 1e-3, 1e-2, 1e-4
+_SMALL_COST = 50  # added to the cost for that, since changes of one near zero mean nothing
 
 
 class Linear(NamedTuple):
@@ -81,28 +86,28 @@ class Stretches:
                 nodes = self.nodes[going]
                 linear = self.linearize(nodes, self.states[nodes], values)
                 best = self.project(nodes, linear)
-                start = self._reined(best, _FIRST_REIN * 0.6**count)
+                start = self._reined(best, _FIRST_REIN * _TIGHTENING**count)
                 step = linear.states[..., -1] - moved_by(linear, start)
                 self.states[nodes] += step
                 before, self.grams[going] = self.grams[going, -1, -1], gram(best.rows)
                 cost, length = self.grams[going, -1, -1], np.abs(step / samples.sizes).max((1, 2))
-                change = np.abs(cost - before) / (cost + 50)
+                change = np.abs(cost - before) / (cost + _SMALL_COST)
                 is_finite = (np.abs(self.grams[going]) < 1e150).all(axis=(1, 2))
-                is_sound[going] = is_finite & ((length < 1e-3) | (change < 1e-2))
-                if not len(going := going[(length > 1e-4) & ~(change < 1e-4)]):
+                is_sound[going] = is_finite & ((length < _SOUND_LENGTH) | (change < _SOUND_CHANGE))
+                if not len(going := going[(length > _DONE) & ~(change < _DONE)]):
                     break
         return is_sound
 
     def _reined(self, best: Projected, most: float) -> np.ndarray:
         """Damps the change of the start until what is not read moves by this share of its size."""
-        samples, start, damping = self.samples, best.start[:, :, -1].copy(), 1e-2 / most**2
-        per_size = samples.is_hidden / samples.sizes
+        start, damping = best.start[:, :, -1].copy(), _REIN_DAMPING / most**2
+        per_size = self.samples.is_hidden / self.samples.sizes
         for _ in range(_MOST_STEPS):
             if not (far := np.abs(start * per_size).max(axis=1) > most).any():
                 break
             matrices = np.eye(len(per_size)) + best.covariance[far] * damping * per_size**2
             start[far] = np.linalg.solve(matrices, best.start[far, :, -1:])[:, :, 0]
-            damping *= 5
+            damping *= _REIN_GROWTH
         return start
 
     def solve_or_drop(self, values: np.ndarray) -> None:

@@ -14,11 +14,16 @@ from pcmpc_ros.fitting.stretches import gram, moved_by
 
 _CONFIDENT = 0.2  # the largest standard error, in a value's scale
 _CONFIDENT_IF_SEEN = 0.3  # the same, of one that comes from the scatter, and not from theory
-_SINGULAR = 1e-11
-_MOSTLY_NOISE = 0.5
-_DOUBTED = 0.2
-_BLOCKS = 10
+_SINGULAR = 1e-11  # an eigenvalue of the information, with a diagonal of ones
+_MOSTLY_NOISE = 0.5  # the spurious share of a direction's information
+_DOUBTED = 0.2  # of what the term for feedback moves, since that term is only approximate
+_BLOCKS = 10  # of the jackknife
 _BY_CHANCE = 1.5  # times the true error, which the scatter over so few blocks may reach
+_NO_TRUST = 1e-4  # in the first guess of a start, which is no evidence
+_BEYOND_CHANCE = 9  # three standard errors, squared
+_TIED = 0.5  # the correlation from which another value is named as having the same effect
+_SHAKY = 0.9  # the same with an unknown one, from which a value needs a wider margin
+_WIDER = 4  # that margin, since its error was worked out at a value that may be wrong
 
 
 class Evidence(NamedTuple):
@@ -44,8 +49,7 @@ def evidence(search: Search, drift: np.ndarray) -> Evidence:
             states = bag.states[nodes]
             linear = bag.linearize(nodes, states, values)
             best = bag.project(nodes, linear)
-            # The first guess of a start is no evidence.
-            information += gram(bag.project(nodes, linear, trust=1e-4).rows[..., :-1]).sum(axis=0)
+            information += gram(bag.project(nodes, linear, _NO_TRUST).rows[..., :-1]).sum(axis=0)
             other = states + moved_by(linear, _draw(best.covariance, random))
             change = bag.project(nodes, bag.linearize(nodes, other, values)).rows - best.rows
             spurious += gram(np.nan_to_num(change[..., :-1], posinf=0, neginf=0)).sum(axis=0)
@@ -67,7 +71,8 @@ def resampled(search: Search) -> np.ndarray:
 def drift_by_halving(search: Search, fewest: Sequence[int]) -> np.ndarray:
     """How the values would change with half the length, beyond chance. It betrays a bias.
 
-    `fewest` is the least length of a stretch, for each bag.
+    It takes one step, where a ladder would fit anew. `fewest` is the least length of a stretch,
+    for each bag.
     """
     halves = copy.copy(search)
     halves.bags = [copy.copy(bag) for bag in search.bags]
@@ -81,7 +86,7 @@ def drift_by_halving(search: Search, fewest: Sequence[int]) -> np.ndarray:
     change, scales = halves.step(halves.gram(), halves.slope()), search.scales
     information = halves.gram()[:-1, :-1] * np.outer(scales, scales)
     chance = _covariance(information, 0 * information).diagonal() * scales**2
-    return np.sqrt(np.maximum(change**2 - 9 * chance, 0)) / 2
+    return np.sqrt(np.maximum(change**2 - _BEYOND_CHANCE * chance, 0)) / 2
 
 
 def _draw(covariances: np.ndarray, random: np.random.Generator) -> np.ndarray:
@@ -96,17 +101,15 @@ def judge(names: Sequence[str], found: Evidence, search: Search, is_settled: boo
     information, spurious = (each * np.outer(scales, scales) for each in found[:2])
     covariance = _covariance(information, spurious)
     plain = np.sqrt(covariance.diagonal())
-    is_tied = np.abs(covariance) / np.outer(plain, plain) - np.eye(len(names)) > 0.5
-    # The term for feedback is only approximate, so a share of what it moves counts as error.
+    is_tied = np.abs(covariance) / np.outer(plain, plain) - np.eye(len(names)) > _TIED
     doubt = _DOUBTED * covariance @ (found.slope * scales) / 2
     covariance += np.outer(doubt, doubt)
     deviations = np.sqrt(covariance.diagonal())
     likeness = np.abs(covariance) / np.outer(deviations, deviations) - np.eye(len(names))
     scatter = found.scatter / scales / (_BY_CHANCE if search.expects_noise else 1)
     widened = np.hypot(np.maximum(deviations, scatter), found.drift / scales)
-    # An error that was worked out at an unknown value of another needs a wider margin.
-    is_shaky = (likeness[:, widened >= _CONFIDENT] > 0.9).any(axis=1) | (not is_settled)
-    limits = np.where(is_shaky, _CONFIDENT / 4, _CONFIDENT)
+    is_shaky = (likeness[:, widened >= _CONFIDENT] > _SHAKY).any(axis=1) | (not is_settled)
+    limits = np.where(is_shaky, _CONFIDENT / _WIDER, _CONFIDENT)
     most = limits if search.expects_noise else _CONFIDENT_IF_SEEN  # errors that were seen are surer
     is_known, reasons = (deviations < limits) & (widened < most), []
     for i in range(len(names)):

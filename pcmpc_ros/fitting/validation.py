@@ -12,6 +12,8 @@ from pcmpc_ros.fitting.stretches import Stretches, is_own
 
 FOLDS = 5
 _FAR = 10.0  # times the usual error
+_ALIKE = 1.5  # the most that two models' errors differ by, where a push made both
+_RARE = 10  # at most one stretch in so many is left out for that
 
 
 class Errors(NamedTuple):
@@ -52,16 +54,8 @@ def cross_validate(
         for first, end in disturbed:
             before[first:end] = after[first:end] = np.nan
         seconds = samples.history.seconds(samples.times, samples.ticks)
-        found.append(
-            Errors(
-                samples.history.columns.name,
-                list(samples.names),
-                seconds,
-                before,
-                after,
-                len(disturbed),
-            )
-        )
+        name = samples.history.columns.name
+        found.append(Errors(name, list(samples.names), seconds, before, after, len(disturbed)))
     return found
 
 
@@ -74,8 +68,8 @@ def _disturbed(runs: list[Run], before: np.ndarray, after: np.ndarray) -> list[R
         return []
     least, most = np.sqrt(np.sort(sizes).T)
     is_far = least > _FAR * max(np.median(least), 1)
-    worst = np.argsort(least)[-max(len(runs) // 10, 1) :]
-    return [runs[index] for index in worst if is_far[index] and most[index] < 1.5 * least[index]]
+    worst = np.argsort(least)[-max(len(runs) // _RARE, 1) :]
+    return [runs[index] for index in worst if is_far[index] and most[index] < _ALIKE * least[index]]
 
 
 def _simulate(bag: Stretches, runs: list[Run], values: np.ndarray, errors: np.ndarray) -> None:

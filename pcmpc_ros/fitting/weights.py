@@ -13,6 +13,7 @@ _WILD = 5.0  # deviations
 _ROUGH = 1.7  # times the usual variance. A stretch above that, as after a push, counts less
 _COMMON, _FAR_OUT = 0.9, 9.0  # a share of the stretches, and times the largest variance in it
 _ALIKE = 0.5  # the correlation of errors in a row, above which they are no noise
+_LEAST_FREEDOM = 1e-4  # of a reading that the start follows wholly
 
 
 def reweigh(stretches: Stretches, values: np.ndarray, expects_noise: bool) -> None:
@@ -62,4 +63,4 @@ def _left_over(stretches: Stretches, nodes: np.ndarray, values: np.ndarray) -> n
     errors = linear.errors[..., -1] - (by_start @ best.start[:, :, -1:]).reshape(weights.shape)
     doubt = np.einsum("sri,sri->sr", by_start @ best.covariance, by_start).reshape(weights.shape)
     used, unused = 1 - doubt * weights**2, 1 + doubt / stretches.samples.noise**2
-    return np.array([errors, np.where(weights > 0, np.maximum(used, 1e-4), unused)])
+    return np.array([errors, np.where(weights > 0, np.maximum(used, _LEAST_FREEDOM), unused)])
