@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -21,6 +22,20 @@ _DAMPING = 0.3  # against a change by a whole scale. It holds what the run does 
 _STEP_TO_ZERO = 0.9  # of the way, for a value that keeps its sign: in one step
 _ROUND_TO_ZERO = 0.999  # and in one round
 _MOST_TRIALS = 8  # in one round, as each solves all stretches
+
+
+@dataclass
+class _Trials:
+    """What one round has tried. Each trial's solve starts from the best one's states."""
+
+    slope: np.ndarray
+    rows: dict[tuple[float, ...], np.ndarray]  # by point
+    least_cost: float
+    best_states: list[np.ndarray]
+
+
+def _cost(rows: np.ndarray) -> float:
+    return float(rows[:, -1] @ rows[:, -1])
 
 
 class Search:
@@ -110,37 +125,35 @@ class Search:
     def _descend(self, slope: np.ndarray) -> None:
         """SciPy gets a few rows with the same cost, gradient and Hessian as the many."""
         origin, scales, count = self.values, self.scales, len(self.values)
-        best, kept = self._rows(np.ones(count), scales, slope), self.states()
-        rows = {(1.0,) * count: best}
-
-        def rows_at(point: np.ndarray) -> np.ndarray:
-            nonlocal best, kept
-            key = tuple(point.round(9).tolist())  # SciPy nudges a start off its bound
-            if key not in rows:
-                self.restore(kept)
-                for bag in self.bags:
-                    bag.solve(origin + (point - 1) * scales)
-                rows[key] = found = self._rows(point, scales, slope)
-                if found[:, -1] @ found[:, -1] < best[:, -1] @ best[:, -1]:
-                    best, kept = found, self.states()
-            return rows[key]
-
+        first = self._rows(np.ones(count), scales, slope)
+        trials = _Trials(slope, {(1.0,) * count: first}, _cost(first), self.states())
         zero = 1 - _ROUND_TO_ZERO * origin / scales
         result = least_squares(
-            lambda point: rows_at(point)[:, -1],
+            lambda point: self._rows_at(point, trials)[:, -1],
             np.ones(count),  # SciPy's first radius is the start's length
-            lambda point: rows_at(point)[:, :-1],
+            lambda point: self._rows_at(point, trials)[:, :-1],
             (
                 np.where(self._signs > 0, zero, 1 - _REACH),
                 np.where(self._signs < 0, zero, 1 + _REACH),
             ),
-            ftol=max(1 / (best[:, -1] @ best[:, -1] + 1e3), 1e-15),
+            ftol=max(1 / (_cost(first) + 1e3), 1e-15),
             xtol=1e-12,
             gtol=1e-12,
             max_nfev=_MOST_TRIALS,
         )
         self.values = origin + (result.x - 1) * scales
-        self.restore(kept)
+        self.restore(trials.best_states)
+
+    def _rows_at(self, point: np.ndarray, trials: _Trials) -> np.ndarray:
+        key, scales = tuple(point.round(9).tolist()), self.scales  # SciPy nudges a start off bounds
+        if key not in trials.rows:
+            self.restore(trials.best_states)
+            for bag in self.bags:
+                bag.solve(self.values + (point - 1) * scales)
+            trials.rows[key] = rows = self._rows(point, scales, trials.slope)
+            if _cost(rows) < trials.least_cost:
+                trials.least_cost, trials.best_states = _cost(rows), self.states()
+        return trials.rows[key]
 
     def _rows(self, point: np.ndarray, scales: np.ndarray, slope: np.ndarray) -> np.ndarray:
         gram = self.gram()
