@@ -118,6 +118,13 @@ class Search:
             step[crosses], is_free = most[crosses], is_free & ~crosses
         return step * scales
 
+    def steps_without(self, groups: np.ndarray, count: int) -> list[np.ndarray]:
+        """With each of `count` groups left out in turn. `groups` has each stretch's number."""
+        grams = np.concatenate([bag.grams for bag in self.bags if bag.runs])
+        slopes = np.concatenate([bag.slopes for bag in self.bags if bag.runs])
+        others = (groups != group for group in range(count))
+        return [self.step(grams[each].sum(axis=0), slopes[each].sum(axis=0)) for each in others]
+
     def _is_short(self, step: np.ndarray, squared_errors: float, share: float) -> bool:
         is_insignificant = step @ self.gram()[:-1, :-1] @ step < squared_errors
         return bool(is_insignificant or (np.abs(step) < share * self.scales).all())

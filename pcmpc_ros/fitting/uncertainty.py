@@ -58,11 +58,8 @@ def evidence(search: Search, drift: np.ndarray) -> Evidence:
 
 def resampled(search: Search) -> np.ndarray:
     """The jackknife's standard errors. Its blocks are long, since neighbours err alike."""
-    grams = np.concatenate([bag.grams for bag in search.bags if bag.runs])
-    slopes = np.concatenate([bag.slopes for bag in search.bags if bag.runs])
-    count = min(_BLOCKS, len(grams))
-    others = np.arange(len(grams)) * count // len(grams) != np.arange(count)[:, None]
-    steps = [search.step(grams[each].sum(axis=0), slopes[each].sum(axis=0)) for each in others]
+    count = min(_BLOCKS, stretches := search.count())
+    steps = search.steps_without(np.arange(stretches) * count // stretches, count)
     for_few = count / max(count - 2, 1)  # as Student's t is wider
     return np.sqrt(for_few * (count - 1) * np.var(steps, axis=0))
 

@@ -33,10 +33,7 @@ def cross_validate(
     """A fold's values are one Gauss-Newton step from the whole fit's, on the other folds' sums."""
     ends = np.cumsum([len(bag.runs) for bag in search.bags])
     folds = np.split(np.arange(ends[-1]) % FOLDS, ends[:-1])
-    grams = np.concatenate([bag.grams for bag in search.bags if bag.runs])
-    slopes = np.concatenate([bag.slopes for bag in search.bags if bag.runs])
-    others = (np.concatenate(folds) != fold for fold in range(FOLDS))
-    steps = (search.step(grams[each].sum(axis=0), slopes[each].sum(axis=0)) for each in others)
+    steps = search.steps_without(np.concatenate(folds), FOLDS)
     values = [np.where(is_known, search.values + step, start) for step in steps]
     found = []
     for bag, its_folds, length in zip(search.bags, folds, lengths, strict=True):
