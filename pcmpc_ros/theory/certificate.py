@@ -11,7 +11,7 @@ from scipy.sparse.linalg import eigsh
 
 from pcmpc_ros.codegen.transcription import transcribe
 from pcmpc_ros.errors import PcmpcError
-from pcmpc_ros.graph import functions
+from pcmpc_ros.graph.functions import Below, Choose, Magnitude, RoundDown, Signum
 from pcmpc_ros.graph.node import ordered
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.loop.tick import Tick
@@ -25,14 +25,12 @@ from pcmpc_ros.theory.kkt import DenseKkt
 CAVEAT = "These constants are estimates from samples round one closed loop, not a proof."
 LARGEST_CHANGE = 1e3  # the search for the measured state changes ends here
 _MOST_UNKNOWNS = 3000
-_DIRECTIONS = 4
-_KINKED = (
-    functions.Choose,
-    functions.Magnitude,
-    functions.Signum,
-    functions.RoundDown,
-    functions.Below,
-)
+_SAMPLES = 12  # steps of the closed loop, at most
+_SINGULAR = 1e-14  # an m that is zero but for rounding
+_NUDGE, _CLIMBS = 1e-5, 5  # for L: the difference's length, and the tries for a steeper direction
+# The measured state changes: directions from each sample, the first size, and the last halvings.
+_DIRECTIONS, _LEAST_CHANGE, _HALVINGS = 4, 1e-6, 5
+_KINKED = (Choose, Magnitude, Signum, RoundDown, Below)
 
 
 @dataclass(frozen=True)
@@ -51,6 +49,7 @@ def bounds_from(m: float, lipschitz: float, coupling: float, change: float) -> d
     scaled = change / radius
     met = delta1 * scaled**2 < 1
     eta = (1 - delta1 * scaled**2) / (1 + delta2 * scaled) if met else None
+    for_one = radius * (math.sqrt(delta2**2 + 8 * delta1) - delta2) / (4 * delta1)
     return {
         "delta1": delta1,
         "delta2": delta2,
@@ -58,32 +57,23 @@ def bounds_from(m: float, lipschitz: float, coupling: float, change: float) -> d
         "conditions_met": met,
         "eta": eta,
         "corrections": None if eta is None else math.ceil(math.log2(1 + math.log2(1 / eta))),
-        "one_correction_limit": radius
-        * (math.sqrt(delta2**2 + 8 * delta1) - delta2)
-        / (4 * delta1),
+        "one_correction_limit": for_one,
     }
 
 
-def certify(scenario: Scenario, sample_count: int = 12, seed: int = 0) -> dict[str, Any]:
-    problem, pilot = (
-        scenario.problem,
-        Pilot(scenario.problem, replace(scenario.controller, scaling="none")),
-    )
-    controller, stage, random = (
-        pilot.controller,
-        transcribe(pilot.problem),
-        np.random.default_rng(seed),
-    )
-    if (
-        unknowns := (problem.horizon + 1) * (len(stage.variables) + stage.state_count)
-    ) > _MOST_UNKNOWNS:
+def certify(scenario: Scenario) -> dict[str, Any]:
+    problem = scenario.problem
+    pilot = Pilot(problem, replace(scenario.controller, scaling="none"))
+    controller, stage = pilot.controller, transcribe(pilot.problem)
+    unknowns = (problem.horizon + 1) * (len(stage.variables) + stage.state_count)
+    if unknowns > _MOST_UNKNOWNS:
         raise PcmpcError(
             f"certify works on dense matrices of up to {_MOST_UNKNOWNS} unknowns, "
             f"and this problem has {unknowns}. Try a shorter horizon"
         )
     # Spaced more closely at the start, where the state moves most.
     steps = max(scenario.simulator.steps, 1)
-    chosen, samples = set(np.geomspace(1, steps, sample_count).round() - 1), []
+    chosen, samples = set(np.geomspace(1, steps, _SAMPLES).round() - 1), []
 
     def keep(tick: Tick) -> None:
         if tick.sequence in chosen and tick.residual <= scenario.controller.tolerance:
@@ -99,13 +89,13 @@ def certify(scenario: Scenario, sample_count: int = 12, seed: int = 0) -> dict[s
         )
     changes = np.diff(np.vstack([run.states, run.final_state]), axis=0)
     change = float(np.linalg.norm(changes, axis=1).max())
-    m, lipschitz = _constants(samples, random)
+    m, lipschitz = _constants(samples)
     reasons = _outside_theory(problem, len(stage.rows), samples)
-    if not (m > 1e-14 and math.isfinite(lipschitz)):
+    if not (m > _SINGULAR and math.isfinite(lipschitz)):
         reasons.append("its KKT matrix is singular or undefined near the closed loop")
     coupling = 1.0  # the measurement enters the Lagrangian through one identity block
     theory = bounds_from(
-        max(m, 1e-14), lipschitz if math.isfinite(lipschitz) else 1e300, coupling, change
+        max(m, _SINGULAR), lipschitz if math.isfinite(lipschitz) else 1e300, coupling, change
     )
     limits = {"one_correction": 1, "max_corrections": scenario.controller.max_corrections}
     return {
@@ -118,7 +108,7 @@ def certify(scenario: Scenario, sample_count: int = 12, seed: int = 0) -> dict[s
         **theory,
         "conditions_met": theory["conditions_met"] and not reasons,
         "measured": {
-            name: {"corrections": limit, **_reach(pilot, samples, limit, seed)}
+            name: {"corrections": limit, **_reach(pilot, samples, limit)}
             for name, limit in limits.items()
         },
     }
@@ -139,9 +129,9 @@ def _outside_theory(problem: Problem, constraints: int, samples: list[_Sample]) 
     return [reason for reason, holds in reasons.items() if holds]
 
 
-def _constants(samples: list[_Sample], random: Any) -> tuple[float, float]:
+def _constants(samples: list[_Sample]) -> tuple[float, float]:
     """Half the smallest eigenvalue's size, and the steepest change of the matrix."""
-    m, lipschitz = math.inf, 0.0
+    m, lipschitz, random = math.inf, 0.0, np.random.default_rng(0)
     for sample in samples:
         kkt, z = sample.kkt, sample.unknowns
         matrix = kkt.matrix(z)
@@ -149,11 +139,10 @@ def _constants(samples: list[_Sample], random: Any) -> tuple[float, float]:
             return 0.0, math.inf
         m = min(m, float(np.abs(np.linalg.eigvalsh(matrix)).min()) / 2)
         # The third derivative is symmetric, so its top eigenvector is a steeper direction still.
-        direction, length = random.standard_normal(kkt.size), 1e-5
-        for _ in range(5):
-            slope = (
-                kkt.matrix(z + length * direction / np.linalg.norm(direction)) - matrix
-            ) / length
+        direction = random.standard_normal(kkt.size)
+        for _ in range(_CLIMBS):
+            nudged = kkt.matrix(z + _NUDGE * direction / np.linalg.norm(direction))
+            slope = (nudged - matrix) / _NUDGE
             if not np.isfinite(slope).all():
                 return m, math.inf
             if not slope.any():
@@ -163,7 +152,7 @@ def _constants(samples: list[_Sample], random: Any) -> tuple[float, float]:
     return m, lipschitz
 
 
-def _reach(pilot: Pilot, samples: list[_Sample], limit: int, seed: int) -> dict[str, float]:
+def _reach(pilot: Pilot, samples: list[_Sample], limit: int) -> dict[str, float]:
     """The state changes from which the prediction and `limit` full steps reach the tolerance."""
     settings = pilot.settings
     controller = Controller(
@@ -179,15 +168,15 @@ def _reach(pilot: Pilot, samples: list[_Sample], limit: int, seed: int) -> dict[
         step = controller.step(state + change)
         return step.converged and controller.insight().recoveries == recoveries
 
-    random, reached = np.random.default_rng(seed), []
+    random, reached = np.random.default_rng(0), []
     for sample in samples:
         controller.table = sample.table
         for direction in random.standard_normal((_DIRECTIONS, len(pilot.problem.states))):
             direction /= np.linalg.norm(direction)
-            good, bad = 0.0, 1e-6
+            good, bad = 0.0, _LEAST_CHANGE
             while good < LARGEST_CHANGE and reaches(sample, bad * direction):
                 good, bad = bad, 2 * bad
-            for _ in range(5):
+            for _ in range(_HALVINGS):
                 middle = (good + bad) / 2
                 good, bad = (middle, bad) if reaches(sample, middle * direction) else (good, middle)
             reached.append(min(good, LARGEST_CHANGE))

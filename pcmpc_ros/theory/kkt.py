@@ -18,9 +18,6 @@ class DenseKkt:
         self._primal = iterate.horizon * iterate.nw + iterate.nx
         self.size = self._primal + (iterate.horizon + 1) * iterate.nx
 
-    def unknowns(self, w: np.ndarray, costate: np.ndarray) -> np.ndarray:
-        return np.concatenate([w.T.ravel()[: self._primal], costate.T.ravel()])
-
     def unknowns_of(self, controller: Controller) -> np.ndarray:
         """At its plan."""
         iterate, (states, inputs) = self._iterate, controller.plan()
@@ -28,7 +25,7 @@ class DenseKkt:
         w[: states.shape[1]], w[iterate.nx :, :-1] = states.T, inputs.T
         w[states.shape[1] : iterate.nx, 1:] = inputs.T[list(iterate.stage.remembered)]
         costate[: states.shape[1]] = controller.insight().costates.T
-        return self.unknowns(w, costate)
+        return np.concatenate([w.T.ravel()[: self._primal], costate.T.ravel()])
 
     def matrix(self, z: np.ndarray) -> np.ndarray:
         iterate, primal = self._iterate, self._primal

@@ -15,7 +15,7 @@ from pcmpc_ros.solver.controller import Controller
 NAMES = {"pc": "PC-MPC", "shift": "N-MPC", "lookahead": "lookahead"}
 FRICTION_START, FRICTION_STEPS = (0.1, 0.1), 200
 HICKS_START, HICKS_STEPS, HICKS_RUNS = (0.46, 3.4), 40, 100
-_HICKS_STEADY = np.array([0.408, 3.29763])
+_HICKS_STEADY, _HICKS_SCATTER = np.array([0.408, 3.29763]), 0.2  # the starts' mean, and a share
 _PAPER = {
     ("friction_fine", "pc"): "205: 1 in 195 steps, 2 in 5",
     ("friction_fine", "shift"): "about 1800: 9 a step",
@@ -67,27 +67,22 @@ class Outcome:
 Experiments = dict[str, dict[str, Outcome]]
 
 
-def run_experiments(backend: str = "auto", seed: int = 0) -> Experiments:
+def run_experiments(seed: int = 0) -> Experiments:
     friction, hicks = models.friction(), models.hicks()
     scatter = np.random.default_rng(seed).standard_normal((HICKS_RUNS, 2))
+    scattered = _HICKS_STEADY * (1 + _HICKS_SCATTER * scatter)
+    # The problem, the tolerance, the most corrections, the starts, the steps, and the plant.
     plans: dict[str, tuple[Any, ...]] = {
         "friction_fine": (friction, 1e-4, 50, [FRICTION_START], FRICTION_STEPS, "model"),
         "friction_coarse": (friction, 1e-2, 50, [FRICTION_START], FRICTION_STEPS, "model"),
         "friction_mismatched": (friction, 1e-4, 50, [FRICTION_START], FRICTION_STEPS, "accurate"),
         "hicks": (hicks, 1e-3, 100, [HICKS_START], HICKS_STEPS, "model"),
-        "hicks_scattered": (
-            hicks,
-            1e-3,
-            100,
-            _HICKS_STEADY * (1 + 0.2 * scatter),
-            HICKS_STEPS,
-            "model",
-        ),
+        "hicks_scattered": (hicks, 1e-3, 100, scattered, HICKS_STEPS, "model"),
     }
     experiments: Experiments = {name: {} for name in plans}
     for name, (problem, tolerance, limit, starts, steps, plant) in plans.items():
         for method in NAMES:
-            controller = Controller(problem, method, backend, tolerance, limit, scaling="none")
+            controller = Controller(problem, method, "auto", tolerance, limit, scaling="none")
             runs = [simulate(controller, start, steps + 1, plant=plant) for start in starts]
             experiments[name][method] = Outcome(method, runs)
     return experiments
@@ -117,13 +112,6 @@ def table_rows(summary: dict[str, Any]) -> list[list[str]]:
             counts = [
                 spread(found[each]) for each in ("inversions", "corrections", "factorizations")
             ]
-            rows.append(
-                [
-                    TITLES[name],
-                    NAMES[method],
-                    found["paper"] or "-",
-                    *counts,
-                    f"{found['cost']:.5g}",
-                ]
-            )
+            paper, cost = found["paper"] or "-", f"{found['cost']:.5g}"
+            rows.append([TITLES[name], NAMES[method], paper, *counts, cost])
     return rows
