@@ -18,12 +18,12 @@ from pcmpc_ros.references.frames import Frames, are_same
 from pcmpc_ros.references.halt import Halt
 from pcmpc_ros.references.pace import Pace
 from pcmpc_ros.references.placement import Placement
+from pcmpc_ros.references.resends import Resends
 from pcmpc_ros.references.route import NEAR, Route
 from pcmpc_ros.settings.controller import ControllerSettings
 
-_RESENT_WITHIN = 2.5  # seconds, or three times the longest gap between copies
 _FACING, _FACING_AWAY = 0.1, math.radians(100)
-_STALL_REACH = 10  # tolerances
+_STANDING, _STALL_REACH = 0.5, 10  # tolerances: within which it stands, and then counts as there
 Pose = tuple[np.ndarray, float | None]  # a position, and the yaw if the model has one
 
 
@@ -67,7 +67,7 @@ class PathToFollow(Reference):
         self._waiting: dict[str, _Waiting] = {}  # for a state to start from: the last in each frame
         self._route: Route | None = None
         self._frame, self._progress, self._last_position = "", 0.0, np.zeros(2)
-        self._heard, self._silence, self._longest_gap = 0, 0.0, 0.0
+        self._resends = Resends()
         self._last_motion = 0, np.full(3, np.inf)  # its time, and the pose
         self._cannot_pivot = False
         if settings.path:
@@ -83,9 +83,7 @@ class PathToFollow(Reference):
         route = Route(points.reshape(-1, 2), yaws, self._tolerance)
         earlier = self._waiting.pop(frame, None)
         self._waiting[frame] = _Waiting(route, Receipt(), earlier.since if earlier else 0)
-        if self._heard:
-            self._silence = max(self._silence, (now - self._heard) / NANOSECONDS)
-        self._heard = now
+        self._resends.hear(now)
         return self._waiting[frame].receipt
 
     def end_facing(self, yaw: float) -> None:
@@ -114,7 +112,7 @@ class PathToFollow(Reference):
                 self._rejoin(self._route, position, yaw)
             self._last_motion = time, self._last_motion[1]
         self.status, self._last_goal = "holding", {}
-        self._pace.take(table, self.last_command)
+        self._pace.take(table, state, self.last_command)
         self._halt_unless_within(0.0, self.pose_in(state))
         return self._pose(*self.pose_in(state))
 
@@ -122,7 +120,7 @@ class PathToFollow(Reference):
         self, time: int, state: np.ndarray, frame: str, table: ParameterTable
     ) -> dict[str, Any]:
         own = self.pose_in(state)
-        self._pace.take(table, self.last_command)
+        self._pace.take(table, state, self.last_command)
         if self.goals.any_of(self.names):
             self._is_released, self._last_goal, self._halt = False, {}, None
         for theirs, route in self._ready(time, frame):
@@ -132,7 +130,7 @@ class PathToFollow(Reference):
             if not route.length:
                 self._halt_unless_within(0.0, own)
                 self._last_goal = {} if self._halt and not len(route.points) else self._last_goal
-        self._silence = 0.0
+        self._resends.end_tick()
         values = self._values(own, time, frame)
         if self.names[0] in values:
             self._targets = np.column_stack([values[name] for name in self.names[:2]])
@@ -223,16 +221,16 @@ class PathToFollow(Reference):
             self.is_moving, self.status = False, "holding"
             heading = yaw if route.final_heading is None else _beside(route.final_heading, yaw)
             return self._pose(route.points[0] if len(route.points) else position, heading)
-        is_recent = self._silence <= max(_RESENT_WITHIN, 3 * self._longest_gap)
+        is_recent = self._resends.is_recent()
         if old and (self.is_moving or is_recent) and route.agrees_with(old, self._progress):
-            self._longest_gap = max(self._longest_gap, self._silence)
+            self._resends.count_copy()
             self._progress = min(self._progress, route.length)
             self._choose_gear(route, yaw)
             self.is_moving |= route.length > old.length + self._tolerance
             self.is_moving |= route.final_heading != old.final_heading
             if self._progress or route.agrees_with(old, old.length):
                 return {}
-        self._longest_gap = 0.0
+        self._resends.count_new()
         self._rejoin(route, position, yaw)
         self.is_moving, self._last_motion = True, (time, np.full(3, np.inf))
         return {}
@@ -283,7 +281,7 @@ class PathToFollow(Reference):
     def _is_stalled(self, position: np.ndarray, yaw: float | None, time: int) -> bool:
         """Whether the robot has stood for a whole horizon, so that it will come no nearer."""
         pose = np.append(position / self._tolerance, (yaw or 0.0) / _FACING)
-        if math.dist(pose, self._last_motion[1]) > 0.5:
+        if math.dist(pose, self._last_motion[1]) > _STANDING:
             self._last_motion = time, pose
         return bool(time - self._last_motion[0] > self.patience)
 

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+import sympy as sp
 from piloting import SECOND, Machine, path, pilot_for, tick_at
 
+from pcmpc_ros import Problem
 from pcmpc_ros.loop.tick import Stop
 
 WHEELBASE = 2.7
@@ -102,3 +104,55 @@ def test_a_heavy_base_is_pulled_round_corners():
     robot.send(path([(0, 0), (0, -3), (3, -3), (3, -1), (0.5, -2)]))
     robot.run(60, until=lambda: robot.pilot.reference.status == "end reached")
     assert robot.run(3)[-1, :2] == pytest.approx([0.5, -2], abs=0.05)
+
+
+def test_a_car_that_chases_a_point_faster_than_path_speed_stops_straight():
+    car = Car(0.8)
+    car.send([(150, 0)])
+    x, _, _, speeds, _ = car.run(5)
+    car.pilot.cancel()
+    later, y, _, commands, _ = car.run(10)
+    assert (speeds[-1] > 6, np.abs(y).max() < 0.01, commands.min() > -0.1) == (True,) * 3
+    assert later[-1] - x[-1] == pytest.approx(speeds[-1] ** 2 / 3, rel=0.15)
+
+
+def truck(speed):
+    """Its speed is a state, which a force changes by 1.5 m/s² at most."""
+    x, y, heading, v, force, steering = sp.symbols("x y heading v force steering")
+    goal = sp.symbols("goal_x goal_y goal_heading goal_speed")
+    errors = 3 * ((x - goal[0]) ** 2 + (y - goal[1]) ** 2) + (v - goal[3]) ** 2
+    errors += 6 * (1 - sp.cos(heading - goal[2]))
+    turn, push = v * sp.tan(steering) / WHEELBASE, force / 2000 - 0.01 * v
+    problem = Problem(
+        states=[x, y, heading, v],
+        inputs=[force, steering],
+        dynamics=[v * sp.cos(heading), v * sp.sin(heading), turn, push],
+        stage_cost=errors + (force / 6000) ** 2 + steering**2,
+        sample_time=0.1,
+        horizon=20,
+        parameters=dict.fromkeys(goal, 0.0),
+        bounds={force: (-3000, 3000), steering: (-0.5, 0.5), v: (-2, 9)},
+    )
+    names = [str(each) for each in goal]
+    settings = {"state_type": "array", "reference_type": "path", "path_speed": speed}
+    return Machine(pilot_for(problem, reference_parameters=names, **settings), [0, 0.02, 0, 0])
+
+
+@pytest.mark.parametrize("speed", [4.0, 8.0])
+def test_a_model_whose_speed_is_a_state_stops_straight_and_stays(speed):
+    robot = truck(speed)
+    robot.send(path(ROAD))
+    before = robot.run(10)[-1, 0]
+    robot.pilot.cancel()
+    x, y, _, v = robot.run(12).T
+    assert (np.abs(y).max() < 0.02, v.min() > -0.15, abs(v[-1]) < 0.01) == (True,) * 3
+    assert x[-1] - before == pytest.approx(speed**2 / 3, rel=0.15)
+
+
+@pytest.mark.parametrize("speed", [4.0, 8.0])
+def test_and_brakes_in_time_for_the_end(speed):
+    robot = truck(speed)
+    robot.send(path([(0, 0), (70, 0)]))
+    x, y, _, v = robot.run(28).T
+    assert (v.max() < 1.03 * speed, np.abs(y).max() < 0.03, x.max() < 70.25) == (True,) * 3
+    assert x[-1] == pytest.approx(70, abs=0.02)
