@@ -25,6 +25,7 @@ class Kinematics:
         self.points: list[tuple[int, np.ndarray]] = []
         self.lines: list[tuple[int, int]] = []
         self._trace()
+        self.first_joint = tree.bodies[0].placement.place
 
     def has_link(self, link: str) -> bool:
         return link in self._links

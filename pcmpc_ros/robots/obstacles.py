@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -102,7 +103,7 @@ class Obstacles:
         self, before: ParameterTable, after: ParameterTable, body: Kinematics, state: Any
     ) -> None:
         """Refuses a plane that would vanish, or drive the whole arm through itself."""
-        old, new = (self.split(self.values_in(table))[2].T for table in (before, after))
+        old, new = self._planes_in(before), self._planes_in(after)
         for name, earlier, plane in zip(self.planes, old, new, strict=True):
             if not plane[3:].any():
                 raise PcmpcError(f"the normal of {name} would be zero. Set its new part first")
@@ -111,8 +112,8 @@ class Obstacles:
                 if ((places - plane[:3]) @ plane[3:] < 0).all():
                     raise PcmpcError(f"the whole arm would be behind {name}. Check its normal")
 
-    def require_stated(self, given: Mapping[str, Any]) -> None:
-        """Of a parameter file. An obstacle that was forgotten would be passed through."""
+    def check_file(self, given: Mapping[str, Any], body: Kinematics, table: ParameterTable) -> None:
+        """An obstacle that was forgotten would be passed through."""
         needed = [f"{name}.{key}" for name in self.spheres for key in SPHERE]
         needed += [f"{name}.{key}" for name in self.planes for key in "xyz"]
         if missing := [name for name in (LINK_RADIUS, *needed) if self and name not in given]:
@@ -121,6 +122,13 @@ class Obstacles:
             normal = [given.get(f"{name}.{key}") for key in ("normal_x", "normal_y", "normal_z")]
             if any(each is not None for each in normal) and (None in normal or not any(normal)):
                 raise PcmpcError(f"{name} needs normal_x, normal_y and normal_z, and not all zero")
+        for name, plane in zip(self.planes, self._planes_in(table), strict=True):
+            if (body.first_joint - plane[:3]) @ plane[3:] < -_UNCHANGED:
+                text = f"the arm's first joint is behind {name}, which may push the arm over"
+                warnings.warn(f"{text}. Its normal must point to the free side", stacklevel=1)
+
+    def _planes_in(self, table: ParameterTable) -> np.ndarray:
+        return self.split(self.values_in(table))[2].T if self else np.zeros((0, len(PLANE)))
 
 
 def _not_too_deep(gap: Any) -> Any:

@@ -218,8 +218,8 @@ class ControllerSettings(SharedSettings):
         for name in self.reference_parameters:
             if name not in table.rows:
                 raise unknown("parameter in reference_parameters:", name, table.rows)
-        if problem.definition.arm:
-            problem.definition.arm.obstacles.require_stated(self.parameters)
+        if arm := problem.definition.arm:
+            arm.obstacles.check_file(self.parameters, arm.kinematics, table)
         if self.stop_controller and "/" not in self.command_topic.strip("/"):
             raise PcmpcError(
                 "stop_controller needs the controller that it replaces, so command_topic must be "
@@ -296,6 +296,4 @@ class ControllerSettings(SharedSettings):
 
     def check_tunable(self, names: Collection[str]) -> None:
         if WHEELBASE in names and any(each.startswith(STEERING) for each in self.command_fields):
-            raise PcmpcError(
-                f"{WHEELBASE} is in each twist, so it cannot change while the node runs"
-            )
+            raise PcmpcError(f"{WHEELBASE} is in each twist, so it cannot change in a run")

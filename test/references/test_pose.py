@@ -357,10 +357,18 @@ def test_a_sphere_that_is_moved_into_the_arm_pushes_it_gently_and_it_comes_back(
 
 @pytest.mark.slow
 def test_a_shoulder_that_cannot_leave_the_table_does_not_slow_the_arm():
-    arm = shipped(AROUND, DOWN, **{**CLEAR, "parameters.table.z": 0.19})
+    with pytest.warns(UserWarning, match="first joint is behind table"):
+        arm = shipped(AROUND, DOWN, **{**CLEAR, "parameters.table.z": 0.19})
     postures = go(arm, wanted := pose_at(DOWN + np.array([1.0, 0, 0, 0, 0, 0])))
     assert (len(postures) < 200, arm.warnings) == (True, [])
     assert is_at(pose_at(arm.positions), wanted)
+
+
+@pytest.mark.slow
+def test_a_plane_that_is_the_wrong_way_round_in_the_file_draws_a_warning():
+    normal = {f"parameters.table.normal_{axis}": -float(axis == "z") for axis in "xyz"}
+    with pytest.warns(UserWarning, match="behind table.*must point to the free side"):
+        shipped(AROUND, **CLEAR, **normal)
 
 
 @pytest.mark.slow
