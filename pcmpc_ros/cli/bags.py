@@ -17,7 +17,14 @@ from pcmpc_ros.problem import Problem
 from pcmpc_ros.reports.review import Review
 from pcmpc_ros.reports.tables import write_traces
 from pcmpc_ros.reports.trace import Trace
-from pcmpc_ros.reports.wording import aligned, bias_lines, counts, summary_rows
+from pcmpc_ros.reports.wording import (
+    aligned,
+    bias_lines,
+    counts,
+    first_and_last,
+    summary_rows,
+    tables,
+)
 from pcmpc_ros.scenario.scenario import Scenario, read_assignments
 
 
@@ -58,16 +65,18 @@ def analyze(arguments: Namespace) -> tuple[dict[str, Any], str]:
     if arguments.csv:
         write_traces(arguments.csv, traces)
     outputs = {"Report": html, "Plot": arguments.png, "Table": arguments.csv}
-    blocks = [summary_rows(summary) for summary in summaries]
-    for block, review in zip(blocks, reviews, strict=True):
-        biases = bias_lines(review.summary["prediction_error"], review.trace.description)
-        block += [("Model error", line) for line in biases]
-    blocks[-1] += [(name, str(path)) for name, path in outputs.items() if path]
+    blocks: list[Any] = []
+    for review in reviews:
+        summary, description = review.summary, review.trace.description
+        biases = bias_lines(summary["prediction_error"], description)
+        blocks.append(summary_rows(summary) + [("Model error", line) for line in biases])
+        blocks.append(first_and_last(summary, description["units"]))
+    blocks.append([(name, str(path)) for name, path in outputs.items() if path])
     data = summaries[0]
     if len(summaries) > 1:
         warnings = [f"{each['bag']}: {text}" for each in summaries for text in each["warnings"]]
         data = {"bags": summaries, "warnings": warnings}
-    return {**data, "report": str(html)}, "\n\n".join(map(aligned, blocks))
+    return {**data, "report": str(html)}, tables(*blocks)
 
 
 def model_for(recording: Recording, scenario: Scenario | None, model: str | None) -> Problem:

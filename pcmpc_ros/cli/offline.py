@@ -11,7 +11,7 @@ from pcmpc_ros.cli.scenarios import whole_scenario
 from pcmpc_ros.codegen.cache import cache_folder
 from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.reports.tables import write_run
-from pcmpc_ros.reports.wording import aligned, counts, duration, state_text
+from pcmpc_ros.reports.wording import counts, duration, state_rows, tables
 from pcmpc_ros.simulation.closed_loop import simulate_pilot
 
 
@@ -49,9 +49,8 @@ def simulate(arguments: Namespace) -> tuple[dict[str, Any], str]:
             f"{data['first_corrections']} in the first solve, {data['corrections']} after it",
         ),
         ("Cost", f"{run.cost:.6g}"),
-        ("Final state", state_text(data["final_state"])),
     ]
-    return data, aligned(rows)
+    return data, tables(rows, state_rows({"Final": data["final_state"]}, problem.definition.units))
 
 
 def build(arguments: Namespace) -> tuple[dict[str, Any], str]:

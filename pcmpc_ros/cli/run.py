@@ -11,7 +11,7 @@ from pcmpc_ros.bags.reader import Bag
 from pcmpc_ros.bags.recording import find_recording
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.reports.trace import Trace
-from pcmpc_ros.reports.wording import aligned, summary_rows
+from pcmpc_ros.reports.wording import first_and_last, summary_rows, tables
 from pcmpc_ros.ros.executables import require_ros
 from pcmpc_ros.ros.start.processes import run_nodes
 from pcmpc_ros.ros.start.session import Session, new_bag_name
@@ -45,4 +45,5 @@ def run(arguments: Namespace) -> tuple[dict[str, Any], str]:
     if recording is None:
         raise PcmpcError(f"the run ended, but {bag} holds no record of the controller")
     summary = {**Trace(recording).summary(), "bag": str(bag)}
-    return summary, aligned(summary_rows(summary))
+    states = first_and_last(summary, recording.description["units"])
+    return summary, tables(summary_rows(summary), states)

@@ -24,6 +24,13 @@ class Margins:
 
     def __init__(self, trace: Trace, problem: Problem | None) -> None:
         self._trace, self._problem = trace, problem
+        #: By their text: the state or input, 1 for a lower one or else -1, and the value.
+        self.bounds = {
+            f"{word} bound of {name}": (name, side, bound)
+            for name, bounds in trace.description["bounds"].items()
+            for side, word, bound in zip((1, -1), ("lower", "upper"), bounds, strict=True)
+            if bound is not None and name in trace.signals
+        }
         #: By their text. A terminal constraint is on the plans, not on the run.
         self.constraints: dict[str, np.ndarray] = {}
         self._closest: dict[Node, int] = {}
@@ -73,11 +80,8 @@ class Margins:
 
     def _all(self) -> Iterator[tuple[str, str, np.ndarray]]:
         trace, units = self._trace, self._trace.description["units"]
-        for name, bounds in trace.description["bounds"].items():
-            for side, word, bound in zip((1, -1), ("lower", "upper"), bounds, strict=True):
-                if bound is not None and name in trace.signals:
-                    margin = side * (trace.signals[name] - trace.parameter(bound))
-                    yield f"{word} bound of {name}", units.get(name, ""), margin
+        for text, (name, side, bound) in self.bounds.items():
+            yield text, units.get(name, ""), side * (trace.signals[name] - trace.parameter(bound))
         if problem := self._problem:
             for index, limit in problem.definition.symbolic.limits.rate.items():
                 name, values = list(trace.signals.items())[index]

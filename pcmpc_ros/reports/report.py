@@ -20,7 +20,14 @@ from pcmpc_ros.reports.figures import (
 from pcmpc_ros.reports.review import Review
 from pcmpc_ros.reports.review_figures import errors_figure, margins_figure, plane_figure
 from pcmpc_ros.reports.trace import Trace
-from pcmpc_ros.reports.wording import bias_lines, duration, printable, summary_rows, with_unit
+from pcmpc_ros.reports.wording import (
+    bias_lines,
+    duration,
+    first_and_last,
+    printable,
+    summary_rows,
+    with_unit,
+)
 
 _HOW_PREDICTED = {
     "model": "The root mean square of each state minus its prediction: the model, run from an "
@@ -87,16 +94,8 @@ def _whose(review: Review, reviews: Sequence[Review]) -> list[str]:
 
 
 def _first_and_last(review: Review) -> str:
-    description = review.trace.description
-    ends = [review.summary[f"{end}_state"] or {} for end in ("first", "last")]
-    rows = (
-        [
-            with_unit(name, description["units"]),
-            *(f"{round(end[name], 6) + 0.0:.4g}" if end else "-" for end in ends),
-        ]
-        for name in description["states"]
-    )
-    return _table(rows, ["State", "First", "Last"], "figures")
+    rows = first_and_last(review.summary, review.trace.description["units"])
+    return _table(rows[1:], rows[0], "figures") if rows else ""
 
 
 def _prediction_errors(review: Review) -> list[str]:
@@ -125,7 +124,7 @@ def _margins(review: Review) -> str:
         for each in sorted(review.summary["margins"], key=lambda each: -each["share_at_limit"])
     ]  # fmt: skip
     head = ["Limit", "Least margin", "At (s)", "Time on the limit"]
-    idle = [row for row in rows if row[-1] == "none" and " bound of " in row[0]]
+    idle = [row for row in rows if row[-1] == "none" and row[0] in review.margins.bounds]
     if len(idle) <= _MOST_IDLE_BOUNDS:
         return _table(rows, head, "figures")
     telling = [row for row in rows if row not in idle]
@@ -149,7 +148,7 @@ def html_report(reviews: Sequence[Review]) -> str:
         if summary["margins"]:
             margins += [*_whose(review, reviews), _margins(review)]
         ends += [*_whose(review, reviews), _first_and_last(review)]
-    summaries = [summary_rows(each.summary, with_states=False) for each in reviews]
+    summaries = [summary_rows(each.summary) for each in reviews]
     parts.append(_side_by_side([dict(rows) for rows in summaries], traces))
     for title, text, figure in (
         ("States and inputs", ends, signals_figure(traces)),

@@ -27,10 +27,6 @@ def counts(counted: Mapping[str, int]) -> str:
     return ", ".join(f"{count} {name}" for name, count in counted.items()) or "none"
 
 
-def state_text(state: Mapping[str, float] | None) -> str:
-    return ", ".join(f"{name} {value:.5g}" for name, value in (state or {}).items()) or "unknown"
-
-
 def aligned(rows: Sequence[Sequence[str]]) -> str:
     rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -60,7 +56,7 @@ def bias_lines(errors: Mapping[str, Any] | None, description: Mapping[str, Any])
     return lines
 
 
-def summary_rows(summary: Mapping[str, Any], with_states: bool = True) -> list[tuple[str, str]]:
+def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     span = f"over {duration(summary['duration'])}"
     rows = [("Bag", summary["bag"]), ("Model", summary["model"])]
     if "state_messages" in summary:
@@ -83,13 +79,23 @@ def summary_rows(summary: Mapping[str, Any], with_states: bool = True) -> list[t
             ("Solve time", ", ".join(f"{name} {duration(time)}" for name, time in times.items())),
             ("Kept up", behind if overruns or late else "yes"),
         ]
-    if with_states:
-        rows.append(("First state", state_text(summary["first_state"])))
-        rows.append(("Last state", state_text(summary["last_state"])))
-    return [
-        *rows,
-        (
-            "Events",
-            "; ".join(f"{kind}: {n}" for kind, n in summary["event_counts"].items()) or "none",
-        ),
-    ]
+    events = "; ".join(f"{kind}: {count}" for kind, count in summary["event_counts"].items())
+    return [*rows, ("Events", events or "none")]
+
+
+def state_rows(ends: Mapping[str, Any], units: Mapping[str, str]) -> list[list[str]]:
+    """A head, and a row for each state. `ends` are states by their titles, or None if unknown."""
+    names = next(filter(None, ends.values()), ())
+    rows = (
+        [with_unit(name, units), *(f"{round(end[name], 6) + 0.0:.5g}" for end in ends.values())]
+        for name in names
+    )
+    return [["State", *ends], *rows] if names else []
+
+
+def first_and_last(summary: Mapping[str, Any], units: Mapping[str, str]) -> list[list[str]]:
+    return state_rows({"First": summary["first_state"], "Last": summary["last_state"]}, units)
+
+
+def tables(*blocks: Sequence[Sequence[str]]) -> str:
+    return "\n\n".join(aligned(rows) for rows in blocks if rows)
