@@ -111,8 +111,9 @@ class Fit:
         facts = self._facts(longer, offered)
         estimates = {}
         for i, (name, reason) in enumerate(zip(self._names, reasons, strict=True)):
-            found = (None, None) if reason else (float(search.values[i]), float(deviations[i]))
-            estimates[name] = Estimate(float(self._start[i]), *found, reason)
+            found = float(search.values[i]), float(deviations[i])
+            value, deviation = (None, None) if reason else found
+            estimates[name] = Estimate(float(self._start[i]), value, deviation, reason)
         lengths = [self._lengths(bag, seconds) for bag in self._bags]
         errors = cross_validate(search, self._start, is_known, lengths)
         facts["validation_seconds"] = seconds
