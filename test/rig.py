@@ -26,12 +26,15 @@ from std_msgs.msg import Float64MultiArray
 from pcmpc_ros.scenario.parameter_file import write_parameter_file
 
 PATIENCE = 90
+# Timeouts for the nodes: one that no stall trips, and one for a test that waits for it to run out.
+LONG_TIMEOUT, SHORT_TIMEOUT = 30.0, 2.0
+BEAT = 0.02  # seconds
 SAFE = [1.25]
 CARTPOLE = {
     "model": "cartpole",
     "state_fields": ["cart/position", "pole/position", "cart/velocity", "pole/velocity"],
     "safe_input": SAFE,
-    "state_timeout": 1.0,
+    "state_timeout": LONG_TIMEOUT,
     "tolerance": 1e-8,
 }
 STATE = [0.1, 0.05, -0.2, 0.3]
@@ -95,9 +98,9 @@ class Rig:
         self._executor.add_node(self.node)
         self._processes, self._reports = [], []
         self.commands = []
-        self.each_beat = None  # what the driver does, 50 times a second
+        self.each_beat = None  # what the driver does
         self._beats = []
-        self.node.create_timer(0.02, self._beat)
+        self.node.create_timer(BEAT, self._beat)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._reports.append, 100)
 
     def _beat(self):

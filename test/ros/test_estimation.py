@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped
 from helpers import ROOT
+from rig import LONG_TIMEOUT, SHORT_TIMEOUT
 from sensor_msgs.msg import Imu, JointState
 
 from pcmpc_ros.scenario.parameter_file import write_parameter_file
@@ -44,7 +45,7 @@ def test_an_estimate_hides_no_dead_sensor(rig, ceasing):
     publishers = {n: rig.node.create_publisher(type(m), n, 10) for n, m in messages.items()}
     rig.node.create_timer(0.01, lambda: [publishers[n].publish(m) for n, m in messages.items()])
     commands = rig.listen("command")
-    node = rig.controller({**SENSORS, "state_timeout": 1.0, "safe_input": [1.0] * 4})
+    node = rig.controller({**SENSORS, "state_timeout": SHORT_TIMEOUT, "safe_input": [1.0] * 4})
     rig.until(lambda: len(commands) > 10)
     assert commands[-1].data == pytest.approx([9.81 / 4] * 4, abs=0.01)
     del messages[ceasing]
@@ -58,9 +59,8 @@ def test_the_cart_pole_swings_up_in_mujoco_from_noisy_positions_alone(rig):
         example / "driver.py", "--ros-args", "-r", f"__ns:={rig.namespace}", "-p", "noise:=0.001"
     )
     rig.until(lambda: states)
-    rig.start_node(
-        "pcmpc_controller", example / "cartpole.yaml", "--params-file", example / "encoders.yaml"
-    )
+    changes = "--params-file", example / "encoders.yaml", "-p", f"state_timeout:={LONG_TIMEOUT}"
+    rig.start_node("pcmpc_controller", example / "cartpole.yaml", *changes)
     rig.until(
         lambda: len(states) > 200 and all(np.abs(s.position).max() < 0.03 for s in states[-200:])
     )

@@ -9,7 +9,7 @@ from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from helpers import shipped
 from nav_msgs.msg import Odometry, Path
 from rcl_interfaces.srv import DescribeParameters
-from rig import STATE
+from rig import LONG_TIMEOUT, STATE
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
@@ -101,7 +101,7 @@ def test_a_mobile_robot_gets_twists_for_a_path_and_shows_its_prediction(rig, nam
     )
     targets = ["target_x", "target_y", "target_heading", "target_speed"]
     rig.controller(
-        {"model": "diffdrive", "state_type": "odometry", "state_timeout": 5.0},
+        {"model": "diffdrive", "state_type": "odometry", "state_timeout": LONG_TIMEOUT},
         command_type=name,
         reference_type="path",
         reference_parameters=targets,
@@ -127,7 +127,7 @@ def test_each_mismatch_on_the_command_and_reference_topics_is_named(rig):
     rig.states = rig.node.create_publisher(Odometry, "state", 10)
     rig.drive(Odometry)
     node = rig.controller(
-        {"model": "diffdrive", "state_type": "odometry", "state_timeout": 5.0},
+        {"model": "diffdrive", "state_type": "odometry", "state_timeout": LONG_TIMEOUT},
         command_type="twist_stamped",
         reference_parameters=["target_x"],
     )

@@ -5,6 +5,7 @@ from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Odometry, Path
 from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rig import LONG_TIMEOUT
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
@@ -15,7 +16,7 @@ ROBOT = {
     "model": "diffdrive",
     "state_type": "odometry",
     "command_type": "twist_stamped",
-    "state_timeout": 5.0,
+    "state_timeout": LONG_TIMEOUT,
     "reference_type": "path",
     "reference_parameters": ["target_x", "target_y", "target_heading", "target_speed"],
 }
@@ -105,7 +106,7 @@ def test_a_servo_starts_creeps_and_starts_again_from_where_it_is(rig):
     )
     references = rig.node.create_publisher(JointTrajectory, "reference", 10)
     node = rig.controller(
-        {"model": "servo.py:problem", "hold_inputs": ["c"], "state_timeout": 5.0},
+        {"model": "servo.py:problem", "hold_inputs": ["c"], "state_timeout": LONG_TIMEOUT},
         reference_type="joint_trajectory",
         reference_parameters=["goal"],
         reference_fields=["q/position"],

@@ -13,8 +13,9 @@ import yaml
 from bag_making import run_messages, write_bag
 from helpers import FRICTION_INPUTS, HICKS_INPUTS, ROOT
 from rcl_interfaces.srv import GetParameters
-from rig import children, needs_launch
+from rig import LONG_TIMEOUT, children, needs_launch
 from rosbags.highlevel import AnyReader
+from sensor_msgs.msg import JointState
 
 from pcmpc_ros.bags.cdr import typestore
 from pcmpc_ros.ros.start.session import Session
@@ -72,7 +73,7 @@ def test_a_free_run_with_noise_a_new_weight_and_a_safe_stop_replays_exactly(rig,
         "steps=0",
         "noise=0.002",
         "compensate_delay=true",
-        "state_timeout=2",
+        f"state_timeout={LONG_TIMEOUT}",
     ]
     ticks = rig.listen("pcmpc_controller/tick")
     run, bag = start_run(
@@ -195,13 +196,13 @@ def test_a_new_model_runs_over_ros_and_gives_a_report(rig, pcmpc):
 
 
 def test_the_cart_pole_swings_up_and_takes_a_push_on_mujoco(rig):
-    from sensor_msgs.msg import JointState
-
     example, states = ROOT / "examples" / "mujoco_cartpole", rig.listen("joint_states", JointState)
     commands = rig.listen("effort_controller/commands")
-    rig.start(example / "driver.py", "--ros-args", "-r", f"__ns:={rig.namespace}")
+    late_push = "-p", "push_after:=8.0"  # even a swing-up that a stall spoilt is over by then
+    rig.start(example / "driver.py", "--ros-args", "-r", f"__ns:={rig.namespace}", *late_push)
     rig.until(lambda: states)  # or slow discovery could hide the swing from us
-    rig.start_node("pcmpc_controller", example / "cartpole.yaml")
+    patient = "-p", f"state_timeout:={LONG_TIMEOUT}"
+    rig.start_node("pcmpc_controller", example / "cartpole.yaml", *patient)
 
     def balanced():
         return len(states) > 50 and all(np.abs(s.position).max() < 0.02 for s in states[-50:])

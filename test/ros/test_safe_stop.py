@@ -4,7 +4,7 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
-from rig import SAFE
+from rig import SAFE, SHORT_TIMEOUT
 
 from pcmpc_ros.scenario.scenario import Scenario
 
@@ -18,7 +18,7 @@ def driving(rig):
 
 @pytest.mark.parametrize("trigger", ["timer", "state"])
 def test_a_driver_that_stops_gives_a_stop_that_holds_until_reactivation(driving, trigger):
-    rig, node = driving, driving.controller(trigger=trigger)
+    rig, node = driving, driving.controller(trigger=trigger, state_timeout=SHORT_TIMEOUT)
     rig.until_controlling()
     rig.each_beat = None
     rig.until_command(SAFE)
@@ -35,7 +35,7 @@ def test_a_driver_that_stops_gives_a_stop_that_holds_until_reactivation(driving,
 
 def test_with_auto_resume_a_driver_that_restarts_is_followed(driving):
     rig = driving
-    rig.controller(auto_resume=True)
+    rig.controller(auto_resume=True, state_timeout=SHORT_TIMEOUT)
     rig.until_controlling()
     rig.each_beat = None
     kind = rig.states.msg_type
@@ -92,7 +92,7 @@ def test_an_impossible_transition_does_not_end_control(driving):
 
 def test_a_position_command_holds(driving):
     rig = driving
-    rig.controller(hold_inputs=["force"])
+    rig.controller(hold_inputs=["force"], state_timeout=SHORT_TIMEOUT)
     rig.until_controlling()
     rig.each_beat = None
     rig.until_report("safe stop")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rig import LONG_TIMEOUT, SHORT_TIMEOUT
 from std_msgs.msg import String
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from urdfs import two_links, urdf
@@ -53,6 +54,7 @@ class Servo:
         references = rig.node.create_publisher(JointTrajectory, "reference", 1)
         rig.watchdog()
         base = {"model": "robot_description", "command_interface": interface}
+        base |= {"state_timeout": LONG_TIMEOUT, "watchdog_timeout": SHORT_TIMEOUT}
         self.node = rig.controller(base, wait_for_watchdog=True, max_following_error=0.0)
         rig.until(lambda: rig.commands and references.get_subscription_count())
         point = JointTrajectoryPoint(positions=[1.9], time_from_start=Duration(seconds=4).to_msg())

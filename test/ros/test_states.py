@@ -4,7 +4,7 @@ import math
 
 import pytest
 from helpers import shipped
-from rig import SAFE, STATE
+from rig import BEAT, SAFE, SHORT_TIMEOUT, STATE
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
@@ -82,8 +82,8 @@ class SimulatedTime:
         rig.drive(self._beat)
 
     def _beat(self):
-        self.clock += 0.05 * self.clock_runs
-        self.stamp += 0.05 * self.plant_runs
+        self.clock += BEAT * self.clock_runs
+        self.stamp += BEAT * self.plant_runs
         tick, state = Clock(), self._rig.joints()
         for stamp, time in ((tick.clock, self.clock), (state.header.stamp, self.stamp)):
             stamp.sec, stamp.nanosec = divmod(round(time * 1e9), 10**9)
@@ -93,7 +93,7 @@ class SimulatedTime:
 
 def test_a_clock_that_pauses_or_runs_backwards(rig):
     rig.as_driver()
-    node = rig.controller(use_sim_time=True, auto_resume=True)
+    node = rig.controller(use_sim_time=True, auto_resume=True, state_timeout=SHORT_TIMEOUT)
     time = SimulatedTime(rig)
     rig.until_command(command_for(STATE))
 
@@ -118,7 +118,7 @@ def test_a_clock_that_pauses_or_runs_backwards(rig):
 
 def test_a_driver_on_another_clock_is_followed_by_arrival_until_it_freezes(rig):
     rig.as_driver()
-    rig.controller(state_age_from="arrival")
+    rig.controller(state_age_from="arrival", state_timeout=SHORT_TIMEOUT)
     rig.drive(lambda: rig.joints(offset=-1e6))
     rig.until_command(command_for(STATE))
     frozen = rig.joints(offset=-1e6)

@@ -12,7 +12,7 @@ import pytest
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from rig import CARTPOLE, SAFE, STATE, children, needs_launch
+from rig import BEAT, CARTPOLE, LONG_TIMEOUT, SAFE, SHORT_TIMEOUT, STATE, children, needs_launch
 
 from pcmpc_ros.messages.adapters import nanoseconds
 from pcmpc_ros.scenario.parameter_file import write_parameter_file
@@ -26,7 +26,8 @@ def driving(rig):
 
 
 def guarded(rig, **values):
-    watchdog, controller = rig.watchdog(), rig.controller(wait_for_watchdog=True, **values)
+    watchdog = rig.watchdog()
+    controller = rig.controller(wait_for_watchdog=True, watchdog_timeout=SHORT_TIMEOUT, **values)
     rig.until_controlling()
     return controller, watchdog
 
@@ -97,7 +98,8 @@ def test_it_sends_the_controllers_kind_of_message_with_a_fresh_stamp(rig):
         command_topic="wheels",
         command_frame="chassis",
         safe_input=[0.0, 0.25],
-        state_timeout=1.0,
+        state_timeout=LONG_TIMEOUT,
+        watchdog_timeout=SHORT_TIMEOUT,
         wait_for_watchdog=True,
     )
     rig.until(lambda: commands)
@@ -110,8 +112,9 @@ def test_it_sends_the_controllers_kind_of_message_with_a_fresh_stamp(rig):
 
 def test_it_keeps_quiet_after_a_deactivation_and_when_it_was_frozen_itself(driving):
     rig, (controller, watchdog) = driving, guarded(driving)
+    past_the_timeout = round((SHORT_TIMEOUT + 0.5) / BEAT)
     watchdog.popen.send_signal(signal.SIGSTOP)
-    rig.beats(75)
+    rig.beats(past_the_timeout)
     watchdog.popen.send_signal(signal.SIGCONT)
     rig.beats(25)
     assert SAFE not in rig.commands
@@ -119,7 +122,7 @@ def test_it_keeps_quiet_after_a_deactivation_and_when_it_was_frozen_itself(drivi
     controller.popen.kill()
     rig.beats(25)
     sent = len(rig.commands)
-    rig.beats(75)
+    rig.beats(past_the_timeout)
     assert (len(rig.commands), watchdog.end()) == (sent, 0)
     assert "safe stop" not in watchdog.log
 
