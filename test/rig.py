@@ -176,15 +176,15 @@ class Rig:
         seen = len(self.commands)
         self.until(lambda: any(command != SAFE for command in self.commands[seen:]))
 
-    def until_report(self, text):
-        """The controller's next diagnostics that say this."""
+    def until_report(self, text, **values):
+        """The controller's next diagnostics that say this, and have these values."""
         self._reports.clear()
 
-        def found():
-            statuses = (status for report in self._reports for status in report.status)
-            return [s for s in statuses if s.name.startswith(self.namespace) and text in s.message]
+        def fits(status):
+            has_values = values.items() <= {(each.key, each.value) for each in status.values}
+            return status.name.startswith(self.namespace) and text in status.message and has_values
 
-        return self.until(found)[0]
+        return self.until(lambda: [s for each in self._reports for s in each.status if fits(s)])[0]
 
     def call(self, kind, service, request):
         """Asks until answered: a server that has not yet matched a new client loses its answer."""

@@ -11,6 +11,7 @@ from geometry_msgs.msg import PoseStamped, TransformStamped, TwistStamped
 from nav_msgs.msg import Odometry, Path
 from rclpy.action import ActionClient
 from rclpy.duration import Duration
+from rig import LONG_TIMEOUT
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectoryPoint
 from urdfs import two_links, urdf
@@ -52,9 +53,8 @@ class Leg:
         self._rig, self.positions, self.is_blocked = rig, np.array([0.2, 0.8]), False
         rig.as_driver()
         rig.drive(self._state)
-        self.node = rig.controller(
-            {"model": "leg.urdf", "command_interface": "position", "period": 0.02}, **settings
-        )
+        base = {"model": "leg.urdf", "command_interface": "position", "period": 0.02}
+        self.node = rig.controller(base, state_timeout=LONG_TIMEOUT, **settings)
         rig.until(lambda: rig.commands)
 
     def _state(self):
@@ -65,7 +65,7 @@ class Leg:
 
 def test_trajectory_goals_succeed_are_cancelled_are_pre_empted_and_abort(rig):
     kind = needed("control_msgs.action").FollowJointTrajectory
-    leg = Leg(rig, state_timeout=2.0)
+    leg = Leg(rig)
     client = Client(rig, kind, "pcmpc_controller/follow_joint_trajectory")
 
     def goal(*positions, seconds=1.0, joints=("hip", "knee")):
@@ -192,14 +192,12 @@ def test_a_pose_moves_the_arm_and_markers_show_it_with_an_obstacle_that_moves(ri
     shown = rig.listen("pcmpc_controller/markers", MarkerArray)
     places = {"link_radius": 0.02, "ball.x": -1.0, "ball.y": 0.0, "ball.z": 0.0, "ball.radius": 0.1}
     settings = {f"parameters.{name}": value for name, value in places.items()}
-    leg = Leg(
-        rig, state_timeout=2.0, tool_link="c", reference_type="pose", spheres=["ball"], **settings
-    )
+    leg = Leg(rig, tool_link="c", reference_type="pose", spheres=["ball"], **settings)
     poses, pose = rig.node.create_publisher(PoseStamped, "reference", 1), PoseStamped()
     pose.pose.position.x, pose.pose.position.z = 0.3 * math.sin(1), 0.3 + 0.3 * math.cos(1)
     rig.until(lambda: poses.publish(pose) or np.abs(leg.positions - [1, -1]).max() < 0.01)
     assert rig.set({"parameters.ball.x": -2.0}).successful
-    rig.until_more(shown, 5)
+    rig.until(lambda: shown and any(each.pose.position.x == -2 for each in shown[-1].markers))
     kinds = {(each.ns, each.type): each for each in shown[-1].markers}
     assert kinds["obstacles", Marker.SPHERE].pose.position.x == -2
     assert kinds["plan", Marker.LINE_STRIP].points[-1].x == pytest.approx(

@@ -1,5 +1,7 @@
 """References over DDS: however they are published, and from wherever the machine is."""
 
+from functools import partial
+
 import pytest
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Odometry, Path
@@ -45,9 +47,13 @@ def test_each_kind_of_publisher_is_heard_and_each_message_applied_once(rig):
     for value, qos, ways in ((0.2, 10, 1), (0.3, BEST_EFFORT, 1), (0.4, 10, 2), (0.5, LATCHED, 3)):
         publisher = rig.node.create_publisher(Float64MultiArray, "reference", qos)
         rig.until(lambda p=publisher, ways=ways: p.get_subscription_count() >= ways)
-        publisher.publish(Float64MultiArray(data=[value]))
+        send = partial(publisher.publish, Float64MultiArray(data=[value]))
+        send()
+        if qos is BEST_EFFORT:  # nothing sends a lost one again
+            rig.drive(lambda send=send: send() or rig.joints())
         rig.until(lambda value=value: target() == value)
-    rig.beats(10)
+        rig.drive()
+    rig.until_more(ticks, 5)
     seen = [tick.data[19] for tick in ticks]
     assert seen == sorted(seen)
 
@@ -62,9 +68,11 @@ def test_a_latched_message_that_was_applied_does_not_undo_a_later_change(rig):
     rig.until(publisher.get_subscription_count)
     other = rig.node.create_publisher(Float64MultiArray, "reference", LATCHED)
     other.publish(Float64MultiArray(data=[0.1]))
+    assert other.wait_for_all_acked(Duration(seconds=LONG_TIMEOUT))  # two publishers keep no order
     publisher.publish(Float64MultiArray(data=[0.2]))
     rig.until(lambda: other.get_subscription_count() == 2)
-    rig.beats(15)
+    rig.until(lambda: any(tick.data[19] == 0.2 for tick in ticks))
+    rig.until_more(ticks, 6)
     assert ticks[-1].data[19] == 0.2
 
 
@@ -94,8 +102,7 @@ def test_a_robot_stands_still_until_a_path_in_its_own_frame_and_says_when_it_is_
     rig.until(lambda: commands[-1].twist.linear.x > 0.3)
     rig.drive(lambda: odometry(6.0, 3.0))
     rig.until(lambda: "reached the end of the path" in node.log)
-    values = {each.key: each.value for each in rig.until_report("controlling").values}
-    assert values["reference"] == "end reached"
+    rig.until_report("controlling", reference="end reached")
 
 
 def test_a_servo_starts_creeps_and_starts_again_from_where_it_is(rig):

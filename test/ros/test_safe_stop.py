@@ -74,6 +74,7 @@ def test_a_managed_node_waits_to_be_activated_and_stops_when_deactivated(driving
         rig.until_controlling()
         for label in way_out:
             rig.transition(label)
+        rig.until(lambda: rig.commands[-1] == SAFE)
         rig.until_report("inactive")
         assert rig.commands[-1] == SAFE
 

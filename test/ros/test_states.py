@@ -99,6 +99,7 @@ def test_a_clock_that_pauses_or_runs_backwards(rig):
 
     time.clock_runs = time.plant_runs = False
     rig.until_report("")
+    rig.until_report("")  # the first may be older than the last command
     before = len(rig.commands)
     rig.until_report("")
     rig.until_report("")

@@ -81,7 +81,7 @@ def test_a_held_input_keeps_its_very_last_command(driving):
     rig.until_more(rig.commands, 10)
     controller.popen.kill()
     rig.until(lambda: "safe stop" in watchdog.log)
-    rig.until_more(rig.commands, 10)
+    rig.until_more(rig.commands, 40)  # the controller's last ones may still be in our queue
     changes = [a != b for a, b in zip(rig.commands[1:], rig.commands, strict=False)]
     assert any(changes)
     assert not any(changes[-9:])
