@@ -1,6 +1,7 @@
 import base64
 import csv
 import re
+from itertools import count
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -21,8 +22,10 @@ def texts_of_plots(report):
     return [list(ElementTree.fromstring(base64.b64decode(each)).itertext()) for each in pictures]
 
 
-def test_the_report_is_self_contained_and_names_its_axes(pcmpc):
-    bag = write_bag(Path("run"), run_messages("diffdrive", steps=40))
+def test_the_report_is_self_contained_and_names_its_axes(pcmpc, monkeypatch):
+    with monkeypatch.context() as patch:  # or a stall of this machine would be an overrun
+        patch.setattr("pcmpc_ros.loop.pilot.perf_counter", count(step=1e-3).__next__)
+        bag = write_bag(Path("run"), run_messages("diffdrive", steps=40))
     summary = pcmpc.json("analyze", bag, "--png", "plot.png")
     assert (summary["steps"], summary["converged_steps"], summary["overruns"]) == (40, 40, 0)
     assert Path("plot.png").read_bytes().startswith(b"\x89PNG")
