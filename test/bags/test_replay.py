@@ -1,13 +1,14 @@
+import os
 from pathlib import Path
 
 import numpy as np
 import pytest
 from bag_making import ARRAY, build, header, numbers, run_messages, serialized, write_bag
-from helpers import ROOT, stiff_at_rest
+from helpers import stiff_at_rest
 
 from pcmpc_ros import Controller
 
-TURTLEBOT = ROOT.parent / "shared" / "bags" / "turtlebot3"
+TURTLEBOT = os.environ.get("PCMPC_TEST_TURTLEBOT")  # a bag's absolute path
 
 
 def test_other_settings_can_be_tried_and_the_output_says_what_that_means(pcmpc):
@@ -118,7 +119,7 @@ def test_zero_stamps_and_a_restarted_clock_leave_the_duration_right(pcmpc, stamp
     assert (summary["duration"], summary["event_counts"]) == (pytest.approx(2), events)
 
 
-@pytest.mark.skipif(not TURTLEBOT.exists(), reason="needs a TurtleBot3 bag beside the checkout")
+@pytest.mark.skipif(not TURTLEBOT, reason="needs PCMPC_TEST_TURTLEBOT to name the TurtleBot3 bag")
 def test_a_turtlebots_bag(pcmpc):
     arguments = [
         TURTLEBOT,
