@@ -15,6 +15,7 @@ from pathlib import Path
 import pytest
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from helpers import shipped
 from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.executors import SingleThreadedExecutor
@@ -23,6 +24,7 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
+from pcmpc_ros import Controller
 from pcmpc_ros.scenario.parameter_file import write_parameter_file
 
 PATIENCE = 90
@@ -38,6 +40,13 @@ CARTPOLE = {
     "tolerance": 1e-8,
 }
 STATE = [0.1, 0.05, -0.2, 0.3]
+
+
+def command_for(state=STATE, **parameters):
+    """What a node with the settings of CARTPOLE should send."""
+    controller = Controller(shipped("cartpole"), tolerance=CARTPOLE["tolerance"])
+    controller.set_parameters(parameters)
+    return controller.step(state).input
 
 
 def children(process):

@@ -96,20 +96,16 @@ def test_a_blocked_machine_and_a_stop_wind_nothing_up():
 
 def test_a_late_reading_counts_as_of_its_stamp():
     scenario = lift(**{"sensors.height.type": "float", "sensors.height.measured": "z"})
-    estimates = []
+    estimates, table = [], scenario.problem.definition.table.extended(["f.load"])
     for lateness in (0, 3):
         observer = Pilot(scenario.problem, scenario.controller).observer
         for step in range(1, 20):
             seen = max(1, (step - lateness - 1) // 5 * 5 + 1)  # the height comes each fifth step
             stamps = [step * PERIOD, seen * PERIOD]
             measurement = Measurement(np.array([1.0, seen * 0.051]), min(stamps), "", stamps)
-            estimate = observer.estimate(measurement, observer_table(scenario))
+            estimate = observer.estimate(measurement, table)
         estimates.append(estimate.state)
     np.testing.assert_allclose(*estimates, atol=1e-12)
-
-
-def observer_table(scenario):
-    return scenario.problem.definition.table.extended(["f.load"])
 
 
 def test_a_learned_value_that_would_break_a_limit_is_not_passed_on():

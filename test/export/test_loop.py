@@ -183,26 +183,14 @@ def test_a_stall_in_which_the_driver_stood_still_too_is_no_fault_of_its_velociti
     assert (loop.goes_on, loop.news) == (True, "")
 
 
-def weakened(leg):
-    """So weak that it falls. Before any state, nothing shows that."""
+def test_a_speed_far_past_its_limit_ends_it_at_once_if_braking_does_not_slow_the_arm(leg):
     loop = Loop(leg)
-    for joint in ("hip", "knee"):
+    for joint in ("hip", "knee"):  # so weak that it falls. Before any state, nothing shows that
         assert loop.tune(f"{joint}.effort.min", -0.01) == ""
         assert loop.tune(f"{joint}.effort.max", 0.01) == ""
-    return loop
-
-
-def test_a_speed_far_past_its_limit_ends_it(leg):
-    loop = weakened(leg)
-    assert loop.tune("hip.velocity.max", 0.1) == ""
-    loop.run(3)
-    assert (loop.goes_on, loop.news) == (False, "hip.velocity is far past its limit")
-
-
-def test_an_arm_that_braking_does_not_slow_is_handed_over_at_once(leg):
-    loop = weakened(leg)
     assert loop.tune("hip.velocity.max", 0.1) == ""
     assert len(loop.run(3)) * PERIOD < 0.2
+    assert (loop.goes_on, loop.news) == (False, "hip.velocity is far past its limit")
 
 
 def test_values_with_which_the_arm_could_not_stand_are_refused(leg):

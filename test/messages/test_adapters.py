@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 from bag_making import build, header
 from helpers import shipped
+from piloting import SECOND
 from scipy.spatial.transform import Rotation
 
 from pcmpc_ros.messages.adapters import MESSAGE_TYPES, make_adapter
 from pcmpc_ros.settings.controller import ControllerSettings
-
-SECOND = 10**9
 
 
 def test_odometry_turns_the_bodys_twist_into_the_headers_frame():

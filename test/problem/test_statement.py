@@ -15,7 +15,7 @@ MISTAKES = [
     ({"stage_cost": sp.I * x}, "I is not a finite real number"),
     ({"stage_cost": x / 0}, "not a finite real number"),
     ({"stage_cost": sp.gamma(x)}, r"gamma is not supported, in gamma\(x\)"),
-    ({"stage_cost": sp.Function("f")(x)}, "'f' is an undefined function"),
+    ({"stage_cost": sp.Function("f")(x)}, "'f' is an undefined function.*lookup"),
     ({"stage_cost": sp.Integral(x, x)}, "Integral is not supported"),
     ({"stage_cost": sp.Piecewise((x, x > 0))}, "leaves a case open"),
     ({"stage_cost": sp.log(u)}, "give a terminal_cost"),

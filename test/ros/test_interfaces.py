@@ -6,29 +6,21 @@ import time
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
-from helpers import shipped
 from nav_msgs.msg import Odometry, Path
 from rcl_interfaces.srv import DescribeParameters
-from rig import LONG_TIMEOUT, STATE
+from rig import LONG_TIMEOUT, command_for
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from pcmpc_ros import Controller
 from pcmpc_ros.messages.adapters import nanoseconds
-
-
-def command_with(**parameters):
-    controller = Controller(shipped("cartpole"), tolerance=1e-8)
-    controller.set_parameters(parameters)
-    return controller.step(STATE).input
 
 
 def test_parameters_change_live_and_a_refused_change_says_why(rig):
     rig.as_driver()
     rig.drive()
     rig.controller()
-    rig.until_command(command_with())
+    rig.until_command(command_for())
     for values, reason in [
         ({"parameters.angle_weight": -1.0}, "must be nonnegative"),
         ({"parameters.force.min": 100.0}, "lower bound of force is above"),
@@ -40,9 +32,9 @@ def test_parameters_change_live_and_a_refused_change_says_why(rig):
         result = rig.set({"parameters.target": 9.0, **values})
         assert not result.successful
         assert reason in result.reason
-    rig.until_command(command_with())
+    rig.until_command(command_for())
     assert rig.set({"parameters.target": 0.2, "parameters.force_weight": 1}).successful
-    rig.until_command(command_with(target=0.2, force_weight=1))
+    rig.until_command(command_for(target=0.2, force_weight=1))
 
     names = ["safe_input", "parameters.target"]
     described = rig.call(
@@ -62,14 +54,14 @@ def test_a_setpoint_moves_the_target_and_a_bad_one_does_not(rig):
     node = rig.controller(reference_parameters=["target"])
     references = rig.node.create_publisher(Float64MultiArray, "reference", 10)
     for data, done in [
-        ([0.3], lambda: rig.until_command(command_with(target=0.3))),
+        ([0.3], lambda: rig.until_command(command_for(target=0.3))),
         ([math.nan], lambda: rig.until(lambda: "refused a reference" in node.log)),
     ]:
         rig.drive(
             lambda data=data: references.publish(Float64MultiArray(data=data)) or rig.joints()
         )
         done()
-    rig.until_command(command_with(target=0.3))
+    rig.until_command(command_for(target=0.3))
 
 
 def test_a_trajectory_is_followed_and_commands_go_out_as_joint_states(rig):
@@ -87,7 +79,7 @@ def test_a_trajectory_is_followed_and_commands_go_out_as_joint_states(rig):
         joint_names=["other", "cart"], points=[JointTrajectoryPoint(positions=[9.0, 0.3])]
     )
     rig.drive(lambda: references.publish(trajectory) or rig.joints())
-    expected = command_with(target=0.3)[0]
+    expected = command_for(target=0.3)[0]
     rig.until(lambda: commands and abs(commands[-1].effort[0] - expected) < 1e-5)
     assert (commands[-1].name, len(commands[-1].position)) == (["cart"], 0)
 

@@ -3,17 +3,10 @@
 import math
 
 import pytest
-from helpers import shipped
-from rig import BEAT, SAFE, SHORT_TIMEOUT, STATE
+from rig import BEAT, SAFE, SHORT_TIMEOUT, STATE, command_for
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
-
-from pcmpc_ros import Controller
-
-
-def command_for(state):
-    return Controller(shipped("cartpole"), tolerance=1e-8).step(state).input
 
 
 def test_no_command_goes_out_until_a_good_state_and_each_fault_is_named(rig):

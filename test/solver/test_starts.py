@@ -91,11 +91,6 @@ def test_a_guess_that_is_of_no_use_leaves_a_cold_start():
     assert controller.step([0.5, 0]).status == "converged"
 
 
-def test_an_undefined_function_is_called_that():
-    with pytest.raises(PcmpcError, match=r"'net' is an undefined function.*lookup"):
-        mass(dynamics=[v, u + sp.Function("net")(x)])
-
-
 def test_a_plan_of_least_time_is_a_good_guess_for_itself():
     problem = in_least_time({x: v, v: u}, 20, 1, 1.5)
     first, second = Controller(problem), Controller(problem)
