@@ -1,3 +1,5 @@
+"""Keeps the tests' traffic, builds and logs to themselves, and gives the common fixtures."""
+
 import os
 
 import pytest

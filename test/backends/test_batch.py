@@ -1,3 +1,5 @@
+"""The model at many points at once, and the C's own vector sine, cosine and tanh."""
+
 import numpy as np
 import pytest
 import sympy as sp

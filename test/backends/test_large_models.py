@@ -1,3 +1,5 @@
+"""Expressions that are large as trees, and lookup tables."""
+
 import numpy as np
 import pytest
 import sympy as sp

@@ -1,3 +1,5 @@
+"""A sample of the sizes and compilers that `python -m benchmarks.sizes` runs."""
+
 import shutil
 
 import pytest

@@ -1,3 +1,5 @@
+"""Stiff models: the implicit integrator, and the warning that asks for it."""
+
 import numpy as np
 import pytest
 import sympy as sp

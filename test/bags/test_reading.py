@@ -1,3 +1,5 @@
+"""Bags in each storage and compression, whole, split, cut off or damaged."""
+
 import shutil
 import sqlite3
 from contextlib import closing

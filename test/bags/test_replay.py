@@ -1,3 +1,5 @@
+"""pcmpc replay, on our own bags and on those that only a driver's topics are in."""
+
 import os
 from pathlib import Path
 

@@ -1,3 +1,5 @@
+"""The Estimator alone: against the textbook's filter, and with bad readings."""
+
 import numpy as np
 import pytest
 import sympy as sp

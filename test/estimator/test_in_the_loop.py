@@ -1,3 +1,5 @@
+"""The filter inside a Pilot: offset-free control, and learned parameters."""
+
 from pathlib import Path
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""Offset-free control of the shipped arm, against MuJoCo."""
+
 import mujoco
 import numpy as np
 from helpers import ROOT

@@ -1,3 +1,5 @@
+"""pcmpc fit, on bags of plants whose true values are known."""
+
 from pathlib import Path
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""A Pilot on the shipped models: delays, headings, and stops after failed steps."""
+
 import numpy as np
 import pytest
 from piloting import SECOND, pilot_for, tick_at

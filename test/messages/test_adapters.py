@@ -1,3 +1,5 @@
+"""From messages to a state: frames, quaternions, and the age of each part."""
+
 import math
 
 import numpy as np

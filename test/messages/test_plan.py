@@ -1,3 +1,5 @@
+"""The bytes that we write for a plan, as ROS reads them."""
+
 import numpy as np
 import pytest
 from rclpy.serialization import deserialize_message

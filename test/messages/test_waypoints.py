@@ -1,3 +1,5 @@
+"""A trajectory's points, read straight from its bytes, and their spline."""
+
 import numpy as np
 import pytest
 from bag_making import build, header, serialized

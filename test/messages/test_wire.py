@@ -1,3 +1,5 @@
+"""The quick readers and writer of bytes, against the rosbags library."""
+
 import numpy as np
 import pytest
 from bag_making import ARRAY, build, header, serialized

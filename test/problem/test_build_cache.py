@@ -1,3 +1,5 @@
+"""When a model is compiled anew, and what is said when it cannot be."""
+
 import subprocess
 import sys
 

@@ -1,3 +1,5 @@
+"""What a Problem refuses, and what it fills in."""
+
 import numpy as np
 import pytest
 import sympy as sp

@@ -1,3 +1,5 @@
+"""Which module may import which, and what the package declares of itself."""
+
 import ast
 import re
 import subprocess

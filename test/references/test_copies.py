@@ -1,3 +1,5 @@
+"""A reference that arrives by several subscriptions is applied once."""
+
 from pcmpc_ros.references.copies import Copies
 
 

@@ -1,3 +1,5 @@
+"""A differential drive in closed loop, on paths that turn back, close and cross."""
+
 from itertools import pairwise
 
 import numpy as np

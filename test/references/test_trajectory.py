@@ -1,3 +1,5 @@
+"""Joint trajectories on a single mass: previews, splicing and stops."""
+
 import numpy as np
 import pytest
 import sympy as sp

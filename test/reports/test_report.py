@@ -1,3 +1,5 @@
+"""pcmpc analyze: its summary, its page, its plots and its table."""
+
 import base64
 import csv
 import re

@@ -1,3 +1,5 @@
+"""A URDF's dynamics against MuJoCo's, and its locked and mimic joints."""
+
 from pathlib import Path
 
 import mujoco

@@ -1,4 +1,4 @@
-"""pcmpc new --urdf."""
+"""pcmpc new --urdf: the interface that it chooses, and the joints that it locks."""
 
 import shutil
 from pathlib import Path

@@ -1,3 +1,5 @@
+"""A URDF's tracking problem in closed loop, and the files that set it up."""
+
 import runpy
 from pathlib import Path
 

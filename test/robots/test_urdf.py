@@ -1,3 +1,5 @@
+"""Reading a URDF or a xacro, and naming what is wrong in one."""
+
 import re
 from pathlib import Path
 

@@ -1,3 +1,5 @@
+"""One ROS context for the process, and a Rig for each test."""
+
 import pytest
 import rclpy
 from rclpy.signals import SignalHandlerOptions

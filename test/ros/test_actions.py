@@ -1,4 +1,4 @@
-"""Both actions, TF and a car's message, over DDS. Their packages are not among the wheels."""
+"""Both actions, TF, markers and a car's message, over DDS. Most need a ROS installation."""
 
 import importlib.util
 import math

@@ -1,3 +1,5 @@
+"""The MuJoCo arm's example, on the wall clock."""
+
 import numpy as np
 import pytest
 from helpers import ROOT

@@ -1,4 +1,4 @@
-"""The arm's node against MuJoCo, in lockstep so that a busy machine changes nothing."""
+"""The arm's node against MuJoCo, mostly in lockstep, so that a busy machine changes little."""
 
 import runpy
 import signal

@@ -1,3 +1,5 @@
+"""Nodes that estimate their state, from several sensors or from positions alone."""
+
 from pathlib import Path
 
 import numpy as np

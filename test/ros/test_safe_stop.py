@@ -1,3 +1,5 @@
+"""The stops that the controller sends by itself, and its lifecycle."""
+
 import signal
 
 import pytest

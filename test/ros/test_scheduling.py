@@ -1,3 +1,5 @@
+"""Real-time settings, both executors, and a flood of states."""
+
 import os
 from pathlib import Path
 

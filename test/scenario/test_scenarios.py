@@ -1,3 +1,5 @@
+"""Parameter files and model files, and the one line that a mistake gets."""
+
 import csv
 import warnings
 from pathlib import Path

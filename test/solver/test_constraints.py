@@ -1,3 +1,5 @@
+"""Each kind of constraint against IPOPT, and those that cannot be met."""
+
 import casadi
 import numpy as np
 import pytest

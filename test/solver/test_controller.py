@@ -1,3 +1,5 @@
+"""The Controller's interface: arguments, parameters, previews and resets."""
+
 import math
 
 import numpy as np

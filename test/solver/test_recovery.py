@@ -1,3 +1,5 @@
+"""Bad states, undefined models, saddles, and steps that are cut short."""
+
 import numpy as np
 import pytest
 import sympy as sp

@@ -1,3 +1,5 @@
+"""pcmpc paper and pcmpc certify, against a dense solver and closed forms."""
+
 import math
 from pathlib import Path
 
