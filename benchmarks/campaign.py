@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import time
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -124,11 +123,9 @@ def run_trial(name: str, seed: int, tally: Tally, filters: bool = False) -> None
     tally.worst_error = max(tally.worst_error, np.fmax.reduce(shares, initial=0.0))
 
 
-def campaign(
-    runs: int, names: Iterable[str] = tuple(UPSETS), filters: bool = False
-) -> dict[str, Tally]:
+def campaign(runs: int, filters: bool = False) -> dict[str, Tally]:
     """Makes this many runs of each problem."""
-    tallies = {name: Tally() for name in names}
+    tallies = {name: Tally() for name in UPSETS}
     for name, tally in tallies.items():
         for seed in range(runs):
             run_trial(name, seed, tally, filters)
@@ -138,10 +135,9 @@ def campaign(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200, help="of each problem")
-    parser.add_argument("--problems", nargs="+", default=list(UPSETS), choices=list(UPSETS))
     parser.add_argument("--filter", action="store_true", help="estimate, and learn a parameter")
     arguments = parser.parse_args()
-    tallies = campaign(arguments.runs, arguments.problems, arguments.filter)
+    tallies = campaign(arguments.runs, arguments.filter)
     rows = [["Model", "Statuses", "Corrections", "Bad inputs", "False", "Worst error", "Slowest"]]
     for name, tally in tallies.items():
         mean = f"{tally.corrections / tally.statuses.total():.2f}"

@@ -77,9 +77,9 @@ def estimates(
     return Fit(problem, [history], list(names), {"actuator_delay": 0.0}, backend).run().estimates
 
 
-def accuracy(folder: Path, seeds: int, plants: list[str]) -> None:
+def accuracy(folder: Path, seeds: int) -> None:
     rows = [("Plant", "Run", "Within two errors", "Largest miss")]
-    for name in plants:
+    for name in TRUTHS:
         problem = model_in({"model": f"benchmarks.plants:{name}"})
         delay = 3 * Scenario(name).controller.period
         for run, changes in {
@@ -159,11 +159,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["accuracy", "mujoco", "long"])
     parser.add_argument("--seeds", type=int, default=50)
-    parser.add_argument("--plants", nargs="+", default=list(TRUTHS))
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         if arguments.part == "accuracy":
-            accuracy(Path(folder), arguments.seeds, arguments.plants)
+            accuracy(Path(folder), arguments.seeds)
         else:
             (another_plant if arguments.part == "mujoco" else long_bags)(Path(folder))
 

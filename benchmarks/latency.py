@@ -28,6 +28,7 @@ from pcmpc_ros.scenario.scenario import shipped_file
 
 RUNS = {"arrival": ("state", 0.002), "arrival_1kHz": ("state", 0.001), "timer": ("timer", 0.002)}
 ECHOES = {"echo": "standard", "events_echo": "events"}
+NODES = ("ours", *ECHOES)
 PATIENCE = 0.1
 TURNS = {"state": 0.5, "timer": 5.0}  # seconds
 HEAD = [
@@ -139,13 +140,13 @@ def driven(name: str, trigger: str, period: float) -> Iterator[Driver]:
         driver.node.destroy_node()
 
 
-def in_turns(names: list[str], run: str, seconds: float) -> list[Driver]:
+def in_turns(run: str, seconds: float) -> dict[str, Driver]:
     """A machine's speed drifts, so the nodes take short turns."""
     with ExitStack() as stack:
-        drivers = [stack.enter_context(driven(name, *RUNS[run])) for name in names]
+        drivers = {name: stack.enter_context(driven(name, *RUNS[run])) for name in NODES}
         turn = TURNS[RUNS[run][0]]
         for _ in range(max(round(seconds / turn), 1)):
-            for driver in drivers:
+            for driver in drivers.values():
                 driver.take_turn(turn)
         return drivers
 
@@ -154,16 +155,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=30.0, help="for each node in each run")
     parser.add_argument("--runs", nargs="+", choices=RUNS, default=list(RUNS))
-    parser.add_argument("--nodes", nargs="+", default=["ours", *ECHOES])
     arguments, rows = parser.parse_args(), [HEAD]
     os.environ.update(LOCAL)
     rclpy.init()
     for run in arguments.runs:
-        drivers = dict(
-            zip(arguments.nodes, in_turns(arguments.nodes, run, arguments.seconds), strict=True)
-        )
+        drivers = in_turns(run, arguments.seconds)
         rows += [driver.row(f"{name}, {run}") for name, driver in drivers.items()]
-        for name in drivers.keys() - {"echo"} if "echo" in drivers else ():
+        for name in ("ours", "events_echo"):
             median, p99, rate = drivers[name].figures() / drivers["echo"].figures()
             times = f"median {median:.2f}, p99 {p99:.2f}, " * (RUNS[run][0] == "state")
             print(f"{name} over echo, {run}: {times}rate {rate:.4f}")

@@ -12,6 +12,8 @@ from pcmpc_ros.loop.pilot import Pilot
 from pcmpc_ros.scenario.scenario import Scenario
 from pcmpc_ros.simulation.closed_loop import simulate_pilot
 
+REPORT = Path("build/long_bag.html")
+
 
 def write(path: Path, name: str, ticks: int) -> None:
     """A real run with noise, over and over, and one slow solve put in."""
@@ -31,15 +33,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenario", default="cartpole")
     parser.add_argument("--ticks", type=int, default=1_000_000)
-    parser.add_argument("--html", type=Path, default=Path("build/long_bag.html"))
     arguments = parser.parse_args()
-    arguments.html.parent.mkdir(parents=True, exist_ok=True)
+    REPORT.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as folder:
         bag = Path(folder) / "long"
         write(bag, arguments.scenario, arguments.ticks)
         size = (bag / "long.mcap").stat().st_size
-        _, seconds, memory = measured("analyze", bag, "--html", arguments.html)
-    report = arguments.html.stat().st_size
+        _, seconds, memory = measured("analyze", bag, "--html", REPORT)
+    report = REPORT.stat().st_size
     print(f"{size / 1e9:.1f} GB of bag in {seconds:.1f} s and {memory:.0f} MB")
     print(f"The report is {report / 1e6:.1f} MB")
 

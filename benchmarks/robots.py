@@ -93,7 +93,6 @@ def move(robot: Robot) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="only these files")
-    parser.add_argument("--no-move", action="store_true")
     arguments = parser.parse_args()
     print("| URDF | Joints | Error | Integrator | Build (s) | Converged | From the goal |")
     for path in sorted(robot_data().rglob("*.urdf")):
@@ -106,9 +105,7 @@ def main() -> None:
             continue
         if len(robot.joint_names) <= MOST_JOINTS:
             row = [path.stem, str(len(robot.joint_names)), f"{largest_error(robot, path):.0e}"]
-            print(
-                "|", " | ".join(row + ([] if arguments.no_move else move(robot))), "|", flush=True
-            )
+            print("|", " | ".join(row + move(robot)), "|", flush=True)
 
 
 if __name__ == "__main__":

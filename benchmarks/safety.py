@@ -8,7 +8,6 @@ commands must also keep their limits.
 from __future__ import annotations
 
 import argparse
-from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -22,6 +21,7 @@ from pcmpc_ros.loop.supervisor import Mode
 from pcmpc_ros.loop.tick import Stop
 from pcmpc_ros.models._arm import URDF
 
+TICKS = 1500  # after which a run begins no more events
 FASTEST = 0.7  # rad/s: the most that is ever asked for
 GENTLE = 0.5  # the approach to a single point
 BRAKING, STAYS_WITHIN = 1.0, 0.02  # seconds to come to rest, and radians after that
@@ -33,12 +33,9 @@ EVENTS = (
 
 @dataclass
 class Outcome:
-    flaws: Flaws
-    settings: dict[str, Any]
     ticks: int = 0
     worst: float = 0.0  # the top speed over what was allowed
     breaches: list[str] = field(default_factory=list)
-    events: Counter[str] = field(default_factory=Counter)
 
 
 class Trial:
@@ -69,16 +66,15 @@ class Trial:
                 "actuator_delay": 0.01 * flaws.delay,
             }
             self.bench = ServoBench(interface, flaws, urdf, start, **settings)
-        self.outcome = Outcome(flaws, settings)
+        self.outcome = Outcome()
         self._asked, self._event = 0.0, "start"
         self._idle, self._resting_at = 0.0, np.zeros(count)
         self._blind_until = 0
 
-    def run(self, ticks: int) -> Outcome:
+    def run(self) -> Outcome:
         self._run(1.0)
-        while self.outcome.ticks < ticks:
+        while self.outcome.ticks < TICKS:
             self._event = str(self._random.choice(EVENTS))
-            self.outcome.events[self._event] += 1
             with suppress(PcmpcError):  # a reference that is refused
                 getattr(self, f"_{self._event}")()
             self._run(self._random.uniform(0.2, 1.5))
@@ -190,7 +186,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--ticks", type=int, default=1500, help="in a run")
     parser.add_argument("--urdf", default=URDF)
     parser.add_argument("--start", type=float, nargs="+", default=START)
     parser.add_argument("--interface", choices=["effort", *SERVOS], default="effort")
@@ -198,7 +193,7 @@ def main() -> None:
     outcomes = []
     for seed in range(arguments.first, arguments.first + arguments.runs):
         trial = Trial(seed, arguments.urdf, arguments.start, arguments.interface)
-        outcomes.append(found := trial.run(arguments.ticks))
+        outcomes.append(found := trial.run())
         if found.breaches:
             print(f"seed {seed}: {found.breaches[0]}; at most {found.worst:.2f} of the bound")
     print(

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.slow
 )
 def test_no_joint_rushes_a_stopped_arm_stays_put_and_the_bag_replays(interface, seed, pcmpc):
     trial = Trial(seed, interface=interface)
-    assert trial.run(1500).breaches == []
+    assert trial.run().breaches == []
     bag = write_bag(Path("bag"), messages_of(trial.bench.pilot, trial.bench.ticks))
     replayed = pcmpc.json("replay", bag)
     assert (replayed["max_input_difference"], replayed["warnings"]) == (0, [])
