@@ -1,1 +1,4 @@
-"""Measurements that take too long, or vary too much, to be tests. Run from the checkout."""
+"""Measurements too long or too noisy to be tests, and the plants that the tests share with them.
+
+Run them from the checkout.
+"""

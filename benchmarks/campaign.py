@@ -22,6 +22,7 @@ from pcmpc_ros.scenario.scenario import Scenario
 
 STEPS = 100
 CHANCE = 0.02  # of a kick at each step, and of a jump
+FALSE_BEYOND = 0.01  # of an input's range, between a converged step and the tight solution
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,7 @@ def run_trial(name: str, seed: int, tally: Tally, filters: bool = False) -> None
         state = model.advance(state, grip * step.input, values)
     ranges = np.where(np.isfinite(upper - lower), upper - lower, np.ptp(commands, axis=0))
     shares = np.max(np.reshape(errors, (-1, len(ranges))) / ranges, axis=1)
-    tally.false_converged += int(np.sum(~(shares <= 0.01)))
+    tally.false_converged += int(np.sum(~(shares <= FALSE_BEYOND)))
     tally.worst_error = max(tally.worst_error, np.fmax.reduce(shares, initial=0.0))
 
 

@@ -31,6 +31,7 @@ def tracking_cost(delay: int, compensate: bool) -> float:
     pilot.reference = Sine(scenario.problem, scenario.controller)
     run = simulate_pilot(pilot, scenario.simulator)
     # Against where the target was at each moment, not where the controller was aiming.
+    # The weights are the shipped cart-pole's.
     position, angle, *speeds = run.states.T
     error = position - sine(run.times + scenario.controller.period)
     small = np.sum(np.square(speeds)) + np.sum(run.inputs**2)

@@ -29,8 +29,8 @@ from pcmpc_ros.scenario.scenario import shipped_file
 RUNS = {"arrival": ("state", 0.002), "arrival_1kHz": ("state", 0.001), "timer": ("timer", 0.002)}
 ECHOES = {"echo": "standard", "events_echo": "events"}
 NODES = ("ours", *ECHOES)
-PATIENCE = 0.1
-TURNS = {"state": 0.5, "timer": 5.0}  # seconds
+PATIENCE = 0.1  # seconds after which a state counts as unanswered
+TURNS = {"state": 0.5, "timer": 5.0}  # seconds. A timer's are long, as each begins with a flush
 HEAD = [
     "Node",
     "Hz",
@@ -82,8 +82,9 @@ class Driver:
     def drive(self, seconds: float) -> None:
         start, values = perf_counter(), self._problem.definition.table.values[:, 0]
         message, self._last_answer = JointState(name=["cart", "pole"]), 0.0
+        share = self._period / self._problem.sample_time
         for step in range(round(seconds / self._period)):
-            self._state = self._model.advance(self._state, self._force, values, self._period / 0.05)
+            self._state = self._model.advance(self._state, self._force, values, share)
             measured = (self._state + 1e-3 * self._random.standard_normal(4)).tolist()
             message.position, message.velocity = measured[:2], measured[2:]
             message.header.stamp = self.node.get_clock().now().to_msg()

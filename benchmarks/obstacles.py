@@ -20,7 +20,7 @@ from pcmpc_ros.robots.obstacles import SPHERE, Obstacles
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.settings.declaration import parse
 
-_SPHERES = {
+_SPHERES = {  # the centre and the radius, in metres
     "a": (0.5, 0.0, 0.45, 0.08),
     "b": (0.2, 0.45, 0.3, 0.08),
     "c": (0.1, -0.45, 0.6, 0.08),

@@ -18,9 +18,10 @@ from benchmarks.posing import Posing, pose_message
 from pcmpc_ros import PcmpcError, Problem, Robot
 
 mink = importlib.import_module("mink")
-MOST_JOINTS, PERIOD, REACHED = 8, 0.04, (1e-3, 1e-2)
+MOST_JOINTS, PERIOD = 8, 0.04
+REACHED = 1e-3, 1e-2  # metres and radians
 _LONGEST, _MINKS_STEPS = 60.0, 1500  # seconds for one pose, and as many steps
-_FAR = 100.0
+_FAR = 100.0  # some files write 1e16 for no limit
 _MINKS_COSTS = (  # it has reached a pose if either does
     {"position_cost": 1.0, "lm_damping": 1.0},
     {"position_cost": 4.0, "lm_damping": 0.01},
@@ -68,7 +69,7 @@ def tasks(arm: Arm, problem: Problem, count: int) -> Iterator[tuple[np.ndarray, 
     """Each is a posture in the middle half of the ranges, and the pose of any other."""
     lower, upper = problem.definition.table.limits[:2, : len(arm.joints), 0]
     span = np.nan_to_num([lower, upper], neginf=-np.pi, posinf=np.pi)
-    span = span.clip(-_FAR, _FAR)  # some files write 1e16 for no limit
+    span = span.clip(-_FAR, _FAR)
     for start, goal in np.random.default_rng(0).uniform(*span, (count, 2, len(arm.joints))):
         yield (start + span.mean(axis=0)) / 2, arm.pose_at(goal)
 

@@ -18,6 +18,7 @@ from pcmpc_ros import Controller, PcmpcError, Robot, simulate
 
 pinocchio = importlib.import_module("pinocchio")
 MOST_JOINTS, STEPS = 8, 300
+_HELD_WITHIN = 0.8  # of the top effort, which leaves some to move with
 
 
 def _ranges(robot: Robot) -> np.ndarray:
@@ -74,7 +75,9 @@ def _held_poses(robot: Robot) -> np.ndarray:
     )
     pairs = (lower + np.array([part, part + 0.1]) * (upper - lower) for part in parts)
     return next(
-        p for p in pairs if all((np.abs(gravity(q)) < 0.8 * np.array(most)).all() for q in p)
+        p
+        for p in pairs
+        if all((np.abs(gravity(q)) < _HELD_WITHIN * np.array(most)).all() for q in p)
     )
 
 

@@ -25,6 +25,8 @@ TICKS = 1500  # after which a run begins no more events
 FASTEST = 0.7  # rad/s: the most that is ever asked for
 GENTLE = 0.5  # the approach to a single point
 BRAKING, STAYS_WITHIN = 1.0, 0.02  # seconds to come to rest, and radians after that
+UNJUDGED = 300_000_000  # nanoseconds after a dropout or an activation
+# One that stands here twice is drawn twice as often.
 EVENTS = (
     "move", "move", "move", "ramp", "point", "jump", "late", "nan", "wait", "deactivate",
     "watchdog", "dropout", "dropout", "brakes", "brakes", "moved",
@@ -96,7 +98,7 @@ class Trial:
         speed, mode = bench.step(), bench.pilot.supervisor.mode
         outcome.ticks += 1
         if not bench.is_heard or mode is Mode.INACTIVE:
-            self._idle, self._blind_until = 0.0, bench.now + 300_000_000
+            self._idle, self._blind_until = 0.0, bench.now + UNJUDGED
         if bench.now <= self._blind_until:  # it may have gathered speed unseen
             return
         is_asked = mode in (Mode.FOLLOWING, Mode.PAUSED, Mode.WAITING)

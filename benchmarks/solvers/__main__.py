@@ -1,4 +1,4 @@
-"""make bench."""
+"""Times us and the peers in turns, and writes the tables and the plot. `make bench` runs it."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from tqdm import tqdm
 from benchmarks.solvers import figures
 from benchmarks.solvers.export import CASES, export
 
-LONG_RUN = 1.0  # seconds
+LONG_RUN, ROUNDS_IF_LONG = 1.0, 3  # the seconds of a long loop, and its timed rounds
 
 
 def _ask(worker: subprocess.Popen, request: dict[str, Any] | None = None) -> dict[str, Any]:
@@ -72,7 +72,9 @@ def main() -> None:
                     range(1 + arguments.rounds), desc=loop, disable=None, leave=False
                 ):
                     for variant, worker in workers.items():
-                        if variant in left and (count <= 3 or _is_quick(runs[variant])):
+                        if variant in left and (
+                            count <= ROUNDS_IF_LONG or _is_quick(runs[variant])
+                        ):
                             request = {"case": case, "variant": variant, "seed": seed}
                             if run := _ask(worker, request):
                                 runs[variant].append(run)

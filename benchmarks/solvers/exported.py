@@ -70,5 +70,5 @@ class Solver:
             seconds,
             seconds,
             library.ours_corrections(controller),
-            status <= 1,
+            status <= 1,  # converged or relaxed
         )

@@ -10,8 +10,11 @@ from matplotlib.figure import Figure
 
 from pcmpc_ros.reports.figures import COLOURS, render
 
-FIRST_STEPS = 20
+FIRST_STEPS = 20  # of a loop, whose mean time is also given alone
+# The share by which a sound variant's cost may differ from IPOPT's. Where IPOPT does not run, it
+# may differ by ten times that from the cost of the variant that fails least.
 COST_TOLERANCE = 0.005
+CONTENDS_WITHIN = 2  # times its family's best time in the first round
 OURS = ("exported C", "pc", "shift", "lookahead")
 PEERS = ("acados SQP", "sqpmethod", "fatrop", "IPOPT", "Crocoddyl")
 _SPREAD = ("mean", "median", "p99", "max")
@@ -79,7 +82,7 @@ def contenders(solvers: dict[str, dict[str, Any]]) -> set[str]:
     def has_a_chance(name: str, found: dict[str, Any]) -> bool:
         leader, time = best[name.partition(":")[0]], "feedback" if "RTI" in name else "whole"
         is_as_good = found["sound"] >= leader["sound"] and found["failures"] <= leader["failures"]
-        return bool(is_as_good and found[time]["mean"] <= 2 * leader[time]["mean"])
+        return bool(is_as_good and found[time]["mean"] <= CONTENDS_WITHIN * leader[time]["mean"])
 
     return {
         name for name, found in solvers.items() if "whole" in found and has_a_chance(name, found)
