@@ -81,6 +81,15 @@ class Driver:
             mujoco.mj_step(self.model, data, 20)
         return np.abs(data.qvel).max()
 
+    def skip_a_second(self):
+        """Until an inactive node has the clock and then the state: a stale one would stop it."""
+        self.time += 10**9 - 10**7
+        self.is_heard = False
+        self.step(until=lambda: True)
+        self.rig.until_report("inactive", state_age="1")
+        self.is_heard = True
+        self.rig.until_report("inactive", state_age="0")
+
     def stays(self):
         here = self.data.qpos.copy()
         return self.run(0.5) < 0.1 and np.abs(self.data.qpos - here).max() < 5e-3
@@ -99,7 +108,7 @@ def test_brakes_draw_a_warning_and_a_stop_refuses_trajectories(rig):
     driver.move(-FAR)
     rig.until(lambda: "refused a reference: the controller is inactive" in driver.node.log)
     driver.data.qpos = START
-    driver.time += 10**9
+    driver.skip_a_second()
     rig.transition("activate")
     driver.run(0.1)
     driver.is_braked = False
