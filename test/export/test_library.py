@@ -174,6 +174,14 @@ def test_a_bad_state_gives_an_input_within_the_limits_just_set(built):
         assert program.call(1, "step", [np.nan] * 2) == ("bad_state", [0.5, 0])
 
 
+def test_rate_limits_go_on_from_the_safe_input(built):
+    with built as program:
+        before = [program.call(1, "step", [0, -3])[1][1] for _ in range(4)][-1]
+        assert program.call(1, "step", [np.nan, 0]) == ("bad_state", [0, 0])
+        after = program.call(1, "step", [0, -3])[1][1]
+    assert (abs(before) > 0.54, abs(after)) == (True, pytest.approx(0.5))
+
+
 def test_names_that_would_clash_in_a_folder_are_refused(pcmpc):
     pcmpc.json("export", "friction", "--output", "out", "--set", "compensate_delay=true")
     for name in ("Friction", "friction_example"):
