@@ -35,7 +35,7 @@ class Machine:
     learned: tuple[str, ...] = ()
 
     def __init__(self, problem: Problem, settings: ControllerSettings, solver: Controller) -> None:
-        self._settings, self._solver = settings, solver
+        self._settings, self._solver, self._arm = settings, solver, problem.definition.arm
         self._delay = DelayCompensator(problem, settings) if settings.compensate_delay else None
         self._held = np.isin(problem.input_names, settings.hold_inputs)
         self._nominal = NominalInput(problem, settings.hold_inputs)
@@ -61,6 +61,12 @@ class Machine:
     def read(self, now: int, measurement: Measurement) -> Measurement:
         """The readings that are fit to use."""
         return measurement
+
+    def objection(self, state: np.ndarray) -> str:
+        """Why the very first command must not go out, if so."""
+        if self.last_input is not None or not (self._arm and self._arm.obstacles):
+            return ""
+        return str(self._arm.obstacles.objection(self._solver.table, self._arm.kinematics, state))
 
     def has_jumped(self) -> bool:
         """Whether the last reading cannot have come from the one before it."""

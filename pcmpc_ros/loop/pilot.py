@@ -115,6 +115,9 @@ class Pilot:
         if not (may_plan or self._brakes()):
             return self.halt(now, supervisor.stop)
         estimate = self._estimate(reading)
+        if self._is_judging and (objection := machine.objection(estimate.state)):
+            self.reference.warn(objection)
+            return None
         if may_plan and (self.observer is None or self.observer.is_usable):
             tick = self._solve(now, estimate)
         else:
@@ -168,10 +171,8 @@ class Pilot:
 
     def has_done_braking(self, tick: Tick) -> bool:
         """For a tick of a stop: whether its command is constant, or the machine is at rest."""
-        is_constant = not self._brakes() or (
-            math.isnan(tick.state[0]) and not self.machine.is_servo
-        )
-        return is_constant or self.machine.is_at_rest()
+        is_blind = math.isnan(tick.state[0]) and not self.machine.is_servo
+        return is_blind or not self._brakes() or self.machine.is_at_rest()
 
     def prepare(self) -> None:
         """The next tick's work that needs no state."""

@@ -102,15 +102,21 @@ class Obstacles:
     def check_change(
         self, before: ParameterTable, after: ParameterTable, body: Kinematics, state: Any
     ) -> None:
-        """Refuses a plane that would vanish, or drive the whole arm through itself."""
+        """Refuses a plane that would vanish, or push the arm over."""
         old, new = self._planes_in(before), self._planes_in(after)
         for name, earlier, plane in zip(self.planes, old, new, strict=True):
             if not plane[3:].any():
                 raise PcmpcError(f"the normal of {name} would be zero. Set its new part first")
-            if state is not None and not np.array_equal(earlier, plane):
-                places = body.places(body.frames(state[None, : len(state) // 2]))[:, 0].T
-                if ((places - plane[:3]) @ plane[3:] < 0).all():
-                    raise PcmpcError(f"the whole arm would be behind {name}. Check its normal")
+            is_new = state is not None and not np.array_equal(earlier, plane)
+            if is_new and _faces_away(plane, body, state):
+                raise PcmpcError(f"the arm would be behind {name}. Check its normal")
+
+    def objection(self, table: ParameterTable, body: Kinematics, state: np.ndarray) -> str:
+        """Why an arm in this state must not start, if so."""
+        for name, plane in zip(self.planes, self._planes_in(table), strict=True):
+            if _faces_away(plane, body, state):
+                return f"the arm is behind {name}, so no command goes out. Check its normal"
+        return ""
 
     def check_file(self, given: Mapping[str, Any], body: Kinematics, table: ParameterTable) -> None:
         """An obstacle that was forgotten would be passed through."""
@@ -129,6 +135,15 @@ class Obstacles:
 
     def _planes_in(self, table: ParameterTable) -> np.ndarray:
         return self.split(self.values_in(table))[2].T if self else np.zeros((0, len(PLANE)))
+
+
+def _faces_away(plane: np.ndarray, body: Kinematics, state: np.ndarray) -> bool:
+    """Whether all of the arm is behind it, or its foot and a part that it would push over."""
+    places = body.places(body.frames(state[None, : len(state) // 2]))[:, 0].T
+    is_behind = (places - plane[:3]) @ plane[3:] < 0
+    moves = np.ptp(np.tensordot(plane[3:], body.samples, 1), axis=0) > _UNCHANGED
+    is_foot_free = (body.first_joint - plane[:3]) @ plane[3:] > _UNCHANGED
+    return bool(is_behind.all() or (is_behind[moves].any() and not is_foot_free))
 
 
 def _not_too_deep(gap: Any) -> Any:

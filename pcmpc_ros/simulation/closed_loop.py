@@ -113,7 +113,8 @@ class _Lockstep:
         for _ in range(_MOST_WAITING):
             self._now += self._period
             tick = self._pilot.decide(self._now, self._measurement())
-            assert tick is not None
+            if tick is None:
+                raise PcmpcError(self._pilot.reference.notices[-1].text)
             if (outgoing := self._pilot.machine.outgoing(tick)) is not None:
                 self._command = outgoing
             self._pilot.sent(tick)

@@ -15,6 +15,7 @@ from benchmarks.mujoco_servo import SERVOS, ServoBench
 from benchmarks.posing import Posing, pose_message
 from pcmpc_ros import Controller, PcmpcError, Robot, simulate
 from pcmpc_ros.loop.tick import Stop
+from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.models._arm import URDF
 from pcmpc_ros.robots.geometry import quaternion_of
 from pcmpc_ros.robots.obstacles import Obstacles
@@ -365,16 +366,30 @@ def test_a_shoulder_that_cannot_leave_the_table_does_not_slow_the_arm():
 
 
 @pytest.mark.slow
-def test_a_plane_that_is_the_wrong_way_round_in_the_file_draws_a_warning():
+def test_a_plane_that_is_the_wrong_way_round_in_the_file_gets_no_command():
     normal = {f"parameters.table.normal_{axis}": -float(axis == "z") for axis in "xyz"}
     with pytest.warns(UserWarning, match="behind table.*must point to the free side"):
-        shipped(AROUND, **CLEAR, **normal)
+        arm = Posing(problem_of(str(URDF), "position", "tool0", AROUND), START, **CLEAR, **normal)
+    assert arm.pilot.decide(arm.now, Measurement(arm.positions, arm.now)) is None
+    assert "behind table, so no command goes out" in arm.pilot.reference.notices[-1].text
+    arm.pilot.tune({"table.normal_z": 1.0})
+    assert max(arm.step() for _ in range(20)) < 1e-6
+
+
+@pytest.mark.slow
+def test_nor_does_a_wall_that_the_tool_reaches_through():
+    wall = {"x": 0.3, "normal_x": 1.0, "normal_y": 0.0, "normal_z": 0.0}
+    given = CLEAR | {f"parameters.table.{key}": value for key, value in wall.items()}
+    with pytest.warns(UserWarning, match="behind table"):
+        arm = Posing(problem_of(str(URDF), "position", "tool0", AROUND), DOWN, **given)
+    assert pose_at(DOWN)[0, 3] > 0.3
+    assert arm.pilot.decide(arm.now, Measurement(arm.positions, arm.now)) is None
 
 
 @pytest.mark.slow
 def test_a_plane_that_would_vanish_or_swallow_the_arm_is_refused():
     arm = shipped(AROUND, **CLEAR)
-    for normal, complaint in ((0.0, "would be zero"), (-1.0, "whole arm would be behind table")):
+    for normal, complaint in ((0.0, "would be zero"), (-1.0, "arm would be behind table")):
         with pytest.raises(PcmpcError, match=complaint):
             arm.pilot.tune({"table.normal_z": normal})
 
