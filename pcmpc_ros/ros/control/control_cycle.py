@@ -29,7 +29,7 @@ from pcmpc_ros.ros.spinning import Pace, clock_subscriptions, deliver_waiting
 _REPORT_PERIOD = 1.0  # wall seconds
 _CLOCK_PATIENCE = 1.0
 _LONGEST_BRAKING = 2.0  # whoever ends us waits for a few seconds at most
-_ENDED_SIMULATOR = 0.4  # with no tick for so long, there is nothing left to brake
+_ENDED_SIMULATOR = 0.4  # with no tick for so long and no publisher, there is nothing to brake
 _POLL = 5e-4
 _SOLVE_SHARE = 0.4  # of the watchdog's timeout. A step and its preparation may each take that
 _LONGEST_ARM_SOLVE = 0.05  # or three periods. An arm soon falls under a constant torque
@@ -77,7 +77,7 @@ class ControlCycle:
         trackers = [(self._tracker, self._on_state)]
         trackers += [(other, self._on_reading) for other in self._tracker.others]
         sensors, quality = settings.state_sensors(pilot.problem), settings.state_reliability
-        self._sources = clock_subscriptions(node)
+        self._sources, self._count_publishers = clock_subscriptions(node), node.count_publishers
         for sensor, (tracker, after) in zip(sensors, trackers, strict=True):
             self._sources.append(listen(node, sensor, quality, tracker, self._now, after))
         self._references = None
@@ -116,15 +116,18 @@ class ControlCycle:
         """Ticks by itself, since it runs inside one of the executor's callbacks, or after them."""
         ticked = monotonic()
         give_up = ticked + _LONGEST_BRAKING + self._pilot.machine.braking_time()
-        while self._pilot.supervisor.mode is Mode.BRAKING and (
-            monotonic() < min(give_up, ticked + _ENDED_SIMULATOR)
-        ):
+        while self._pilot.supervisor.mode is Mode.BRAKING and monotonic() < give_up:
+            if monotonic() > ticked + _ENDED_SIMULATOR and not self._has_sources():
+                return
             deliver_waiting(self._sources)
             last, before, period = self._last_sent, self._sent, self._pilot.settings.period_ns
             if last is None or self._now() - last.time >= period - period // _EARLY:
                 self._on_timer()
             ticked = monotonic() if self._sent > before else ticked
             sleep(_POLL)
+
+    def _has_sources(self) -> bool:
+        return all(self._count_publishers(each.topic_name) for each in self._sources)
 
     def _halt(self, now: int, reason: Stop) -> None:
         if tick := self._pilot.halt(now, reason):
