@@ -5,18 +5,19 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from pcmpc_ros.bags.cdr import decode_numbers, decode_text
+from pcmpc_ros.bags.cdr import decode, decode_numbers, decode_text
 from pcmpc_ros.bags.reader import Bag
 from pcmpc_ros.errors import PcmpcError, positive_number, unknown, whole_number
 from pcmpc_ros.loop.tick import ESTIMATED_FORMAT, PLAIN_FORMAT, TickLayout
-from pcmpc_ros.messages.adapters import MESSAGE_TYPES
+from pcmpc_ros.messages.adapters import MESSAGE_TYPES, nanoseconds
 from pcmpc_ros.problem.statement import MAX_HORIZON
 
-_TEXT = "std_msgs/msg/String"
+_TEXT, _DIAGNOSTICS = "std_msgs/msg/String", "/diagnostics"
 _PLANS_KEPT, _OUTLOOKS_KEPT = 48, 4000
 _SHAPE = ("states", "inputs", "parameters", "horizon")
 
@@ -51,6 +52,7 @@ class Recording:
         #: More of them, but each only with its header, its next state and its last.
         self.outlooks = Sample(_OUTLOOKS_KEPT)
         self.facts: dict[str, Any] = {}  # for the summary
+        self.warnings: list[tuple[int, str]] = []  # the controller's own, with their times
 
     def ticks(self) -> Iterator[np.ndarray]:
         raise NotImplementedError
@@ -64,7 +66,8 @@ class ControllerRecording(Recording):
     def ticks(self) -> Iterator[np.ndarray]:
         tick, plan, info = (f"{self._node}/{name}" for name in ("tick", "prediction", "info"))
         ticks = 0
-        for topic, _, data in self.bag.messages(lambda topic, _: topic in (tick, plan, info)):
+        wanted = (tick, plan, info, _DIAGNOSTICS)
+        for topic, _, data in self.bag.messages(lambda topic, _: topic in wanted):
             try:
                 if topic == tick:
                     numbers = decode_numbers(data)
@@ -74,6 +77,8 @@ class ControllerRecording(Recording):
                     yield numbers
                 elif topic == plan:
                     self._keep_plan(data)
+                elif topic == _DIAGNOSTICS:
+                    self._keep_warnings(data)
                 elif later := _description(data):
                     if any(
                         later.get(key) != self.description.get(key) for key in (*_SHAPE, "readings")
@@ -91,6 +96,14 @@ class ControllerRecording(Recording):
             self.bag.warn(
                 f"read {self._node} only. --controller chooses {', '.join(sorted(others))}"
             )
+
+    def _keep_warnings(self, data: bytes) -> None:
+        with suppress(PcmpcError):  # without the rosbags library, a report does without them
+            report = decode(data, "diagnostic_msgs/msg/DiagnosticArray")
+            values = (v for each in report.status if each.name == self._node for v in each.values)
+            for each in values:
+                if each.key == "warnings" and each.value:
+                    self.warnings.append((nanoseconds(report.header.stamp), each.value))
 
     def _keep_plan(self, data: bytes) -> None:
         is_drawn, is_judged = self.plans.wants_next(), self.outlooks.wants_next()

@@ -11,9 +11,11 @@ import numpy as np
 from pcmpc_ros.bags.columns import Columns
 from pcmpc_ros.bags.recording import Recording
 from pcmpc_ros.loop.tick import LATE, STATUSES, Stop
+from pcmpc_ros.messages.adapters import NANOSECONDS
 
 _EVENTS_KEPT = 100  # of each kind
 _QUIET_TICKS = 6
+_UNCHANGED = 1e-6  # metres or radians. A goal that is held anew may differ by that
 _FIRST_FAILURE = 2  # the statuses from this code on are not converged
 
 
@@ -78,13 +80,21 @@ class Trace(Columns):
         )
         add("controller restarted", np.flatnonzero(steps < 1), lambda _: "")
         add("wild reading", np.flatnonzero(np.diff(self.rejected, prepend=0) > 0), lambda _: "")
+        times = [(time - self.origin) / NANOSECONDS for time, _ in self.recording.warnings]
+        ticks = np.maximum.accumulate(self.time).searchsorted(times).clip(max=len(self.time) - 1)
+        warned = dict(
+            zip(ticks.tolist(), (text for _, text in self.recording.warnings), strict=True)
+        )
+        add("warning", np.array(list(warned), int), warned.get)
         settings = self.description["settings"]
         followed = settings.get("reference_type") != "array" and settings.get(
             "reference_parameters"
         )
-        for name, (at, _) in self.changes.items():
+        for name, (at, values) in self.changes.items():
             ticks = at[1:].astype(int)[: 0 if name in self.learned else None]
             kind = "reference change" if isinstance(followed, list) and name in followed else None
+            if kind:
+                ticks = ticks[np.abs(np.diff(values))[: len(ticks)] > _UNCHANGED]
             # A reference that moves at tick after tick is one event, not thousands.
             begins = ticks[np.diff(ticks, prepend=-_QUIET_TICKS) >= _QUIET_TICKS]
             add(kind or "parameter change", begins, partial(self._describe_change, name))

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from bag_making import run_messages, write_bag
+from bag_making import build, header, run_messages, serialized, write_bag
 from helpers import shipped
 
 from pcmpc_ros.bags.reader import Bag
@@ -148,3 +148,25 @@ def test_a_report_needs_no_build_cache_and_no_model_that_fits(pcmpc, monkeypatch
     assert "not judged" in pcmpc.json("analyze", bag, "--scenario", "cartpole")["warnings"][0]
     monkeypatch.setenv("PCMPC_CACHE_DIR", "bag/metadata.yaml/cache")
     assert pcmpc.json("analyze", bag)["prediction_error"]["source"] == "plans"
+
+
+def test_the_nodes_warnings_are_events(pcmpc):
+    def report(seconds, node, text):
+        value = build("diagnostic_msgs/msg/KeyValue", key="warnings", value=text)
+        status = build("diagnostic_msgs/msg/DiagnosticStatus", name=node, values=[value])
+        kind = "diagnostic_msgs/msg/DiagnosticArray"
+        return (
+            "/diagnostics",
+            kind,
+            serialized(build(kind, header=header(seconds), status=[status])),
+        )
+
+    reports = [
+        report(1.0, "/pcmpc_controller", ""),
+        report(1.2, "/pcmpc_controller", "dropped the reference: <b>"),
+        report(1.4, "/another", "not ours"),
+    ]
+    bag = write_bag(Path("bag"), run_messages("friction", steps=10) + reports)
+    events = pcmpc.json("analyze", bag)["events"]
+    assert events == [{"time": 1.0, "kind": "warning", "detail": "dropped the reference: <b>"}]
+    assert "dropped the reference: &lt;b&gt;" in Path("bag_report.html").read_text()

@@ -147,6 +147,30 @@ def test_it_is_braked_while_its_states_are_late_and_then_goes_on(rig):
     assert "safe stop" not in driver.node.log
 
 
+def test_an_activation_with_no_states_says_that_it_has_stopped(rig):
+    driver = Driver(rig)
+    rig.transition("deactivate")
+    driver.is_heard = False
+    rig.transition("activate")
+
+    def is_said():
+        driver.step(until=lambda: True)
+        return "safe stop: stale state, before any command" in driver.node.log
+
+    rig.until(is_said)
+
+
+def test_a_warning_is_in_the_diagnostics_and_so_in_the_bag(rig):
+    driver = Driver(rig)
+    rig.transition("deactivate")
+
+    def warnings():
+        driver.move(FAR)
+        return {each.key: each.value for each in rig.until_report("").values}["warnings"]
+
+    assert rig.until(warnings).startswith("refused a reference: the controller is inactive")
+
+
 def test_velocities_of_zero_are_named_in_the_diagnostics(rig):
     driver = Driver(rig, offset_free=True)
     driver.reports_speed = False

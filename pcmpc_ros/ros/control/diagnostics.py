@@ -20,7 +20,7 @@ from pcmpc_ros.ros.control.wiring import Wiring
 from pcmpc_ros.ros.messages import set_stamp
 
 _FIRST_WARNING = 2.0  # seconds that discovery may take before silence is worth a warning
-_REPEAT = 5.0
+_REPEAT, _MOST_WARNINGS = 5.0, 3  # seconds between two alike in the log, and so many in a report
 
 
 class Diagnostics:
@@ -38,6 +38,7 @@ class Diagnostics:
     def _start_window(self) -> None:
         self._solve_times: list[float] = []
         self._trouble = ""
+        self._warnings: dict[str, None] = {}
 
     def warn(self, about: str, message: str) -> None:
         """Logs a warning, but not often about the same thing."""
@@ -50,6 +51,7 @@ class Diagnostics:
         for text, is_warning in notices:
             if is_warning:
                 self._trouble = self._last_warning = text
+                self._warnings[text] = None
                 about = re.sub(r"[-\d.]+", "", text)
                 if text.startswith("dropped"):  # each is another reference that is lost
                     self._quiet_until.pop(about, None)
@@ -110,6 +112,8 @@ class Diagnostics:
         elif stop:
             level, message = DiagnosticStatus.ERROR, f"safe stop: {stop.label}"
             message += f". {self._last_warning}" * (stop > Stop.WATCHDOG)
+            if not (self._last and self._last.stop is stop):  # no command went out to announce it
+                self.warn("stop", f"{message}, before any command. Deactivate and activate again")
         elif not self._tracker.is_fresh(now):
             message = self._wiring.why_no_state(self._tracker, now)
             self.warn("state", message)
@@ -132,6 +136,7 @@ class Diagnostics:
             "status": self._last.status or "stopped" if self._last else "waiting",
             "mode": self._pilot.supervisor.mode.name.lower(),
             "reference": self._pilot.reference.status,
+            "warnings": ". ".join(list(self._warnings)[-_MOST_WARNINGS:]),
             "watchdog": "on" if watched else "none",
             "ticks": self._ticks,
             "overruns": self._overruns,
