@@ -105,29 +105,34 @@ def _as_numbers(parameter: Parameter) -> Parameter:
     return Parameter(name, value=numbers_in(name, value).tolist())
 
 
+def _run(node: ControllerNode, executor: Spinner, interruption: Interruption) -> None:
+    if node.pilot.settings.autostart:
+        for transition in (node.trigger_configure, node.trigger_activate):
+            if transition() != TransitionCallbackReturn.SUCCESS:
+                raise PcmpcError("ROS could not create the node's topics")
+    while not interruption.requested:
+        try:
+            executor.spin_briefly()
+        except RuntimeError as error:
+            # Before Kilted, a request for an impossible transition raises here.
+            if "transition" not in str(error).lower():
+                raise
+            node.get_logger().warning("refused a transition that this state does not have")
+
+
 def main(interruption: Interruption) -> int:
     with ros_running() as files:
         node = ControllerNode(files)
         executor = Spinner(node, node.pilot.settings.events_executor)
-        interruption.defer(executor.wake)
+        interruption.defer()
         # SymPy leaves so many objects that one full collection would take several periods.
         gc.collect()
         gc.freeze()
         for warning in claim_real_time(node.pilot.settings):
             node.get_logger().warning(warning)
         try:
-            if node.pilot.settings.autostart:
-                for transition in (node.trigger_configure, node.trigger_activate):
-                    if transition() != TransitionCallbackReturn.SUCCESS:
-                        raise PcmpcError("ROS could not create the node's topics")
-            while not interruption.requested:
-                try:
-                    executor.spin_briefly()
-                except RuntimeError as error:
-                    # Before Kilted, a request for an impossible transition raises here.
-                    if "transition" not in str(error).lower():
-                        raise
-                    node.get_logger().warning("refused a transition that this state does not have")
+            with interruption.waking(executor.wake):
+                _run(node, executor, interruption)
         finally:
             node.stop(Stop.SHUTDOWN)
             for _ in range(_LAST_SPINS if node.owes_a_result() else 0):

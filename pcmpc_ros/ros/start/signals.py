@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -26,20 +27,32 @@ class Interruption:
             self.during_startup = True
             raise KeyboardInterrupt
 
-    def defer(self, wake: Callable[[], None] | None = None) -> None:
-        """From now on a signal only sets `requested`, and calls `wake` from another thread."""
+    def defer(self) -> None:
+        """From now on a signal only sets `requested`."""
         self._deferred = True
-        if wake is None:
-            return
-        # Python runs handlers only between bytecodes, never while an executor waits.
+
+    @contextmanager
+    def waking(self, wake: Callable[[], None]) -> Iterator[None]:
+        """Meanwhile a signal also calls `wake`, from a thread that has ended when this has.
+
+        Python runs handlers only between bytecodes, never while an executor waits.
+        """
         read_end, write_end = os.pipe()
         os.set_blocking(write_end, False)
         signal.set_wakeup_fd(write_end)
+        watcher = threading.Thread(target=self._watch, args=(read_end, wake))
+        watcher.start()
+        try:
+            yield
+        finally:
+            signal.set_wakeup_fd(-1)
+            os.close(write_end)
+            watcher.join()
+            os.close(read_end)
 
-        def watch() -> None:
-            while os.read(read_end, 1)[0] not in self.SIGNALS:
-                pass
-            self.requested = True
-            wake()
-
-        threading.Thread(target=watch, daemon=True).start()
+    def _watch(self, pipe: int, wake: Callable[[], None]) -> None:
+        while received := os.read(pipe, 1):
+            if received[0] in self.SIGNALS:
+                self.requested = True
+                wake()
+                return
