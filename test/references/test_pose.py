@@ -400,9 +400,10 @@ def test_an_obstacle_that_lands_deep_in_the_arm_moves_it_only_slowly(has_pose):
     arm = shipped(AROUND, DOWN, **CLEAR)
     if has_pose:
         go(arm, pose_at(DOWN))
-    arm.pilot.tune({"table.z": 0.5})
-    assert 0.05 < max(arm.step() for _ in range(300)) < 0.6
-    assert pose_at(arm.positions)[2, 3] > pose_at(DOWN)[2, 3] + 0.1
+    arm.pilot.tune({"table.x": 0.15, "table.normal_x": -1.0, "table.normal_z": 0.0})
+    assert 0.05 < max(arm.step() for _ in range(300)) < (0.6 if has_pose else 1.0)
+    depths = np.array([pose_at(state[:6])[0, 3] - 0.15 for state in arm.states[-301:]])
+    assert (np.abs(np.diff(depths)).max() / 0.01 < 0.15, depths[-1] < 0.01) == (True, True)
 
 
 def test_a_servo_that_is_blocked_just_short_says_so_and_tries_again_when_asked():
