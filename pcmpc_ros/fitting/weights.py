@@ -40,7 +40,7 @@ def reweigh(stretches: Stretches, values: np.ndarray, expects_noise: bool) -> No
         usual = np.fmax(np.nanmedian(variances, axis=0), samples.least_noise**2)
         is_rough = variances > usual * (_ROUGH + _WILD * np.sqrt(2 / counts))
         if not expects_noise:
-            most = _FAR_OUT * np.nanquantile(variances, _COMMON, axis=0, method="lower")
+            most = _FAR_OUT * _lower_quantile(variances, _COMMON)
             is_rough = variances > np.fmax(most, usual)
         noise = np.sqrt((squares * ~is_rough).sum(0) / (counts * ~is_rough).sum(0))
         plain = np.where(is_good & ~is_rough[:, None], errors, 0)
@@ -64,3 +64,9 @@ def _left_over(stretches: Stretches, nodes: np.ndarray, values: np.ndarray) -> n
     doubt = np.einsum("sri,sri->sr", by_start @ best.covariance, by_start).reshape(weights.shape)
     used, unused = 1 - doubt * weights**2, 1 + doubt / stretches.samples.noise**2
     return np.array([errors, np.where(weights > 0, np.maximum(used, _LEAST_FREEDOM), unused)])
+
+
+def _lower_quantile(columns: np.ndarray, share: float) -> np.ndarray:
+    """Of what is not NaN. NumPy's keyword for it has another name on Humble."""
+    ranks = share * np.maximum((~np.isnan(columns)).sum(axis=0) - 1, 0)
+    return np.sort(columns, axis=0)[ranks.astype(int), np.arange(columns.shape[1])]
