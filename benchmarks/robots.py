@@ -103,12 +103,14 @@ def main() -> None:
             continue
         try:
             robot = Robot.from_urdf(path)
+            if len(robot.joint_names) > MOST_JOINTS:
+                continue
+            error_of_model = largest_error(robot, path)  # a missing inertia shows only here
         except PcmpcError as error:
             print(f"{path.name}:{str(error).partition(':')[2]}", file=sys.stderr)
             continue
-        if len(robot.joint_names) <= MOST_JOINTS:
-            row = [path.stem, str(len(robot.joint_names)), f"{largest_error(robot, path):.0e}"]
-            print("|", " | ".join(row + move(robot)), "|", flush=True)
+        row = [path.stem, str(len(robot.joint_names)), f"{error_of_model:.0e}"]
+        print("|", " | ".join(row + move(robot)), "|", flush=True)
 
 
 if __name__ == "__main__":
