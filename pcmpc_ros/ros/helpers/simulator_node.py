@@ -37,6 +37,9 @@ _POLL = 0.05  # wall seconds
 _STATE_REPEAT = 2.0  # for a controller that has restarted
 _SETTLING_STEP = 0.25  # with no first command by then, a filter is taken to need another reading
 _WARNING_REPEAT = 10.0
+# Fast DDS queues about so many steps' messages for a recorder that stalls, as it may for so many
+# seconds. What overflows is sent again only with the next heartbeat, which a quick run must outlast.
+_QUEUED_STEPS, _STALL, _RESENT_AFTER = 100, 4.0, 3.3
 
 
 class SimulatorNode(Node):
@@ -127,8 +130,12 @@ class SimulatorNode(Node):
 
         if self._wait(is_heard, f"a subscriber to {state.topic_name}", lambda: None):
             steps = range(settings.steps) if settings.steps else itertools.count()
+            began = monotonic()
             if self._run_in_lockstep(steps, clock) if clock else self._run_freely(steps):
                 self.get_logger().info(f"finished {settings.steps} steps")
+                is_flood = settings.steps * min(_STALL / (monotonic() - began), 1) >= _QUEUED_STEPS
+                if settings.wait_for_recorder and is_flood:
+                    self._spin(monotonic() + _RESENT_AFTER)
                 state.wait_for_all_acked(Duration(seconds=1))
 
     def _run_in_lockstep(self, steps: Iterable[int], clock: Any) -> bool:
