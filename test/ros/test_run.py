@@ -49,6 +49,15 @@ def assert_matches_simulate(pcmpc, name, bag):
         assert commands[step, 0] == pytest.approx(expected, abs=tolerance)
 
 
+@pytest.fixture
+def hide(rig, monkeypatch):
+    """Hides modules from the processes that start later. Without ros2bag, our recorder runs."""
+    monkeypatch.setenv("PYTHONPATH", str(rig.folder), prepend=os.pathsep)
+    return lambda *names: (rig.folder / "sitecustomize.py").write_text(
+        f"import sys; sys.modules.update(dict.fromkeys({names}))"
+    )
+
+
 def start_run(rig, scenario, *arguments):
     bag = rig.folder / "bag"
     return rig.start(
@@ -98,7 +107,8 @@ def test_a_free_run_with_noise_a_new_weight_and_a_safe_stop_replays_exactly(rig,
 
 
 @pytest.mark.parametrize("victim", ["pcmpc_controller", "pcmpc_simulator", "pcmpc_recorder"])
-def test_a_run_fails_when_a_node_is_killed_and_its_bag_is_still_read(rig, pcmpc, victim):
+def test_a_run_fails_when_a_node_is_killed_and_its_bag_is_still_read(rig, pcmpc, hide, victim):
+    hide("ros2bag")
     ticks = rig.listen("pcmpc_controller/tick")
     run, bag = start_run(rig, "friction", "--set", "steps=0", "--set", "speed=4")  # 20 a second
     rig.until(lambda: len(ticks) >= 50)
@@ -112,7 +122,8 @@ def test_a_run_fails_when_a_node_is_killed_and_its_bag_is_still_read(rig, pcmpc,
     assert bool(summary["warnings"]) == (victim == "pcmpc_recorder")
 
 
-def test_a_recorder_that_cannot_write_says_so_and_control_goes_on(rig, pcmpc):
+def test_a_recorder_that_cannot_write_says_so_and_control_goes_on(rig, pcmpc, hide):
+    hide("ros2bag")
     ticks = rig.listen("pcmpc_controller/tick")
     run, bag = start_run(rig, "friction", "--set", "steps=0")
     rig.until(lambda: ticks)
@@ -123,9 +134,8 @@ def test_a_recorder_that_cannot_write_says_so_and_control_goes_on(rig, pcmpc):
     assert pcmpc.json("analyze", bag)["steps"] > 10
 
 
-def test_without_rosbags_a_run_is_still_recorded_and_read(rig, pcmpc, monkeypatch):
-    (rig.folder / "sitecustomize.py").write_text("import sys; sys.modules['rosbags'] = None")
-    monkeypatch.setenv("PYTHONPATH", str(rig.folder), prepend=os.pathsep)
+def test_without_rosbags_a_run_is_still_recorded_and_read(rig, pcmpc, hide):
+    hide("rosbags", "ros2bag")
     run, bag = start_run(rig, "friction", "--set", "speed=0")
     assert run.wait() == 0, run.log
     assert "200 converged" in run.log
@@ -137,22 +147,22 @@ def test_without_rosbags_a_run_is_still_recorded_and_read(rig, pcmpc, monkeypatc
     assert "pip install" in refused.log
 
 
-def test_a_chunked_mcap_needs_no_rosbags_and_no_missing_package_gives_a_traceback(rig, monkeypatch):
+def test_a_chunked_mcap_needs_no_rosbags_and_no_missing_package_gives_a_traceback(
+    rig, hide, monkeypatch
+):
     """`ros2 bag record` writes uncompressed chunks, as the rosbags library does."""
     messages = run_messages("friction", noise=1e-3, steps=60)
     plain = write_bag(rig.folder / "plain", messages)
     packed = write_bag(rig.folder / "packed", messages, compression="STORAGE")
     data = (plain / "plain.mcap").read_bytes()
     assert data[17 + int.from_bytes(data[9:17], "little")] == 6  # after the header, a chunk
-    hiding = rig.folder / "sitecustomize.py"
-    hiding.write_text("import sys; sys.modules['rosbags'] = None")
-    monkeypatch.setenv("PYTHONPATH", str(rig.folder), prepend=os.pathsep)
+    hide("rosbags")
     monkeypatch.chdir(rig.folder)
     for command in (["analyze"], ["replay"], ["fit", "--parameters", "mass"]):
         assert rig.start("-m", "pcmpc_ros", command[0], plain, *command[1:]).wait() == 0
     refused = rig.start("-m", "pcmpc_ros", "replay", packed)
     assert (refused.wait(), "pip install" in refused.log) == (1, True)
-    hiding.write_text("import sys; sys.modules['matplotlib'] = None")
+    hide("matplotlib")
     refused = rig.start("-m", "pcmpc_ros", "analyze", plain)
     assert (refused.wait(), "needs matplotlib" in refused.log) == (1, True)
 
