@@ -79,7 +79,10 @@ class Heartbeat:
 
     def is_late(self) -> bool:
         """Whether the watchdog may have stepped in. Its alarm could come after our next command."""
-        return self.is_watched and self.is_armed and monotonic() - self._sent > self._beat.patience
+        if not (self.is_armed and monotonic() - self._sent > self._beat.patience):
+            return False
+        # One that has just answered may not yet have been found in the graph.
+        return self.is_watched or (self.watchdog_listeners >= 0 and self.is_heard())
 
     def begin_spell(self) -> None:
         self._beat.spell += 1

@@ -38,7 +38,7 @@ _STATE_REPEAT = 2.0  # for a controller that has restarted
 _SETTLING_STEP = 0.25  # with no first command by then, a filter is taken to need another reading
 _WARNING_REPEAT = 10.0
 # Fast DDS queues about so many steps' messages for a recorder that stalls, as it may for so many
-# seconds. What overflows is sent again only with the next heartbeat, which a quick run must outlast.
+# seconds. What overflows comes again only with its next heartbeat, which a run must outlast.
 _QUEUED_STEPS, _STALL, _RESENT_AFTER = 100, 4.0, 3.3
 
 
