@@ -15,7 +15,10 @@ _INSTALLED = "lib/*/site-packages/cmeel.prefix/share/example-robot-data/robots"
 
 
 def robot_data() -> Path:
-    return next(Path(os.environ.get("ROBOTS_VENV", ".venv-robots")).absolute().glob(_INSTALLED))
+    venv = Path(os.environ.get("ROBOTS_VENV", ".venv-robots")).absolute()
+    if not (found := list(venv.glob(_INSTALLED))):
+        raise SystemExit(f"{venv} has no robots: run `make .venv-robots/.installed`")
+    return found[0]
 
 
 def ur5_file() -> Path:
