@@ -101,8 +101,8 @@ def with_horizon(horizon: int) -> list[str]:
     ]
 
 
-def start_up() -> float:
-    code = "from pcmpc_ros import *; Controller(models.quadrotor())"
+def start_up(model: str) -> float:
+    code = f"from pcmpc_ros import *; Controller(models.{model}())"
     began = time.perf_counter()
     subprocess.run([sys.executable, "-c", code], check=True)
     return time.perf_counter() - began
@@ -110,9 +110,9 @@ def start_up() -> float:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as os.environ["PCMPC_CACHE_DIR"]:
-        print(
-            f"quadrotor, from process start: first {start_up():.2f} s, cached {start_up():.2f} s\n"
-        )
+        for model in ("quadrotor", "arm"):
+            first, cached = start_up(model), start_up(model)
+            print(f"{model}, from process start: first {first:.2f} s, cached {cached:.2f} s\n")
         head = ["", "step (µs)", "times that, with a new goal", "with a new preview"]
         print(aligned([head, *map(through_python, SHIPPED)]), arms_tick(), sep="\n", end="\n\n")
         head = ["horizon", "prepare + step (µs)", "workspace (kB)", "build (s)"]
