@@ -155,7 +155,7 @@ def plot(results: Results, path: Path) -> None:
                 axes.plot(
                     [time["mean"], time["p99"]], [row, row], "-|", color="#222222", markevery=[1]
                 )
-        axes.set(xscale="log", ylim=(len(names) - 0.4, -0.6), xlim=(1, 1e5))
+        axes.set(xscale="log", ylim=(len(names) - 0.4, -0.6), xlim=(0.1, 1e5))
         axes.set_title(loop, fontsize=9)
         axes.set_yticks(range(len(names)), names)
         axes.grid(axis="x", alpha=0.3)
