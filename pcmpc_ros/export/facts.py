@@ -58,6 +58,7 @@ class Facts:
         limits, joints = problem.definition.symbolic.limits, joints_of(problem) * is_arm(problem)
         kinds = "damping", "position_weight", "effort_weight"
         radians = radians_of(problem).tolist() if joints else []
+        tops = np.nan_to_num(np.abs(self._table.input_bounds()).max(axis=0), posinf=0.0).tolist()
         return {
             "STATE_FACTS": _rows(self._state_facts()),
             "COMMAND_INTERFACES": ", ".join(map(_cpp, self.commands)),
@@ -65,8 +66,8 @@ class Facts:
             "GOALS": _rows(self._goals),
             "JOINT_COUNT": len(joints),
             "JOINTS": _rows(
-                (radian, *(rows[f"{joint}.{kind}"] for kind in kinds))
-                for joint, radian in zip(joints, radians, strict=True)
+                (radians[j], tops[j], *(rows[f"{joint}.{kind}"] for kind in kinds))
+                for j, joint in enumerate(joints)
             ),
             "BANDWIDTH": repr(bandwidth_at(problem.sample_time)),
             "LOOP_CORRECTIONS": settings.max_corrections,

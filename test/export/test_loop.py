@@ -162,9 +162,98 @@ def test_brakes_in_mid_move_end_it_with_no_lunge(leg):
     loop.run(0.3, swing)
     loop.is_braked = True
     loop.run(2, lambda seconds: swing(0.3 + seconds))
-    assert (loop.goes_on, "does not follow" in loop.news) == (False, True)
+    assert (loop.goes_on, "Is a brake on" in loop.news) == (False, True)
     loop.is_braked = False
     assert np.abs(loop.run(0.1)[:, 2:]).max() < 0.01
+
+
+def test_it_does_not_push_against_a_brake_for_a_setpoint(leg):
+    loop = Loop(leg)
+    loop.is_braked = True
+    loop.run(0.1)
+    loop.set_goals(*HERE + 1)
+    assert len(loop.run(1)) * PERIOD < 0.2
+    assert (loop.goes_on, "does not answer to its effort" in loop.news) == (False, True)
+
+
+def test_after_a_brake_that_opens_late_it_catches_up_gently(leg):
+    def creeping(seconds):
+        """The knee is too light to strain against its brake."""
+        return np.array([[HERE[0], 0, 0], [HERE[1] + 0.2 * seconds, 0.2, 0]])
+
+    loop = Loop(leg)
+    loop.is_braked = True
+    loop.run(0.8, creeping)
+    loop.is_braked = False
+    states = loop.run(2, lambda seconds: creeping(0.8 + seconds))
+    assert loop.goes_on
+    assert np.abs(states[:, 2:]).max() < 0.75
+    assert states[-1, :2] == pytest.approx(creeping(2.8)[:, 0], abs=0.01)
+
+
+def test_a_chained_reference_of_positions_alone_is_followed_at_its_speed(leg):
+    loop = Loop(leg)
+    states = loop.run(1.5, lambda seconds: swing(seconds) * [1, np.nan, np.nan])
+    assert (loop.goes_on, loop.news) == (True, "")
+    assert states[:, 2:].max(axis=0) == pytest.approx(0.8, abs=0.05)
+
+
+FALSE_READINGS = {
+    "position": lambda state: state + np.array([0, 1.5, 0, 0]),
+    "velocity": lambda state: state + np.array([0, 0, 300, 0]),
+    "slight": lambda state: state + np.array([0.04, 0, 0, 0]),
+    "blank": lambda state: 0 * state,
+}
+
+
+@pytest.mark.parametrize("kind", FALSE_READINGS)
+def test_a_wild_reading_in_any_cycle_is_passed_over(leg, kind):
+    def swung(wild_at):
+        loop = Loop(leg)
+        loop.sense = lambda state: FALSE_READINGS[kind](state) if loop.cycles == wild_at else state
+        return loop.run(0.6, swing), loop.news
+
+    undisturbed = swung(None)[0]
+    for cycle in range(100, 105):  # the velocities' guard samples one of these
+        states, news = swung(cycle)
+        assert (news, np.abs(states - undisturbed).max() < 0.05) == ("", True)
+
+
+@pytest.mark.parametrize("kind", ["position", "blank"])
+def test_readings_that_stay_false_are_not_pursued_nor_handed_on(leg, kind):
+    loop = Loop(leg)
+    here = loop.run(0.2, swing)[-1, :2]
+    loop.sense = FALSE_READINGS[kind]
+    states = loop.run(0.1, lambda seconds: swing(0.2 + seconds))
+    assert (loop.goes_on, "has jumped" in loop.news) == (True, True)
+    loop.sense = np.copy
+    states = np.vstack([states, loop.run(2)])
+    assert not loop.goes_on
+    assert np.abs(states[:, :2] - here).max() < 0.06
+    assert np.abs(states[-1, 2:]).max() < 0.02
+
+
+def test_an_arm_whose_driver_first_reads_zeros_is_held_where_it_really_is(leg):
+    loop = Loop(leg)
+    loop.is_braked, loop.sense = True, FALSE_READINGS["blank"]
+    loop.run(0.2)
+    loop.is_braked, loop.sense = False, np.copy
+    states = loop.run(2)
+    assert (loop.goes_on, "has jumped" in loop.news) == (False, True)
+    assert np.abs(states[:, :2] - HERE).max() < 0.03
+
+
+def test_a_slow_driver_that_repeats_its_readings_makes_no_jump(leg):
+    loop, readings = Loop(leg), []
+
+    def repeating(state):
+        readings.append(state)
+        return readings[(len(readings) - 1) // 10 * 10]
+
+    loop.sense = repeating
+    loop.set_goals(1.9, 1.0)
+    assert np.abs(loop.run(2)[:, 2:]).max() * 10 * PERIOD > 0.05
+    assert (loop.goes_on, loop.news) == (True, "")
 
 
 def test_velocities_that_are_always_zero_are_named(leg):
@@ -271,6 +360,7 @@ def test_along_a_smooth_move_another_thread_makes_the_factorisations(leg):
 
 def test_its_bag_replays_and_gives_a_report(leg, pcmpc):
     loop = Loop(leg)
+    loop.sense = lambda state: state + (loop.cycles in (100, 101))
     loop.run(0.6, swing)
     loop.tune("knee.position_weight", 3)
     loop.run(0.2, lambda seconds: swing(0.6 + seconds))

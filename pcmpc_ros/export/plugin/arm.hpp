@@ -9,9 +9,6 @@
 
 namespace pcmpc {
 
-constexpr int JOINT_COUNT = static_cast<int>(JOINTS.size());
-constexpr bool IS_ARM = JOINT_COUNT > 0;
-
 // In rad/s. Weights that make the plan softer, to bear a delay, soften the hold too.
 inline double bandwidth(const Values & values) {
   constexpr double SOFTEST = 0.2;

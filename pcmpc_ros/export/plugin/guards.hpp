@@ -2,13 +2,18 @@
 #pragma once
 
 #include <algorithm>
+#include <utility>
 
 #include "scenario.hpp"
 
 namespace pcmpc {
 
+// How it showed that a machine does not follow.
+enum class Sign : std::uint8_t { none, leap, standstill };
+
 struct alignas(8) Finding {  // so that one can be stored with no lock
   Stop stop = Stop::none;
+  Sign sign = Sign::none;
   int state = NONE;  // the one at fault
   explicit operator bool() const { return stop != Stop::none; }
 };
@@ -16,8 +21,6 @@ struct alignas(8) Finding {  // so that one can be stored with no lock
 // A moving reference must be followed closely. A goal may be far, but must not recede.
 class FollowingGuard {
 public:
-  void reset() { last_.fill({}); }
-
   Finding judge(const State & state, const Values & values, bool is_moving) {
     for (std::size_t i = 0; i < GOALS.size(); i++) {
       if (GOALS[i].state == NONE) continue;
@@ -27,7 +30,7 @@ public:
       const double nearer = error < last.error ? std::min(last.allowed, error + most) : last.allowed;
       // A machine that is told to turn back needs room to brake.
       last = {goal, error, is_moving ? most : goal == last.goal ? nearer : error + 2 * most};
-      if (error > last.allowed) return {Stop::not_following, GOALS[i].state};
+      if (error > last.allowed) return {Stop::not_following, Sign::none, GOALS[i].state};
     }
     return {};
   }
@@ -37,12 +40,38 @@ private:
   std::array<Last, GOALS.size()> last_{};
 };
 
+// An arm's joint that stands while its goal moves off, under more effort than friction would take.
+// Its brake is on, or something is in its way. A joint that sags under a load has left its goal itself.
+class StandstillGuard {
+public:
+  Finding judge(const State & state, const Values & values, const Input & efforts, double seconds) {
+    for (int j = 0; j < JOINT_COUNT; j++) {
+      Stand & stand = stands_[j];
+      const double goal = values[GOALS[j].row][0], radian = JOINTS[j].radian;
+      if (std::abs(state[j] - stand.position) > PLAY * radian) stand = {state[j], goal, efforts[j], 0};
+      const double further = std::abs(goal - state[j]) - std::abs(stand.goal - state[j]);
+      const bool is_strained = further > PULL * radian && std::abs(efforts[j] - stand.effort) > FRICTION * JOINTS[j].top_effort;
+      stand.strained_for = is_strained ? stand.strained_for + seconds : 0;
+      if (stand.strained_for > PATIENCE && GOALS[j].most_error != UNLIMITED) return {Stop::not_following, Sign::standstill, j};
+    }
+    return {};
+  }
+
+private:
+  // In radians and seconds.
+  static constexpr double PLAY = 0.005;     // within which it stands
+  static constexpr double PULL = 0.05;      // by which its goal must have moved off
+  static constexpr double FRICTION = 0.12;  // of the top effort: 6%, which a joint that turns meets twice
+  static constexpr double PATIENCE = 0.1;   // it must outlast the drive's delay
+
+  struct Stand { double position = UNLIMITED, goal = 0, effort = 0, strained_for = 0; };  // as they were when it began
+  std::array<Stand, JOINTS.size()> stands_{};
+};
+
 // A speed well past its limit that is not coming down, or keeps coming back. It takes one state in
 // each sample time.
 class SpeedGuard {
 public:
-  void reset() { recent_.fill(-1); }
-
   Finding judge(const State & state, const Values & stated) {
     double most_excess = -1;
     int worst = NONE;
@@ -57,7 +86,7 @@ public:
     const auto is_over = [](double excess) { return excess > 0; };
     const bool lasts = std::all_of(recent_.begin(), recent_.begin() + LASTING, is_over) && recent_[0] >= recent_[LASTING - 1];
     const bool recurs = most_excess > 0 && std::count_if(recent_.begin(), recent_.end(), is_over) >= RECURRING;
-    return lasts || recurs ? Finding{Stop::overspeed, worst} : Finding{};
+    return lasts || recurs ? Finding{Stop::overspeed, Sign::none, worst} : Finding{};
   }
 
 private:
@@ -68,8 +97,6 @@ private:
 // Velocities that do not add up to the change of the positions: zero, reversed, or in another unit.
 class VelocityGuard {
 public:
-  void reset() { count_ = 0; }
-
   // For each cycle. It keeps a sample now and then.
   Finding judge(const State & state, double seconds) {
     if (seconds > STALL) count_ = 0;  // nothing says what the velocities were meanwhile
@@ -83,10 +110,13 @@ public:
     samples_[0] = {now_, state, summed_};
     count_ = std::min(count_ + 1, MOST);
     while (now_ - samples_[count_ - 1].time > WINDOW) count_--;
-    for (int i = 0; i < MPC_STATES && count_ >= 3; i++) {
-      if (STATES[i].rate != NONE && is_wrong(i)) return {Stop::wrong_velocities, STATES[i].rate};
+    int wrong = NONE;
+    for (int i = 0; i < MPC_STATES && count_ >= 3 && wrong == NONE; i++) {
+      if (STATES[i].rate != NONE && is_wrong(i)) wrong = STATES[i].rate;
     }
-    return {};
+    // One wild sample is no fault. It shows once as the newest, and once as the oldest.
+    const bool was_wrong = std::exchange(was_wrong_, wrong != NONE);
+    return was_wrong && was_wrong_ ? Finding{Stop::wrong_velocities, Sign::none, wrong} : Finding{};
   }
 
 private:
@@ -119,6 +149,14 @@ private:
   State last_{}, summed_{};
   double now_ = 0;
   int count_ = 0;
+  bool was_wrong_ = false;
+};
+
+struct Guards {
+  FollowingGuard following;
+  StandstillGuard standstill;
+  SpeedGuard speeds;
+  VelocityGuard velocities;
 };
 
 }  // namespace pcmpc

@@ -11,7 +11,9 @@
 #include "arm.hpp"
 #include "goals.hpp"
 #include "guards.hpp"
+#include "pacer.hpp"
 #include "record.hpp"
+#include "senses.hpp"
 
 namespace pcmpc {
 
@@ -22,6 +24,7 @@ public:
   Mailbox<Input> weights;  // the efforts that bore an arm when it stopped, for whoever holds it next
   Mailbox<State> sightings;  // where it is, to check new values against
   Record record;
+  std::atomic<std::size_t> wild_readings{0};  // that were passed over
 
   Loop(double period, int max_corrections)
   : cycles_a_sample_(std::max(1, static_cast<int>(std::ceil(MPC_SAMPLE_TIME / period - 1e-6)))) {
@@ -45,7 +48,8 @@ public:
     mode_ = Mode::starting, cycles_ = renewed_at_ = failures_ = 0;
     is_job_stale_ = job_.load() != Job::none, is_first_job_ = true;
     setpoints.take();
-    following_.reset(), speeds_.reset(), velocities_.reset(), limits_.restart();
+    senses_ = {}, pacer_ = {}, guards_ = {};
+    limits_.restart();
   }
 
   // `references` is null unless another controller gives them. Returns whether control goes on.
@@ -57,14 +61,19 @@ public:
     const bool is_restart = std::abs(now - std::exchange(updated_at_, now)) < RESTART_NANOSECONDS;
     if (cycles_ == 0 && !is_restart) stop_ = Stop::none;
     if (!are_finite(measured)) return go_on_blind(now, seconds, command);
-    take_in(now, measured);
-    if (cycles_ == 0 && stop_ != Stop::none) give_up({stop_, NONE});
-    if (std::exchange(was_blind_, false)) give_up({Stop::bad_state, NONE});
+    take_in(now, measured, seconds);
+    if (const Finding leap = senses_.judge(); leap && mode_ != Mode::braking) {
+      if (senses_.was_blank()) senses_ = {}, take_in(now, measured, seconds);  // then the new reading is the true one
+      give_up(leap);
+    }
+    if (cycles_ == 0 && stop_ != Stop::none) give_up({stop_});
+    if (std::exchange(was_blind_, false)) give_up({Stop::bad_state});
     waited_ += seconds;
     if (mode_ != Mode::braking) {
       follow(references);
       if (const Finding finding = judge(seconds, references != nullptr)) give_up(finding);
     }
+    if (mode_ == Mode::running && references) pacer_.pace(*references, tick_.state, seconds, values_);
     if (mode_ == Mode::starting) start();
     if (mode_ == Mode::running && cycles_ % cycles_a_step() == 0) solve();
     cycles_++;
@@ -102,12 +111,14 @@ private:
   static constexpr double RUNAWAY = 0.5, RUNAWAY_RATIO = 1.25;  // a speed over the least so far, and times it
   static constexpr double AT_REST = 0.02, SMOOTHING = 0.03;  // a speed, and the time over which it is taken
 
-  void take_in(std::int64_t now, const State & measured) {
+  void take_in(std::int64_t now, const State & measured, double seconds) {
     Tick tick;
     tick.time = now, tick.measured = tick.state = measured, tick.input = tick_.input;
     for (int i = 0; i < MPC_STATES; i++) {
       if (STATES[i].is_angle && cycles_ > 0) tick.state[i] += nearest_turn(measured[i], tick_.state[i]);
     }
+    if (IS_ARM) tick.measured = tick.state = senses_.believed(tick.state, seconds);  // so that a replay sees the same
+    if (senses_.is_in_doubt() && mode_ != Mode::braking) wild_readings++;
     tick_ = tick;
     sightings.post(tick.state);
     const Values * tuned = tunings.take();
@@ -120,7 +131,7 @@ private:
 
   // A fallback controller holds the arm where it first reads it, so it must not start on this state.
   bool go_on_blind(std::int64_t now, double seconds, Input & command) {
-    if (!std::exchange(was_blind_, true)) tell({Stop::bad_state, NONE});
+    if (!std::exchange(was_blind_, true)) tell({Stop::bad_state});
     if (!CAN_BRAKE || cycles_ == 0 || seconds > LONGEST_BLINDNESS) return stop(now, Stop::bad_state, command);
     command = last_command(now, Stop::bad_state);
     return true;
@@ -141,9 +152,12 @@ private:
   }
 
   Finding judge(double seconds, bool is_moving) {
-    if (const Finding finding = velocities_.judge(tick_.state, seconds)) return finding;
-    if (const Finding finding = following_.judge(tick_.state, values_, is_moving)) return finding;
-    return cycles_ % cycles_a_sample_ == 0 ? speeds_.judge(tick_.state, stated_) : Finding{};
+    if (const Finding finding = guards_.velocities.judge(tick_.state, seconds)) return finding;
+    if (const Finding finding = guards_.following.judge(tick_.state, values_, is_moving)) return finding;
+    if (mode_ == Mode::running) {  // before that, the last efforts are not known
+      if (const Finding finding = guards_.standstill.judge(tick_.state, values_, tick_.input, seconds)) return finding;
+    }
+    return cycles_ % cycles_a_sample_ == 0 ? guards_.speeds.judge(tick_.state, stated_) : Finding{};
   }
 
   void start() {
@@ -151,7 +165,7 @@ private:
       job_.store(Job::none);
       if (!std::exchange(is_job_stale_, false)) take_cold_solve();
     }
-    if (mode_ == Mode::starting && waited_ > LONGEST_START) give_up({Stop::solver_failures, NONE});
+    if (mode_ == Mode::starting && waited_ > LONGEST_START) give_up({Stop::solver_failures});
     if (mode_ != Mode::starting || job_.load() != Job::none) return;
     aside_.tick = tick_, aside_.tick.input = holding(), aside_.values = values_;
     aside_.is_first = std::exchange(is_first_job_, false);
@@ -163,7 +177,7 @@ private:
     aside_.tick.input.fill(UNKNOWN);  // it was never sent
     record.add(aside_.tick, aside_.values);
     if (aside_.tick.status <= MPC_RELAXED) std::swap(solver_, spare_), mode_ = Mode::running;
-    else if (++failures_ >= most_failures()) give_up({Stop::solver_failures, NONE});
+    else if (++failures_ >= most_failures()) give_up({Stop::solver_failures});
   }
 
   static void step(mpc_controller & solver, Tick & tick, const Values & values, Clock::time_point began) {
@@ -194,11 +208,11 @@ private:
     if (cycles_a_step() < cycles_a_sample_) renew_aside();
     step(*solver_, tick_, values_, began_);
     failures_ = tick_.status <= MPC_RELAXED ? 0 : failures_ + 1;
-    if (failures_ >= most_failures()) return give_up({Stop::solver_failures, NONE});
+    if (failures_ >= most_failures()) return give_up({Stop::solver_failures});
     record.add(tick_, values_);
     if (cycles_ % cycles_a_sample_ == 0) record.add_plan(tick_.time, *solver_);
     // With no plan left, the next step would be a cold one. Nothing could then follow a reference.
-    if (mpc_plan(solver_, nullptr, nullptr) != MPC_OK) give_up({Stop::solver_failures, NONE});
+    if (mpc_plan(solver_, nullptr, nullptr) != MPC_OK) give_up({Stop::solver_failures});
   }
 
   void tell(Finding finding) { news_.store(finding); }
@@ -212,13 +226,14 @@ private:
   }
 
   // With wrong velocities there is nothing to brake by. If it gains speed, a fallback can only do better.
+  // But that would hold a false reading, and leap once the true one is back, so it waits for that.
   bool has_done_braking(double seconds) {
     double fastest = 0;
     for (int j = 0; j < JOINT_COUNT; j++) fastest = std::max(fastest, std::abs(tick_.state[JOINT_COUNT + j]) / JOINTS[j].radian);
     speed_ = speed_ == UNLIMITED ? std::max(fastest, 2 * AT_REST) : speed_ + std::min(seconds / SMOOTHING, 1.0) * (fastest - speed_);
     least_speed_ = std::min(least_speed_, speed_);
     const bool runs_away = speed_ > RUNAWAY_RATIO * least_speed_ + RUNAWAY;
-    return speed_ < AT_REST || runs_away || waited_ > LONGEST_BRAKING || stop_ == Stop::wrong_velocities;
+    return (speed_ < AT_REST && !senses_.is_in_doubt()) || runs_away || waited_ > LONGEST_BRAKING || stop_ == Stop::wrong_velocities;
   }
 
   // Under feedback, where there is any.
@@ -267,9 +282,9 @@ private:
   Tick tick_;
   Goals goals_;
   Limits limits_;
-  FollowingGuard following_;
-  SpeedGuard speeds_;
-  VelocityGuard velocities_;
+  Senses senses_;
+  Pacer pacer_;
+  Guards guards_;
   Clock::time_point began_;
   Mode mode_ = Mode::stopped;
   Stop stop_ = Stop::none;  // the fault, which outlives a restart

@@ -204,7 +204,7 @@ private:
       return rcl_interfaces::msg::SetParametersResult().set__successful(refusal.empty()).set__reason(refusal);
     });
     handover_ = std::make_unique<Handover>(*node, node->get_parameter("weight_topic").as_string(), commands_);
-    is_running_ = true, reported_drops_ = 0;
+    is_running_ = true, reported_drops_ = reported_wild_ = 0;
     threads_.emplace_back([this] { repeat([this] { loop_->serve(), handover_->serve(loop_->weights.take()); }, std::chrono::milliseconds(1)); });
     threads_.emplace_back([this] { repeat([this] { publish(); }, std::chrono::milliseconds(5)); });
   }
@@ -226,6 +226,9 @@ private:
     Record & record = loop_->record;
     Float64MultiArray message;
     if (const Finding finding = loop_->news()) RCLCPP_ERROR(get_node()->get_logger(), "safe stop: %s", explain(finding).c_str());
+    if (const std::size_t wild = loop_->wild_readings; wild != std::exchange(reported_wild_, wild)) {
+      RCLCPP_WARN_THROTTLE(get_node()->get_logger(), steady_, 5000, "%zu wild readings were passed over so far. Check the driver", wild);
+    }
     record.wants_ticks = ticks_->get_subscription_count() > 0, record.wants_plans = plans_->get_subscription_count() > 0;
     while (record.ticks.pop(message.data)) ticks_->publish(message);
     while (record.plans.pop(message.data)) plans_->publish(message);
@@ -253,7 +256,7 @@ private:
   Names states_, commands_;
   std::vector<std::thread> threads_;
   std::atomic<bool> is_running_{false}, takes_setpoints_{false};
-  std::size_t reported_drops_ = 0;
+  std::size_t reported_drops_ = 0, reported_wild_ = 0;
   rclcpp::Clock steady_{RCL_STEADY_TIME};
   rclcpp::Publisher<std_msgs::msg::String>::SharedPtr info_;
   rclcpp::Publisher<std_msgs::msg::UInt64>::SharedPtr dropped_;

@@ -53,7 +53,8 @@ struct Goal {
 };
 
 struct Joint {
-  double radian;  // the travel that counts like one
+  double radian;      // the travel that counts like one
+  double top_effort;  // zero where it has none
   int damping_row, position_weight_row, effort_weight_row;
 };
 

@@ -11,6 +11,8 @@ namespace pcmpc {
 
 inline std::string explain(Finding finding) {
   const std::string name = finding.state == NONE ? "" : STATES[finding.state].name;
+  if (finding.sign == Sign::leap) return name + " has jumped further than it can move. Check its sensor and the driver";
+  if (finding.sign == Sign::standstill) return name + " does not answer to its effort. Is a brake on, or something in its way?";
   switch (finding.stop) {
     case Stop::bad_state: return "a state is not finite, or cannot be read";
     case Stop::not_following: return name + " does not follow. Is a brake on, or something in its way?";
