@@ -92,10 +92,8 @@ class Bench:
         self.flaws = flaws = flaws or Flaws()
         given = parse(ControllerSettings, {"model": str(urdf), **settings})
         interface = interface_asked_by(given.command_interface, given.command_type)
-        obstacles, model = (
-            Obstacles(given.spheres, given.planes),
-            _loader()(str(urdf), flaws.payload),
-        )
+        obstacles = Obstacles(given.spheres, given.planes)
+        model = _loader()(str(urdf), flaws.payload)
         problem = problem_of(str(urdf), interface, given.tool_link, obstacles)
         self._links = _loader()(str(urdf), 0.0)
         model.body_mass[:] *= flaws.masses

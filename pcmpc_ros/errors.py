@@ -28,10 +28,8 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> PcmpcError:
     hint = f" Did you mean {match!r}?" if match else ""
     title = "Choices"
     if len(listed) > _MOST_CHOICES:
-        title, listed = (
-            f"The nearest of {len(listed)}",
-            difflib.get_close_matches(str(name), listed, 12, 0),
-        )
+        title = f"The nearest of {len(listed)}"
+        listed = difflib.get_close_matches(str(name), listed, 12, 0)
     return PcmpcError(f"unknown {kind} {name!r}.{hint} {title}: {', '.join(listed) or 'none'}")
 
 

@@ -64,10 +64,8 @@ class Machine:
 
 def trajectory(points, start=0.0, joint="mass"):
     """Each point is its time and its positions, then perhaps velocities and accelerations."""
-    kind, arrays = (
-        "trajectory_msgs/msg/JointTrajectory",
-        ("positions", "velocities", "accelerations"),
-    )
+    kind = "trajectory_msgs/msg/JointTrajectory"
+    arrays = ("positions", "velocities", "accelerations")
     made = [
         build(
             f"{kind}Point",

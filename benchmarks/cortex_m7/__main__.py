@@ -62,10 +62,8 @@ def main() -> None:
         ]
     *steps, (stack,) = ([int(word, 16) for word in line.split()] for line in said)
     statuses, ticks, bits = np.array(steps, np.uint64).T.copy()
-    work, difference = (
-        _INSTRUCTIONS_A_TICK * ticks,
-        np.abs(bits.view(float) - run.inputs[:, 0]).max(),
-    )
+    work = _INSTRUCTIONS_A_TICK * ticks
+    difference = np.abs(bits.view(float) - run.inputs[:, 0]).max()
     print(
         aligned([
             ("Steps", f"{len(steps)}, of which {np.sum(statuses == 0)} converged"),

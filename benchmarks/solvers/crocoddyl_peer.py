@@ -69,10 +69,8 @@ class Solver:
         state = crocoddyl.StateMultibody(pinocchio.buildModelFromUrdf(str(ur5_file())))
         stages = [_stage(case, variant, state, False) for _ in range(case.horizon)]
         last = _stage(case, variant, state, True)
-        self._case, self._problem = (
-            case,
-            crocoddyl.ShootingProblem(np.array(case.start), stages, last),
-        )
+        self._case = case
+        self._problem = crocoddyl.ShootingProblem(np.array(case.start), stages, last)
         self._solver = crocoddyl.SolverBoxFDDP(self._problem)
         self._solver.th_stop = TOLERANCE
 

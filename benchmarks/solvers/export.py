@@ -115,10 +115,8 @@ def _input_limits(
 def export(name: str) -> Case:
     problem, trial = problem_and_trial(name)
     form, table = problem.definition.symbolic, problem.definition.table
-    variables, symbols = (
-        (*form.states, *form.inputs),
-        dict(zip(table.rows, form.parameters, strict=True)),
-    )
+    variables = (*form.states, *form.inputs)
+    symbols = dict(zip(table.rows, form.parameters, strict=True))
     values = np.repeat(table.values[:, :1], trial.steps + problem.horizon + 1, axis=1)
     declared = values[:, :1].copy()
     for parameter, course in trial.courses.items():

@@ -57,11 +57,9 @@ class Solver:
             ):
                 raise RuntimeError(f"{name} was refused")
         self._state[:] = state
-        call, measured, command = (
-            library.ours_step,
-            ctypes.byref(self._state),
-            ctypes.byref(self._input),
-        )
+        call = library.ours_step
+        measured = ctypes.byref(self._state)
+        command = ctypes.byref(self._input)
         began = perf_counter()
         status = call(controller, measured, command)
         seconds = perf_counter() - began

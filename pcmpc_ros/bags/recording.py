@@ -112,8 +112,10 @@ class ControllerRecording(Recording):
             nx, nu = (len(self.description[key]) for key in ("states", "inputs"))
             if len(plan) == 3 + nx + horizon * (nx + nu):
                 states = plan[3 : 3 + (horizon + 1) * nx].reshape(-1, nx)
-                self.plans += [plan] * is_drawn
-                self.outlooks += [np.concatenate([plan[:3], states[1], states[-1]])] * is_judged
+                if is_drawn:
+                    self.plans.append(plan)
+                if is_judged:
+                    self.outlooks.append(np.concatenate([plan[:3], states[1], states[-1]]))
 
 
 def _controllers(bag: Bag) -> list[str]:

@@ -71,11 +71,10 @@ class NewArm:
         if facts.offered:
             self._heed_tag(served, robot.joint_names)
         else:
-            self.notes.append(
-                "The URDF has no <ros2_control> tag, so check what the driver takes."
-                + " For positions, run this again with --interface trajectory."
-                * (self.interface == "effort")
-            )
+            note = "The URDF has no <ros2_control> tag, so check what the driver takes."
+            if self.interface == "effort":
+                note += " For positions, run this again with --interface trajectory."
+            self.notes.append(note)
         if self.interface == "effort":
             self.notes.append("If the driver cancels gravity, set driver_cancels_gravity.")
         robot = self._robot()
@@ -92,7 +91,8 @@ class NewArm:
                 f"It allows: {', '.join(offered) or 'nothing that can be sent'}"
             )
         others = ", ".join(f"--interface {each}" for each in offered if each != self.interface)
-        self.notes += [f"The <ros2_control> tag also allows {others}."] * bool(others)
+        if others:
+            self.notes.append(f"The <ros2_control> tag also allows {others}.")
         if lacking := [joint for joint in joints if joint not in served[self.interface]]:
             self.locked += lacking
             self.notes.append(f"Locked, for want of a {needed} command: {', '.join(lacking)}.")

@@ -37,7 +37,7 @@ def certify(arguments: Namespace) -> tuple[dict[str, Any], str]:
         return name, "none" if data[key] is None else f"{data[key]:.3g}"
 
     def size(change: float) -> str:
-        return f"{change:.3g}" + " or more" * (change >= certificate.LARGEST_CHANGE)
+        return f"{change:.3g}" + (" or more" if change >= certificate.LARGEST_CHANGE else "")
 
     rows = [
         row("m: half the KKT matrix's smallest eigenvalue, in size", "m"),

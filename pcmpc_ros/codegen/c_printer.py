@@ -64,7 +64,8 @@ class Printer:
             (f"{array}[{i}]", node) for array in values for i, node in enumerate(values[array])
         ]
         array, entries, index_of = matrix or ("", Matrix(), hash)
-        writes += [array] * bool(matrix)
+        if matrix:
+            writes.append(array)
         targets += [(f"{array}[{index_of(at)}]", node) for at, node in entries.written.items()]
         used = sorted({result for _, result in entries.swept.values()})
         results = [(f"result[{i}]", entries.results[i]) for i in used]

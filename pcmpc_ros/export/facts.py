@@ -55,7 +55,8 @@ class Facts:
 
     def words(self) -> dict[str, object]:
         problem, settings, rows = self._problem, self._settings, self._table.rows
-        limits, joints = problem.definition.symbolic.limits, joints_of(problem) * is_arm(problem)
+        limits = problem.definition.symbolic.limits
+        joints = joints_of(problem) if is_arm(problem) else []
         kinds = "damping", "position_weight", "effort_weight"
         radians = radians_of(problem).tolist() if joints else []
         tops = np.nan_to_num(np.abs(self._table.input_bounds()).max(axis=0), posinf=0.0).tolist()

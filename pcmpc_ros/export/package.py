@@ -73,7 +73,7 @@ class Package:
 
     def write(self, folder: Path) -> list[Path]:
         controllers = self._controllers()
-        spawned = self.controller, *([n] * (n in controllers) for n in (_IN_FRONT, HOLDING))
+        spawned = self.controller, *([n] if n in controllers else [] for n in (_IN_FRONT, HOLDING))
         words = {**self._library.words, **self._facts.words(), "PACKAGE": self._name}
         words["SPAWNED"] = ", ".join(map(repr, spawned)).replace("'", '"')
         templates = {

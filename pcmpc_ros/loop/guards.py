@@ -102,10 +102,8 @@ class SpeedGuard:
             for index, (name, field) in enumerate(zip(self._names, fields, strict=True))
             if name.endswith("velocity") or field.endswith("/velocity") or field in _SPEED_FIELDS
         ]
-        self._ratio, self._recent = (
-            settings.overspeed_ratio,
-            deque[float](maxlen=_REMEMBERED),
-        )
+        self._ratio = settings.overspeed_ratio
+        self._recent = deque[float](maxlen=_REMEMBERED)
         limits = problem.definition.table.limits[:2, self.states]
         if self._ratio and not (is_arm(problem) or np.isfinite(limits).any()):
             raise PcmpcError("overspeed_ratio is set, but this model has no speed with a bound")
@@ -174,10 +172,8 @@ class VelocityGuard:
         if not samples:
             samples.append((stamp, np.array([positions, 0 * positions, velocities, velocities])))
             return None
-        seconds, (before, summed, reported, _) = (
-            (stamp - samples[-1][0]) / NANOSECONDS,
-            samples[-1][1],
-        )
+        seconds = (stamp - samples[-1][0]) / NANOSECONDS
+        before, summed, reported, _ = samples[-1][1]
         if self._has_angles:
             positions = positions + self._wraps * nearest_turn(positions, before)
         summed = summed + seconds * (velocities + reported) / 2

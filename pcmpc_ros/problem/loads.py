@@ -37,10 +37,8 @@ def _with_friction_foreseen(problem: Problem) -> Problem:
     """
     model, changed = problem.definition, copy.copy(problem)
     assert model.arm
-    form, named = (
-        model.symbolic,
-        dict(zip(model.table.rows, model.symbolic.parameters, strict=True)),
-    )
+    form = model.symbolic
+    named = dict(zip(model.table.rows, model.symbolic.parameters, strict=True))
     levels = [named[f"{joint}.friction"] for joint in joints_of(problem)]
     foreseen = {}
     for joint, command, level, least in zip(

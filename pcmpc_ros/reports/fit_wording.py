@@ -52,4 +52,6 @@ def fit_text(data: Mapping[str, Any], known: Mapping[str, float], units: Mapping
         facts.append(("Left out", f"{wild}, {lost}" if data["stretches_left_out"] else wild))
     facts += [(name.title(), data[name]) for name in ("plot", "output") if data[name]]
     parts = [aligned(values), f"{aligned(errors)}\n{method}", aligned(facts)]
-    return "\n\n".join(parts + [parameter_block(known)] * bool(known))
+    if known:
+        parts.append(parameter_block(known))
+    return "\n\n".join(parts)

@@ -42,7 +42,8 @@ class Margins:
             of_obstacles = [problem.definition.symbolic.parameters[row]]
         for each in problem.definition.symbolic.constraints if problem else ():
             if problem and not (each.is_terminal or each.row.depends_on(of_obstacles)):
-                text = shown(problem.definition.relations[each.row]) + " (soft)" * bool(each.price)
+                text = shown(problem.definition.relations[each.row])
+                text += " (soft)" if each.price else ""
                 while text in self.constraints:
                     text += "'"
                 values = self._over_time(each.row)

@@ -49,15 +49,20 @@ def _text(value: object) -> str:
     return escape(printable(str(value)))
 
 
+def _row(tag: str, cells: Sequence[object]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+
 def _table(rows: Iterable[Sequence[object]], head: Sequence[str] = (), kind: str = "") -> str:
-    lines = ["<tr>" + "".join(f"<th>{_text(cell)}</th>" for cell in head) + "</tr>"] * bool(head)
-    lines += ["<tr>" + "".join(f"<td>{_text(cell)}</td>" for cell in row) + "</tr>" for row in rows]
+    lines = [_row("th", head)] if head else []
+    lines += [_row("td", row) for row in rows]
     return f'<table class="{kind}">\n' + "\n".join(lines) + "\n</table>"
 
 
 def _side_by_side(columns: Sequence[dict[str, object]], traces: Sequence[Trace]) -> str:
     keys = dict.fromkeys(key for column in columns for key in column)
-    head = ["", *(f"{i + 1}: {trace.name}" for i, trace in enumerate(traces))] * (len(traces) > 1)
+    titles = [f"{i + 1}: {trace.name}" for i, trace in enumerate(traces)]
+    head = ["", *titles] if len(traces) > 1 else []
     return _table(([key, *(column.get(key, "") for column in columns)] for key in keys), head)
 
 
@@ -65,16 +70,17 @@ def _events(traces: Sequence[Trace]) -> str:
     several = len(traces) > 1
     rows, shown = [], sum(len(trace.events) for trace in traces)
     for trace in traces:
+        bag = [trace.name] if several else []
         for (time, kind), events in groupby(trace.events, lambda each: (each.time, each.kind)):
             details = [event.detail for event in events]
             if kind == "reference change" and len(details) > 1:  # it sets each joint's goals
                 details = [f"{details[0]}, and {len(details) - 1} more"]
-            rows += [[f"{time:.3f}", *[trace.name] * several, kind, each] for each in details]
+            rows += [[f"{time:.3f}", *bag, kind, each] for each in details]
     if not rows:
         return "<p>None: no failure, stale state, safe stop or parameter change.</p>"
     total = sum(count for trace in traces for count in trace.event_counts.values())
     note = f"<p>The first of each kind: {shown} of {total}.</p>" if total > shown else ""
-    return note + _table(rows, ["Time (s)", *["Bag"] * several, "Event", "Detail"])
+    return note + _table(rows, ["Time (s)", *(["Bag"] if several else []), "Event", "Detail"])
 
 
 def _picture(title: str, figure: Figure | None) -> list[str]:
@@ -90,7 +96,7 @@ def _section(title: str, *parts: str) -> list[str]:
 
 def _whose(review: Review, reviews: Sequence[Review]) -> list[str]:
     title = f"{reviews.index(review) + 1}: {review.trace.name}"
-    return [f"<h3>{_text(title)}</h3>"] * (len(reviews) > 1)
+    return [f"<h3>{_text(title)}</h3>"] if len(reviews) > 1 else []
 
 
 def _first_and_last(review: Review) -> str:
@@ -131,7 +137,7 @@ def _margins(review: Review) -> str:
     folded = (
         f"<summary>{len(idle)} bounds were never reached</summary>{_table(idle, head, 'figures')}"
     )
-    return _table(telling, head, "figures") * bool(telling) + f"<details>{folded}</details>"
+    return (_table(telling, head, "figures") if telling else "") + f"<details>{folded}</details>"
 
 
 def html_report(reviews: Sequence[Review]) -> str:
@@ -140,11 +146,12 @@ def html_report(reviews: Sequence[Review]) -> str:
         summary = review.summary
         biases = bias_lines(summary["prediction_error"], review.trace.description)
         lines = [f"{review.trace.name}: {each}" for each in summary["warnings"]]
-        lines += [f"{review.trace.name}: " * (len(reviews) > 1) + f"{each}." for each in biases]
+        whose = f"{review.trace.name}: " if len(reviews) > 1 else ""
+        lines += [f"{whose}{each}." for each in biases]
         parts += [f'<p class="warning">{_text(line)}</p>' for line in lines]
         if summary["prediction_error"]:
             errors += [*_whose(review, reviews), *_prediction_errors(review)]
-            errors += [_ABOUT_BIAS] * bool(biases)
+            errors += [_ABOUT_BIAS] if biases else []
         if summary["margins"]:
             margins += [*_whose(review, reviews), _margins(review)]
         ends += [*_whose(review, reviews), _first_and_last(review)]
@@ -155,7 +162,7 @@ def html_report(reviews: Sequence[Review]) -> str:
         ("Measured and estimated", [], estimates_figure(traces)),
         ("From above", [], plane_figure(reviews)),
         ("Prediction error", errors, errors_figure(reviews)),
-        ("Limits", [_ABOUT_MARGINS] * bool(margins) + margins, margins_figure(reviews)),
+        ("Limits", [_ABOUT_MARGINS, *margins] if margins else [], margins_figure(reviews)),
         ("Solver", [], solver_figure(traces)),
     ):
         parts += _section(title, *text, *_picture(title, figure))

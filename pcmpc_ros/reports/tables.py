@@ -46,7 +46,7 @@ def write_traces(path: Path, traces: Sequence[Trace]) -> None:
 
     def rows() -> Iterator[Sequence[Any]]:
         for trace in traces:
-            header, lead = trace.header, [_cell(trace.name)] * several
+            header, lead = trace.header, [_cell(trace.name)] if several else []
             columns = [
                 header["status"],
                 header["stop"],
@@ -59,4 +59,5 @@ def write_traces(path: Path, traces: Sequence[Trace]) -> None:
                 for status, stop, *numbers in zip(*batch, strict=True):
                     yield [*lead, *numbers, status_of[int(status)], stop_of[int(stop)]]
 
-    _write(path, [*["bag"] * several, "time", *names, *_SOLVER_COLUMNS, "status", "stop"], rows())
+    head = ["time", *names, *_SOLVER_COLUMNS, "status", "stop"]
+    _write(path, ["bag", *head] if several else head, rows())

@@ -36,10 +36,8 @@ def holding_parameters(problem: Problem, values: np.ndarray, rate: float) -> dic
             "state_interfaces": ["position"],
         }
     spring, gains = min(_STIFFEST, rate / _CYCLES), {}
-    dampers, efforts = (
-        _dampers(problem, values, rate),
-        problem.definition.table.limits[:2, -len(joints) :, 0],
-    )
+    dampers = _dampers(problem, values, rate)
+    efforts = problem.definition.table.limits[:2, -len(joints) :, 0]
     for joint, damper, ends in zip(joints, dampers, efforts.T.tolist(), strict=True):
         gains[joint] = {"p": float(f"{spring * damper:.3g}"), "d": float(f"{damper:.3g}")}
         if np.isfinite(ends).all():

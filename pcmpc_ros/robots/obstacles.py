@@ -62,10 +62,8 @@ class Obstacles:
     def split(self, values: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
         """The links' radius, and a column for each sphere and plane."""
         end = 1 + len(SPHERE) * len(self.spheres)
-        spheres, planes = (
-            values[1:end].reshape(-1, len(SPHERE)),
-            values[end:].reshape(-1, len(PLANE)),
-        )
+        spheres = values[1:end].reshape(-1, len(SPHERE))
+        planes = values[end:].reshape(-1, len(PLANE))
         return values[0], spheres.T, planes.T
 
     def gaps(

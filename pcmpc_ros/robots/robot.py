@@ -165,10 +165,8 @@ class Robot:
         """Not public. A node turns each pose into joint goals, so its cost leaves the tool out."""
         if interface not in INTERFACES:
             raise unknown("interface", interface, INTERFACES)
-        sample_time, obstacles = (
-            positive_number("sample_time", sample_time),
-            obstacles or Obstacles(),
-        )
+        sample_time = positive_number("sample_time", sample_time)
+        obstacles = obstacles or Obstacles()
         offered, text = offered_interfaces(self._urdf), tostring(self._urdf, "unicode")
         body = self._kinematics(tool)
         facts = ArmFacts(interface, offered, tuple(self._all_joints), text)

@@ -76,7 +76,8 @@ def tracking_statement(
         to_go = _cost_to_go(weights, errors[0], errors[1] / bandwidth)
         terminal.append(to_go / (bandwidth * sample_time))
         units |= units_of(joint, "effort")
-        angles += [position] * (joint.kind == "continuous")
+        if joint.kind == "continuous":
+            angles.append(position)
     return {
         "stage_cost": sp.Add(*stage, evaluate=False),
         "terminal_cost": sp.Add(*terminal),

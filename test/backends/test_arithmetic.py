@@ -66,11 +66,9 @@ def random_state(problem, seed):
 
 def lagrangian(problem, state):
     """Written from the definition, with none of the kernels' code."""
-    model, form, values = (
-        PointModel(problem),
-        problem.definition.symbolic,
-        problem.definition.table.values,
-    )
+    model = PointModel(problem)
+    form = problem.definition.symbolic
+    values = problem.definition.table.values
     terminal, scheme = python_function([form.states], [form.terminal_cost]), scheme_of(problem)
     nx, nw, horizon = len(form.states), len(form.states) + len(form.inputs), problem.horizon
 

@@ -34,10 +34,8 @@ def test_a_solved_matrix_builds_however_large_its_tree(backend):
 
 
 def test_a_lookup_is_the_natural_spline_and_a_line_beyond_it():
-    table, spline = (
-        lookup(x, GRID, np.sin(GRID)),
-        CubicSpline(GRID, np.sin(GRID), bc_type="natural"),
-    )
+    table = lookup(x, GRID, np.sin(GRID))
+    spline = CubicSpline(GRID, np.sin(GRID), bc_type="natural")
     evaluate = numeric_function([x], [table.diff(x, order) for order in range(3)])
     for at in (-1, -0.5, 0.1, 1.9):
         assert evaluate([at]) == pytest.approx([float(spline(at, order)) for order in range(3)])

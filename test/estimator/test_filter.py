@@ -32,10 +32,8 @@ def swing(state, push):
     ids=["linear", "nonlinear"],
 )
 def test_it_equals_the_textbooks_filter(problem, move, sense, backend):
-    estimator, random = (
-        Estimator(problem, ["y"], **NOISES, backend=backend),
-        np.random.default_rng(0),
-    )
+    estimator = Estimator(problem, ["y"], **NOISES, backend=backend)
+    random = np.random.default_rng(0)
     true = np.array([0.2, 0.1])
     state, _, covariance, _ = estimator.update(sense(true))
     for push in random.normal(size=15):
@@ -46,10 +44,8 @@ def test_it_equals_the_textbooks_filter(problem, move, sense, backend):
         covariance = moves @ covariance @ moves.T + np.diag([0.003, 0.01]) ** 2
         rows = jacobian(sense, state)
         gain = covariance @ rows.T / (rows @ covariance @ rows.T + 0.02**2)
-        state, covariance = (
-            state + gain @ (reading - sense(state)),
-            covariance - gain @ rows @ covariance,
-        )
+        state = state + gain @ (reading - sense(state))
+        covariance = covariance - gain @ rows @ covariance
         estimate = estimator.update(reading, [push])
         np.testing.assert_allclose(estimate.state, state, atol=1e-9)
         np.testing.assert_allclose(estimate.covariance, covariance, atol=1e-9)
@@ -121,11 +117,9 @@ def test_a_mass_is_learned_and_stays_positive(true, backend):
         states=[x, v], inputs=[u], dynamics=[v, u / m], stage_cost=x**2 + u**2, parameters={m: 1},
         sample_time=0.1, horizon=15, bounds={u: (-2, 2)},
     )  # fmt: skip
-    estimator, state, masses = (
-        Estimator(problem, "x", 1e-3, None, "m", backend=backend),
-        np.zeros(2),
-        [],
-    )
+    estimator = Estimator(problem, "x", 1e-3, None, "m", backend=backend)
+    state = np.zeros(2)
+    masses = []
     for push in np.cos(np.arange(300) / 3):
         state = A @ state + B * push / true
         masses.append(estimator.update(state[:1], [push]).parameters["m"])

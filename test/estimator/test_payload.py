@@ -17,10 +17,8 @@ def test_an_arm_with_an_unknown_payload_and_friction_settles_at_its_goal():
     model = mujoco.MjModel.from_xml_string(text)
     model.dof_frictionloss[:], model.opt.timestep = [0.5, 0.5, 0.3, 0.1, 0.1, 0.05], 0.001
     scenario, data = Scenario("arm", {"offset_free": True}), mujoco.MjData(model)
-    pilot, data.qpos = (
-        Pilot(scenario.problem, scenario.controller),
-        scenario.simulator.initial_state[:6],
-    )
+    pilot = Pilot(scenario.problem, scenario.controller)
+    data.qpos = scenario.simulator.initial_state[:6]
     goal, errors = list(scenario.controller.parameters.values()), []
     for now in range(10_000_000, 6_000_000_000, 10_000_000):
         tick = pilot.decide(now, Measurement(np.append(data.qpos, data.qvel), now, "", [now] * 12))

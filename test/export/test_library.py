@@ -100,10 +100,8 @@ def built(odd, tmp_path_factory):
 
 
 def assert_the_same_loops(program, starts, goals):
-    controllers, states = (
-        [program.controller(0), program.controller(1)],
-        list(map(np.array, starts)),
-    )
+    controllers = [program.controller(0), program.controller(1)]
+    states = list(map(np.array, starts))
     for k in range(30):
         for model, controller in enumerate(controllers):
             problem = controller.problem
@@ -118,10 +116,8 @@ def assert_the_same_loops(program, starts, goals):
                 program.call(model, "reset")
                 controller.reset()
             states[model][-1] += 2 * (k == 20)
-            step, (status, command) = (
-                controller.step(states[model]),
-                program.call(model, "step", states[model]),
-            )
+            step = controller.step(states[model])
+            status, command = program.call(model, "step", states[model])
             assert (status, command) == (step.status, pytest.approx(step.input, abs=1e-5))
             if k % 2:
                 program.call(model, "prepare")

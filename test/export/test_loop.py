@@ -61,10 +61,8 @@ class Loop:
     def __init__(self, compiled, start=HERE, **plant):
         self.library, self._problem = compiled
         self.description = self.library.configure(ctypes.c_double(PERIOD), 4).decode()
-        self._plant, self.values = (
-            Motion(self._problem),
-            self._problem.definition.table.changed(plant).values[:, 0],
-        )
+        self._plant = Motion(self._problem)
+        self.values = self._problem.definition.table.changed(plant).values[:, 0]
         self.state, self.command = np.append(start, 0 * start), np.zeros(len(self._problem.inputs))
         self.cycles, self.is_braked, self.goes_on, self.sense = 0, False, True, np.copy
         self.library.activate()
@@ -103,10 +101,8 @@ class Loop:
         return self.library.news().decode()
 
     def bag(self):
-        room, messages = (
-            np.zeros(10**4),
-            [("/mine/info", TEXT, serialized(build(TEXT, data=self.description)))],
-        )
+        room = np.zeros(10**4)
+        messages = [("/mine/info", TEXT, serialized(build(TEXT, data=self.description)))]
         for is_plan, topic in enumerate(("/mine/tick", "/mine/prediction")):
             while count := self.library.pop(is_plan, pointer(room)):
                 messages.append((topic, ARRAY, numbers(room[:count])))

@@ -131,10 +131,8 @@ def test_a_cars_twist_has_its_turn_rate_and_its_wheelbase_cannot_change():
 
 
 def test_a_cars_own_message_can_be_written_and_read_with_no_ros():
-    settings, kind = (
-        Scenario("ackermann", {"command_type": "ackermann"}).controller,
-        "ackermann_msgs/msg/AckermannDriveStamped",
-    )
+    settings = Scenario("ackermann", {"command_type": "ackermann"}).controller
+    kind = "ackermann_msgs/msg/AckermannDriveStamped"
     adapter, message = make_adapter("ackermann", settings.command_fields), build(kind)
     adapter.write(message, [0.5, -0.25])
     drive = decode(serialized(message), kind).drive

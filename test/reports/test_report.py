@@ -79,10 +79,8 @@ def test_names_from_a_bag_stay_text(pcmpc):
 
 def test_thinning_a_long_series_hides_no_spike():
     random = np.random.default_rng(0)
-    values, spikes = (
-        random.standard_normal(1_000_003),
-        np.arange(50) * 20_000 + random.integers(9999, size=50),
-    )
+    values = random.standard_normal(1_000_003)
+    spikes = np.arange(50) * 20_000 + random.integers(9999, size=50)
     values[spikes], values[spikes + 1], values[-1] = 100, -100, 50
     values[spikes + 2] = np.nan
     kept = extremes(values)

@@ -124,10 +124,8 @@ class Base:
         message = Odometry()
         message.header.frame_id, pose = "odom", message.pose.pose
         pose.position.x, pose.position.y = self.pose[:2].tolist()
-        pose.orientation.z, pose.orientation.w = (
-            math.sin(self.pose[2] / 2),
-            math.cos(self.pose[2] / 2),
-        )
+        pose.orientation.z = math.sin(self.pose[2] / 2)
+        pose.orientation.w = math.cos(self.pose[2] / 2)
         self._odometry.publish(message)
 
 
@@ -141,11 +139,9 @@ def path_in(frame, *points):
 
 def test_path_goals_in_map_succeed_are_cancelled_are_pre_empted_and_abort(rig):
     kind, transforms = needed("nav2_msgs.action").FollowPath, needed("tf2_ros")
-    base, broadcaster, odom = (
-        Base(rig),
-        transforms.TransformBroadcaster(rig.node),
-        TransformStamped(),
-    )
+    base = Base(rig)
+    broadcaster = transforms.TransformBroadcaster(rig.node)
+    odom = TransformStamped()
     odom.header.frame_id, odom.child_frame_id, odom.transform.translation.x = "map", "odom", 10.0
 
     def localise():

@@ -12,14 +12,10 @@ EXAMPLE = ROOT / "examples" / "mujoco_arm"
 
 @pytest.mark.slow
 def test_a_urdf_and_a_parameter_file_hold_and_move_an_arm_in_mujoco(rig, pcmpc):
-    states, commands = (
-        rig.listen("joint_states", JointState),
-        rig.listen("effort_controller/commands"),
-    )
-    references, bag = (
-        rig.node.create_publisher(JointTrajectory, "joint_trajectory", 1),
-        rig.folder / "bag",
-    )
+    states = rig.listen("joint_states", JointState)
+    commands = rig.listen("effort_controller/commands")
+    references = rig.node.create_publisher(JointTrajectory, "joint_trajectory", 1)
+    bag = rig.folder / "bag"
     rig.start(EXAMPLE / "driver.py", "--ros-args", "-r", f"__ns:={rig.namespace}")
     rig.until(lambda: states)
     run = rig.start(

@@ -87,10 +87,8 @@ def test_a_trajectory_is_followed_and_commands_go_out_as_joint_states(rig):
 @pytest.mark.parametrize(("name", "kind"), [("twist", Twist), ("twist_stamped", TwistStamped)])
 def test_a_mobile_robot_gets_twists_for_a_path_and_shows_its_prediction(rig, name, kind):
     rig.states = rig.node.create_publisher(Odometry, "state", 10)
-    commands, predictions = (
-        rig.listen("command", kind),
-        rig.listen("pcmpc_controller/predicted_path", Path),
-    )
+    commands = rig.listen("command", kind)
+    predictions = rig.listen("pcmpc_controller/predicted_path", Path)
     targets = ["target_x", "target_y", "target_heading", "target_speed"]
     rig.controller(
         {"model": "diffdrive", "state_type": "odometry", "state_timeout": LONG_TIMEOUT},

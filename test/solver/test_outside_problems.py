@@ -52,10 +52,8 @@ def test_the_answer_does_not_depend_on_the_units(seed, name):
     trial, method = trial_of(name), ("pc", "shift", "lookahead")[seed % 3]
     restated, factor, _ = in_other_units(trial, np.random.default_rng(seed))
     audit, errors = Audit(restated.problem), []
-    plain, other = (
-        closed_loop(trial, method=method),
-        closed_loop(restated, 0, audit_step, method=method),
-    )
+    plain = closed_loop(trial, method=method)
+    other = closed_loop(restated, 0, audit_step, method=method)
     assert other.cost / factor == pytest.approx(plain.cost, rel=0.01)
     assert (
         0.5

@@ -79,10 +79,8 @@ class Cones:
 
     def _allowed(self, row: int, own: slice) -> np.ndarray:
         multiplier, price = self._ws.multiplier, self._ws.price[row]
-        total, length = (
-            multiplier[row] + multiplier[row + 1],
-            np.linalg.norm(multiplier[own], axis=0),
-        )
+        total = multiplier[row] + multiplier[row + 1]
+        length = np.linalg.norm(multiplier[own], axis=0)
         ahead, behind = np.clip([(total + length) / 2, (total - length) / 2], 0, price)
         multiplier[own] *= np.where(length > 0, (ahead - behind) / length, 0.0)
         return ahead + behind

@@ -107,10 +107,8 @@ class Subproblem:
         below = np.where(self._is_hard, 1.0, np.maximum(price - least - above, margin))
         excess = ~self._is_hard * np.maximum((below < above) * g, gap / below)
         # Each of the second pair goes to zero together with its partner in the first.
-        self._rooms, self._gaps = (
-            np.array([above, below]),
-            np.array([np.maximum(-g, gap / above), excess]),
-        )
+        self._rooms = np.array([above, below])
+        self._gaps = np.array([np.maximum(-g, gap / above), excess])
         self._counts = np.array([live, live & ~self._is_hard])
         self._unmet = 1.0
 

@@ -48,10 +48,8 @@ class Arm(Machine):
         self._commands = self._delay = self._delay or DelayCompensator(problem, settings)
         self._senses, self._body = Senses(problem, settings), Body(problem, settings.backend)
         self._learner = Learner(problem, settings, self._body, self._commands, solver.table)
-        self._limits, self._pacer = (
-            Limits(problem, solver.table),
-            Pacer(self._radians, settings.period),
-        )
+        self._limits = Limits(problem, solver.table)
+        self._pacer = Pacer(self._radians, settings.period)
         self.learned = (*(self._names[row] for row in self._body.rows.load), GRAVITY_SHARE)
         self._stated_share = solver.table.values[self._learner.gravity.row, 0]
         self.activate()

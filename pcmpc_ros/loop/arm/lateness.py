@@ -28,10 +28,8 @@ class Lateness:
         if not self._age:
             self._commands = np.tile(command, (_MOST + 1, 1))
             self._smooth = np.tile(unexplained, (_MOST + 1, 1))
-        self._commands, self._age = (
-            np.concatenate([command[None], self._commands[:-1]]),
-            self._age + 1,
-        )
+        self._commands = np.concatenate([command[None], self._commands[:-1]])
+        self._age = self._age + 1
         guesses = unexplained + command - self._commands
         # A true load changes slowly, so the right guess is the steadiest.
         change = -np.expm1(-_SMOOTHING * seconds) * (guesses - self._smooth)

@@ -30,10 +30,8 @@ _PATIENCE = 0.1  # with a joint that will not move. It must outlast the drive's 
 _IN_VAIN = 0.3
 _SPEED_TO_MISS = 0.1  # the least at which a sudden standstill means anything
 _DRAGGED, _DRAGGED_FOR = 0.05, 0.5  # a constant load would have been caught by then
-_ON_ARRIVAL, _MOST_A_SAMPLE = (
-    4.0,
-    0.25,
-)  # how much faster a joint on its goal earns trust, and a cap
+_ON_ARRIVAL = 4.0  # how much faster a joint on its goal earns trust
+_MOST_A_SAMPLE = 0.25  # of the trust that is left to earn
 _SEIZED = 5  # a joint stands if it is this many times slower than it is asked to be
 
 
@@ -96,9 +94,8 @@ class Loads:
         earned = _TRUST * stiffness * gave_way
         self._still = (self._still + seconds) * (np.abs(moved) < _MOVING * radians * seconds)
         has_arrived = (errors == 0) & (self._still < _LEAK) if is_cancelled else is_near
-        pace = np.where(has_arrived, _ON_ARRIVAL, keeps_up) * min(
-            seconds / _SETTLING, _MOST_A_SAMPLE
-        )
+        share = min(seconds / _SETTLING, _MOST_A_SAMPLE)
+        pace = np.where(has_arrived, _ON_ARRIVAL, keeps_up) * share
         earned += pace * np.minimum(np.abs(beyond), reach)
         self.trusted = self.trusted + np.sign(beyond) * np.minimum(np.abs(beyond), earned)
         self._prove(seconds, keeps_up, is_near & (gave_way < _MOVING * radians * seconds))

@@ -68,10 +68,8 @@ class TrajectoryErrand(Errand):
         return tolerances
 
     def _judge(self, tick: Tick) -> Outcome | None:
-        is_under_way, desired = (
-            self._reference.is_moving,
-            self._reference.desired(tick.time, self._joints),
-        )
+        is_under_way = self._reference.is_moving
+        desired = self._reference.desired(tick.time, self._joints)
         positions = tick.measured[self._states]
         positions = positions + self._wraps * nearest_turn(positions, desired[0])
         speeds = self._rates(tick.time, np.array([positions, desired[0]]))

@@ -60,18 +60,14 @@ class Servo(Machine):
         self.keeps_pace = not self._is_streamed
         escort = SpeedEscort if self._takes_speeds else PositionEscort
         self._escort = escort(joints_of(problem), self._radians, self._following.most)
-        self._senses, self._limits = (
-            Senses(problem, settings),
-            ServoLimits(problem, self._solver.table),
-        )
+        self._senses = Senses(problem, settings)
+        self._limits = ServoLimits(problem, self._solver.table)
         self._goal_rows, self._names = np.ravel(goal_rows(problem)), list(self._solver.table.rows)
         self._course: Course | None = None
         self._seen = self.imposed = np.zeros(0)  # the last positions; and a replay's state
         self._planned = np.zeros((0, self._count))  # the speeds after the first stage
-        self._made: tuple[Any, Any] = (
-            None,
-            None,
-        )  # a tick's number and stop, and what goes out for it
+        # A tick's number and stop, and what goes out for it.
+        self._made: tuple[Any, Any] = None, None
         self.activate()
 
     def activate(self) -> None:

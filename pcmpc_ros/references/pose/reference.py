@@ -189,8 +189,8 @@ class PoseGoal(Reference):
 
     def _say_if_out_of_reach(self, posture: np.ndarray, pose: np.ndarray, most: tuple) -> None:
         if self._misses(posture, pose, most):
-            causes = ", or too fast" * self._is_streaming
-            causes += ", or too near an obstacle" * bool(self._aim.obstacles)
+            causes = ", or too fast" if self._is_streaming else ""
+            causes += ", or too near an obstacle" if self._aim.obstacles else ""
             how_near = self._how_near(posture, pose)
             self.warn(f"the pose is out of reach{causes}: the tool gets {how_near}")
 

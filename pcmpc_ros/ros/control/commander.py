@@ -50,10 +50,8 @@ class Commander:
         self._courtesy = Courtesy()
         self._last: Any = None
         self._is_timed = kind == STREAM and not simulated
-        self._holds_inputs, self._follows_state = (
-            bool(settings.hold_inputs) or pilot.machine.keeps_pace,
-            settings.safe_input is None,
-        )
+        self._holds_inputs = bool(settings.hold_inputs) or pilot.machine.keeps_pace
+        self._follows_state = settings.safe_input is None
 
     def send(self, tick: Tick) -> None:
         heartbeat, machine = self.heartbeat, self._pilot.machine

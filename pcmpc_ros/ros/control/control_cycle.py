@@ -210,10 +210,8 @@ class ControlCycle:
 
     def _is_heard(self) -> bool:
         """A command sent before its subscribers are matched is lost, and lockstep would hang."""
-        settings, listeners = (
-            self._pilot.settings,
-            self._commander.publisher.get_subscription_count(),
-        )
+        settings = self._pilot.settings
+        listeners = self._commander.publisher.get_subscription_count()
         is_recorded = listeners > self._simulated and self._telemetry.is_recorded()
         is_guarded = self._heartbeat.watchdog_listeners >= listeners
         for name, is_missing in (

@@ -100,7 +100,8 @@ class Diagnostics:
             message += ". This node hung for longer than watchdog_timeout"
         if not self._pilot.supervisor.may_resume and tick.stop is not Stop.WRONG_GRAVITY:
             message += ". To resume, deactivate and activate this node"
-            message += ", or set auto_resume" * (tick.stop in LAPSES)
+            if tick.stop in LAPSES:
+                message += ", or set auto_resume"
         logger.error(message)
 
     def report(self, now: int, watched: bool) -> None:
@@ -111,7 +112,8 @@ class Diagnostics:
             message = "inactive"
         elif stop:
             level, message = DiagnosticStatus.ERROR, f"safe stop: {stop.label}"
-            message += f". {self._last_warning}" * (stop > Stop.WATCHDOG)
+            if stop > Stop.WATCHDOG:  # a guard's, which has said why
+                message += f". {self._last_warning}"
             if not (self._last and self._last.stop is stop):  # no command went out to announce it
                 self.warn("stop", f"{message}, before any command. Deactivate and activate again")
         elif not self._tracker.is_fresh(now):

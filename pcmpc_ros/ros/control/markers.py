@@ -97,10 +97,8 @@ class Markers:
     ) -> Any:
         marker = self._messages.Marker(ns=group, type=getattr(self._messages.Marker, kind))
         marker.header.frame_id = self._body.root
-        marker.scale, marker.color = (
-            _made(Vector3, "xyz", size),
-            _made(ColorRGBA, "rgba", _COLOURS[group]),
-        )
+        marker.scale = _made(Vector3, "xyz", size)
+        marker.color = _made(ColorRGBA, "rgba", _COLOURS[group])
         marker.pose.position = _made(Point, "xyz", place)
         if rotation is not None:
             marker.pose.orientation = _made(Quaternion, "xyzw", quaternion_of(rotation))

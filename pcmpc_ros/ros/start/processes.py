@@ -66,7 +66,7 @@ def run_nodes(session: Session, interruption: Interruption) -> list[str]:
                 _end(processes[name])
     # A node that is still starting has no handler yet, and dies of our own signal.
     return [
-        f"{name} ended {'early ' * (process.returncode == 0)}with exit code {process.returncode}"
+        f"{name} ended {'' if process.returncode else 'early '}with exit code {process.returncode}"
         for name, process in processes.items()
         if (name in ended and name != SIMULATOR)
         or process.returncode not in ((0,) if name in ended else (0, -signal.SIGINT))
