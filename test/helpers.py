@@ -1,6 +1,7 @@
 """Problems and small tools that several tests use."""
 
 import json
+import re
 from functools import cache
 from pathlib import Path
 
@@ -61,8 +62,10 @@ class Command:
         self._capsys = capsys
 
     def __call__(self, *arguments):
-        """The exit code, standard output and standard error."""
-        return (main([str(each) for each in arguments]), *self._capsys.readouterr())
+        """The exit code, standard output, and standard error less the news of a slow build."""
+        code = main([str(each) for each in arguments])
+        out, err = self._capsys.readouterr()
+        return code, out, re.sub(r"(?m)^building the model, .*\n", "", err)
 
     def json(self, *arguments):
         code, out, err = self(*arguments, "--json")
