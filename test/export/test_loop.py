@@ -215,17 +215,26 @@ def test_a_wild_reading_in_any_cycle_is_passed_over(leg, kind):
         assert (news, np.abs(states - undisturbed).max() < 0.05) == ("", True)
 
 
-@pytest.mark.parametrize("kind", ["position", "blank"])
-def test_readings_that_stay_false_are_not_pursued_nor_handed_on(leg, kind):
+@pytest.mark.parametrize(
+    ("kind", "cause"),
+    [
+        ("position", "knee.position has jumped"),
+        ("blank", "has jumped"),
+        ("velocity", "hip.velocity does not match"),
+        ("frozen", "have frozen"),
+    ],
+)
+def test_readings_that_stay_false_are_not_pursued_nor_handed_on(leg, kind, cause):
     loop = Loop(leg)
-    here = loop.run(0.2, swing)[-1, :2]
-    loop.sense = FALSE_READINGS[kind]
-    states = loop.run(0.1, lambda seconds: swing(0.2 + seconds))
-    assert (loop.goes_on, "has jumped" in loop.news) == (True, True)
+    last = loop.run(0.2, swing)[-1]
+    here, loop.sense = last[:2], FALSE_READINGS.get(kind, lambda _: last)
+    states = loop.run(0.2, lambda seconds: swing(0.2 + seconds))
+    assert (loop.goes_on, cause in loop.news) == (True, True)
     loop.sense = np.copy
     states = np.vstack([states, loop.run(2)])
     assert not loop.goes_on
-    assert np.abs(states[:, :2] - here).max() < 0.06
+    assert np.abs(states[:, :2] - here).max() < 0.15
+    assert np.abs(states[:, 2:]).max() < 0.7  # unseen, it falls
     assert np.abs(states[-1, 2:]).max() < 0.02
 
 
@@ -352,6 +361,23 @@ def test_along_a_smooth_move_another_thread_makes_the_factorisations(leg):
     while loop.library.pop(0, pointer(room)):
         counts.append(room[7])
     assert sum(counts[10:]) < len(counts) / 50
+
+
+def test_a_ration_cuts_the_search_for_the_active_set_short(leg):
+    def status_after_a_jump(ration):
+        library, solver, command = leg[0], pointer(memory := np.zeros(10**6)), np.zeros(2)
+        library.mpc_init(solver)
+        library.mpc_limit_corrections(solver, 4, 100)
+        state = np.array([1.0, 0, 0, 0])
+        assert library.mpc_step(solver, pointer(state), pointer(command)) == 0
+        library.mpc_set_parameter(solver, b"hip.goal", ctypes.c_double(-1.5))
+        library.mpc_ration_searches(solver, ration)
+        status = library.mpc_step(solver, pointer(state), pointer(command))
+        assert (memory.any(), np.abs(command).max() <= 20) == (True, True)
+        return status
+
+    converged, iteration_limit = 0, 2
+    assert (status_after_a_jump(60), status_after_a_jump(1)) == (converged, iteration_limit)
 
 
 def test_its_bag_replays_and_gives_a_report(leg, pcmpc):

@@ -25,17 +25,32 @@ inline State resting(State state, const Values & values) {
   return state;
 }
 
-// A spring and a damper towards the goals. It needs no solver, which may be what failed.
-inline Input hold(mpc_controller & model, const State & state, const Values & values) {
+// What a spring and a damper towards its goal make a joint do.
+inline double held_acceleration(int j, const State & state, const Values & values) {
   constexpr double DAMPING_RATIO = 0.9;
+  const double rate = bandwidth(values);
+  return rate * (rate * (values[GOALS[j].row][0] - state[j]) - 2 * DAMPING_RATIO * state[JOINT_COUNT + j]);
+}
+
+// Where that has taken an arm that cannot be seen.
+inline State reckoned(State state, const Values & values, double seconds) {
+  seconds = std::min(seconds, MPC_SAMPLE_TIME);  // a longer step would be unstable
+  for (int j = 0; j < JOINT_COUNT; j++) {
+    state[JOINT_COUNT + j] += seconds * held_acceleration(j, state, values);
+    state[j] += seconds * state[JOINT_COUNT + j];
+  }
+  return state;
+}
+
+// The efforts for it. They need no solver, which may be what failed.
+inline Input hold(mpc_controller & model, const State & state, const Values & values) {
   Input command{}, wanted{};
   std::array<Input, MPC_INPUTS> mobility{};
   mpc_at_rest(&model, state.data(), command.data(), mobility[0].data());
   const double rate = bandwidth(values);
   for (int j = 0; j < JOINT_COUNT; j++) {
-    const double pull = rate * (values[GOALS[j].row][0] - state[j]);
-    wanted[j] = rate * (pull - 2 * DAMPING_RATIO * state[JOINT_COUNT + j]);
-    command[j] += values[JOINTS[j].damping_row][0] * pull;
+    wanted[j] = held_acceleration(j, state, values);
+    command[j] += values[JOINTS[j].damping_row][0] * rate * (values[GOALS[j].row][0] - state[j]);
   }
   for (int j = 0; j < JOINT_COUNT; j++) {  // an inverse inertia needs no pivoting
     for (int row = 0; row < JOINT_COUNT; row++) {

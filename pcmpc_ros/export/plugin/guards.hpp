@@ -8,8 +8,8 @@
 
 namespace pcmpc {
 
-// How it showed that a machine does not follow.
-enum class Sign : std::uint8_t { none, leap, standstill };
+// How a fault showed, where its Stop has several causes.
+enum class Sign : std::uint8_t { none, leap, freeze, standstill };
 
 struct alignas(8) Finding {  // so that one can be stored with no lock
   Stop stop = Stop::none;

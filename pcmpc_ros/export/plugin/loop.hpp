@@ -6,14 +6,14 @@
 //   stopped    update() fails, so that a fallback controller takes over
 #pragma once
 
-#include <chrono>
-
 #include "arm.hpp"
+#include "braking.hpp"
 #include "goals.hpp"
 #include "guards.hpp"
 #include "pacer.hpp"
 #include "record.hpp"
 #include "senses.hpp"
+#include "solvers.hpp"
 
 namespace pcmpc {
 
@@ -27,11 +27,7 @@ public:
   std::atomic<std::size_t> wild_readings{0};  // that were passed over
 
   Loop(double period, int max_corrections)
-  : cycles_a_sample_(std::max(1, static_cast<int>(std::ceil(MPC_SAMPLE_TIME / period - 1e-6)))) {
-    for (mpc_controller & each : solvers_) {
-      mpc_init(&each);
-      mpc_limit_corrections(&each, max_corrections, MPC_MAX_COLD_CORRECTIONS);
-    }
+  : solvers_(max_corrections), cycles_a_sample_(std::max(1, static_cast<int>(std::ceil(MPC_SAMPLE_TIME / period - 1e-6)))) {
     mpc_init(&model_);
     mpc_read_values(&model_, stated_[0].data());
   }
@@ -45,8 +41,10 @@ public:
 
   void activate() {
     if (std::exchange(was_blind_, false)) stop_ = Stop::bad_state;
-    mode_ = Mode::starting, cycles_ = renewed_at_ = failures_ = 0;
-    is_job_stale_ = job_.load() != Job::none, is_first_job_ = true;
+    mode_ = Mode::starting;
+    cycles_ = renewed_at_ = failures_ = 0;
+    is_job_stale_ = !solvers_.is_spare_free();
+    is_first_job_ = true;
     setpoints.take();
     senses_ = {}, pacer_ = {}, guards_ = {};
     limits_.restart();
@@ -62,9 +60,12 @@ public:
     if (cycles_ == 0 && !is_restart) stop_ = Stop::none;
     if (!are_finite(measured)) return go_on_blind(now, seconds, command);
     take_in(now, measured, seconds);
-    if (const Finding leap = senses_.judge(); leap && mode_ != Mode::braking) {
-      if (senses_.was_blank()) senses_ = {}, take_in(now, measured, seconds);  // then the new reading is the true one
-      give_up(leap);
+    if (const Finding finding = senses_.judge(); finding && mode_ != Mode::braking) {
+      if (finding.sign == Sign::leap && senses_.was_blank()) {  // then the new reading is the true one
+        senses_ = {};
+        take_in(now, measured, seconds);
+      }
+      give_up(finding);
     }
     if (cycles_ == 0 && stop_ != Stop::none) give_up({stop_});
     if (std::exchange(was_blind_, false)) give_up({Stop::bad_state});
@@ -75,9 +76,12 @@ public:
     }
     if (mode_ == Mode::running && references) pacer_.pace(*references, tick_.state, seconds, values_);
     if (mode_ == Mode::starting) start();
-    if (mode_ == Mode::running && cycles_ % cycles_a_step() == 0) solve();
+    if (mode_ == Mode::running && cycles_ % cycles_a_step() == 0) solve(seconds);
     cycles_++;
-    if (mode_ == Mode::braking && (!CAN_BRAKE || has_done_braking(seconds))) return stop(now, stop_, command);
+    if (mode_ == Mode::braking) {
+      braking_.watch(tick_.state, seconds);
+      if (!CAN_BRAKE || braking_.is_done(senses_.is_in_doubt())) return stop(now, stop_, command);
+    }
     if (mode_ != Mode::running) tick_.input = holding();
     if (mode_ == Mode::braking) tick_.stop = stop_, record.add(tick_, values_);
     command = tick_.input;
@@ -92,24 +96,14 @@ public:
   }
 
   // The steps that take long: from cold, or with a new factorisation. Another thread calls this often.
-  void serve() {
-    if (job_.load() != Job::asked) return;
-    if (aside_.is_first) mpc_reset(spare_);
-    step(*spare_, aside_.tick, aside_.values, Clock::now());
-    job_.store(Job::done);
-  }
+  void serve() { solvers_.serve(); }
 
 private:
-  using Clock = std::chrono::steady_clock;
   enum class Mode : std::uint8_t { starting, running, braking, stopped };
-  enum class Job : std::uint8_t { none, asked, done };  // while it is asked, the spare solver is serve()'s
 
   static constexpr bool CAN_BRAKE = IS_ARM && !HAS_SAFE_INPUT;
-  // In radians and seconds.
-  static constexpr double LONGEST_START = 10, LONGEST_BRAKING = 1.5, LONGEST_BLINDNESS = 0.03;
+  static constexpr double LONGEST_START = 10, LONGEST_BLINDNESS = 0.03;  // seconds
   static constexpr std::int64_t RESTART_NANOSECONDS = 100000000;
-  static constexpr double RUNAWAY = 0.5, RUNAWAY_RATIO = 1.25;  // a speed over the least so far, and times it
-  static constexpr double AT_REST = 0.02, SMOOTHING = 0.03;  // a speed, and the time over which it is taken
 
   void take_in(std::int64_t now, const State & measured, double seconds) {
     Tick tick;
@@ -117,9 +111,15 @@ private:
     for (int i = 0; i < MPC_STATES; i++) {
       if (STATES[i].is_angle && cycles_ > 0) tick.state[i] += nearest_turn(measured[i], tick_.state[i]);
     }
-    if (IS_ARM) tick.measured = tick.state = senses_.believed(tick.state, seconds);  // so that a replay sees the same
-    if (senses_.is_in_doubt() && mode_ != Mode::braking) wild_readings++;
+    const bool was_frozen = senses_.is_frozen(), was_lost = senses_.has_lost_track();
+    if (IS_ARM) {
+      tick.state = senses_.believed(tick.state, seconds);
+      if (was_frozen && senses_.is_frozen()) tick.state = reckoned(tick_.state, values_, seconds);
+      tick.measured = tick.state;  // so that a replay sees the same
+    }
     tick_ = tick;
+    if (senses_.is_in_doubt() && mode_ != Mode::braking) wild_readings++;
+    if (was_lost && !senses_.has_lost_track()) stay_here(), braking_.forget_speeds();
     sightings.post(tick.state);
     const Values * tuned = tunings.take();
     if (tuned) stated_ = *tuned, limits_.restart();
@@ -161,79 +161,67 @@ private:
   }
 
   void start() {
-    if (job_.load() == Job::done) {
-      job_.store(Job::none);
-      if (!std::exchange(is_job_stale_, false)) take_cold_solve();
-    }
+    Solvers::Job * job = solvers_.finished();
+    if (job && !std::exchange(is_job_stale_, false)) take_cold_solve(*job);
     if (mode_ == Mode::starting && waited_ > LONGEST_START) give_up({Stop::solver_failures});
-    if (mode_ != Mode::starting || job_.load() != Job::none) return;
-    aside_.tick = tick_, aside_.tick.input = holding(), aside_.values = values_;
-    aside_.is_first = std::exchange(is_first_job_, false);
-    job_.store(Job::asked);
+    if (mode_ != Mode::starting || !solvers_.is_spare_free()) return;
+    tick_.input = holding();
+    solvers_.ask(tick_, values_, std::exchange(is_first_job_, false));
   }
 
-  void take_cold_solve() {
-    if (aside_.is_first) record.restart();
-    aside_.tick.input.fill(UNKNOWN);  // it was never sent
-    record.add(aside_.tick, aside_.values);
-    if (aside_.tick.status <= MPC_RELAXED) std::swap(solver_, spare_), mode_ = Mode::running;
-    else if (++failures_ >= most_failures()) give_up({Stop::solver_failures});
-  }
-
-  static void step(mpc_controller & solver, Tick & tick, const Values & values, Clock::time_point began) {
-    mpc_impose(&solver, values[0].data());
-    tick.status = mpc_step_after(&solver, tick.state.data(), tick.input.data(), tick.input.data());
-    tick.residual = mpc_residual(&solver);
-    tick.corrections = mpc_corrections(&solver), tick.factorizations = mpc_factorizations(&solver);
-    tick.solve_time = std::chrono::duration<double>(Clock::now() - began).count();
+  void take_cold_solve(Solvers::Job & job) {
+    if (job.is_first) record.restart();
+    job.tick.input.fill(UNKNOWN);  // it was never sent
+    record.add(job.tick, job.values);
+    if (job.tick.status <= MPC_RELAXED) {
+      solvers_.take_over();
+      mode_ = Mode::running;
+    } else if (++failures_ >= most_failures()) {
+      give_up({Stop::solver_failures});
+    }
   }
 
   // A new factorisation takes several times as long as a step. So in each sample time a copy of the
   // solver makes one in the other thread, and takes over if it is back before the next.
   void renew_aside() {
-    if (job_.load() == Job::done) {
-      const bool is_recent = cycles_ - renewed_at_ <= cycles_a_sample_;
-      if (is_recent && aside_.tick.status == MPC_CONVERGED) std::swap(solver_, spare_);
-      job_.store(Job::none);
-    }
-    mpc_defer_renewal(solver_);
-    if (cycles_ - renewed_at_ < cycles_a_sample_ || failures_ > 0 || job_.load() != Job::none) return;
-    *spare_ = *solver_, renewed_at_ = cycles_;
-    mpc_ask_renewal(spare_);
-    aside_.tick = tick_, aside_.values = values_, aside_.is_first = false;
-    job_.store(Job::asked);
+    const Solvers::Job * job = solvers_.finished();
+    const std::int64_t age = cycles_ - renewed_at_;
+    if (job && age <= cycles_a_sample_ && job->tick.status == MPC_CONVERGED) solvers_.take_over();
+    mpc_defer_renewal(&solvers_.own());
+    if (age < cycles_a_sample_ || failures_ > 0 || !solvers_.is_spare_free()) return;
+    renewed_at_ = cycles_;
+    solvers_.ask_renewal(tick_, values_);
   }
 
-  void solve() {
+  void solve(double seconds) {
     if (cycles_a_step() < cycles_a_sample_) renew_aside();
-    step(*solver_, tick_, values_, began_);
-    failures_ = tick_.status <= MPC_RELAXED ? 0 : failures_ + 1;
+    solvers_.step_in_cycle(tick_, values_, began_);
+    // A step that fails may take many periods, and then counts for them.
+    const double periods = failures_ > 0 ? std::min(seconds / MPC_SAMPLE_TIME, 1.0) * cycles_a_sample_ / cycles_a_step() : 1;
+    failures_ = tick_.status <= MPC_RELAXED ? 0 : failures_ + std::max(static_cast<int>(periods), 1);
     if (failures_ >= most_failures()) return give_up({Stop::solver_failures});
     record.add(tick_, values_);
-    if (cycles_ % cycles_a_sample_ == 0) record.add_plan(tick_.time, *solver_);
+    if (cycles_ % cycles_a_sample_ == 0) record.add_plan(tick_.time, solvers_.own());
     // With no plan left, the next step would be a cold one. Nothing could then follow a reference.
-    if (mpc_plan(solver_, nullptr, nullptr) != MPC_OK) give_up({Stop::solver_failures});
+    if (mpc_plan(&solvers_.own(), nullptr, nullptr) != MPC_OK) give_up({Stop::solver_failures});
   }
 
   void tell(Finding finding) { news_.store(finding); }
 
   void give_up(Finding finding) {
-    if (finding.stop != Stop::bad_state && finding.stop != stop_) tell(finding);
+    const bool is_told = finding.stop == stop_ || (finding.stop == Stop::bad_state && finding.sign == Sign::none);
+    if (!is_told) tell(finding);
     if (mode_ == Mode::braking) return;
-    mode_ = Mode::braking, stop_ = finding.stop, waited_ = 0, speed_ = least_speed_ = UNLIMITED;
-    goals_.stay_at(resting(tick_.state, values_), stated_);
-    goals_.preview(values_);
+    if (IS_ARM && finding.stop == Stop::wrong_velocities) tick_.measured = tick_.state = senses_.distrust_velocities();
+    mode_ = Mode::braking;
+    stop_ = finding.stop;
+    braking_ = {};
+    stay_here();
   }
 
-  // With wrong velocities there is nothing to brake by. If it gains speed, a fallback can only do better.
-  // But that would hold a false reading, and leap once the true one is back, so it waits for that.
-  bool has_done_braking(double seconds) {
-    double fastest = 0;
-    for (int j = 0; j < JOINT_COUNT; j++) fastest = std::max(fastest, std::abs(tick_.state[JOINT_COUNT + j]) / JOINTS[j].radian);
-    speed_ = speed_ == UNLIMITED ? std::max(fastest, 2 * AT_REST) : speed_ + std::min(seconds / SMOOTHING, 1.0) * (fastest - speed_);
-    least_speed_ = std::min(least_speed_, speed_);
-    const bool runs_away = speed_ > RUNAWAY_RATIO * least_speed_ + RUNAWAY;
-    return (speed_ < AT_REST && !senses_.is_in_doubt()) || runs_away || waited_ > LONGEST_BRAKING || stop_ == Stop::wrong_velocities;
+  void stay_here() {
+    goals_.stay_at(resting(tick_.state, values_), stated_);
+    goals_.preview(values_);
   }
 
   // Under feedback, where there is any.
@@ -265,19 +253,16 @@ private:
   // Before any state, only a stated safe input is known to be safe. Otherwise the command stays.
   bool stop(std::int64_t now, Stop why, Input & command) {
     // At rest, the hold also bears what the model lacks.
-    const bool was_held = std::exchange(mode_, Mode::stopped) == Mode::braking && speed_ < AT_REST;
+    const bool was_held = std::exchange(mode_, Mode::stopped) == Mode::braking && braking_.is_at_rest();
     if (cycles_ > 0 || HAS_SAFE_INPUT) command = last_command(now, why);
     if (why != Stop::deactivated) stop_ = why;
     if (CAN_BRAKE && cycles_ > 0) weights.post(was_held ? tick_.input : command);
     return false;
   }
 
-  std::array<mpc_controller, 2> solvers_{};
-  mpc_controller *solver_ = solvers_.data(), *spare_ = &solvers_[1];
+  Solvers solvers_;
   mpc_controller model_{};      // only evaluates the model, and checks values
   Values stated_{}, values_{};  // as the user gave them, and with the goals and fitted limits
-  struct { Tick tick; Values values{}; bool is_first = true; } aside_;
-  std::atomic<Job> job_{Job::none};
   std::atomic<Finding> news_{};
   Tick tick_;
   Goals goals_;
@@ -285,13 +270,14 @@ private:
   Senses senses_;
   Pacer pacer_;
   Guards guards_;
+  Braking braking_;
   Clock::time_point began_;
   Mode mode_ = Mode::stopped;
   Stop stop_ = Stop::none;  // the fault, which outlives a restart
   std::int64_t cycles_ = 0, renewed_at_ = 0;  // since the activation
   std::int64_t updated_at_ = 0;
   int cycles_a_sample_, failures_ = 0;
-  double waited_ = 0, speed_ = 0, least_speed_ = 0;  // seconds in this mode, and while braking the smoothed speed
+  double waited_ = 0;  // seconds since the activation
   bool was_blind_ = false, is_job_stale_ = false, is_first_job_ = true;
 };
 

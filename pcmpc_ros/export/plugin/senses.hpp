@@ -1,7 +1,9 @@
-// An arm's state as it can be believed. No joint leaps, so a reading that does is false.
+// An arm's state as it can be believed. A false reading that is over within a moment is passed
+// over. One that lasts is a fault, and the arm is braked by what is still known:
 //
-// The leap is taken out of the position, and control goes on from where the arm must be. A reading
-// that is back within a moment is passed over. One that stays away is a fault.
+//   a position that leaps     the leap is taken out, since the arm cannot have made it
+//   a velocity that leaps     all velocities are taken from the positions
+//   readings that repeat      if they claim motion, that is taken to go on
 #pragma once
 
 #include <algorithm>
@@ -13,25 +15,42 @@ namespace pcmpc {
 class Senses {
 public:
   // `seconds` have passed since the last one.
-  State believed(State state, double seconds) {
-    const bool is_first = std::exchange(is_first_, false);
-    for (int j = 0; j < JOINT_COUNT; j++) {
-      double &position = state[j], &velocity = state[JOINT_COUNT + j];
-      Track & track = tracks_[j];
-      if (is_first) track = {position, position, velocity};
-      const double before = track.position;
-      take_position(track, position, seconds, JOINTS[j].radian);
-      take_velocity(track, velocity, track.position - before, seconds, JOINTS[j].radian);
-      was_blank_ = was_blank_ && (track.error != 0 || position == 0);
-      position = track.position;
-      velocity = track.velocity;
+  State believed(const State & reading, double seconds) {
+    if (std::exchange(is_first_, false)) {
+      for (int j = 0; j < JOINT_COUNT; j++) tracks_[j].begin(reading[j], reading[JOINT_COUNT + j]);
+    } else if (reading == last_ && claims_motion(reading)) {
+      age_ += seconds;
+      repeats_.note(true, seconds);
+      return present();
     }
-    return state;
+    for (int j = 0; j < JOINT_COUNT; j++) {
+      tracks_[j].take(reading[j], reading[JOINT_COUNT + j], age_ + seconds, JOINTS[j].radian);
+      if (tracks_[j].kick.lasts(MOMENT)) trusts_velocities_ = false;
+      was_blank_ = was_blank_ && (tracks_[j].error != 0 || reading[j] == 0);
+    }
+    last_ = reading;
+    age_ = 0;
+    repeats_ = {};
+    return present();
   }
 
-  // Whether the last state was changed.
+  // From now on. Returns the state as it is then believed.
+  State distrust_velocities() {
+    trusts_velocities_ = false;
+    return present();
+  }
+
+  [[nodiscard]] bool is_frozen() const { return repeats_.lasts(SLOWEST_DRIVER); }
+
+  // Whether the arm may meanwhile have gone elsewhere than is believed.
+  [[nodiscard]] bool has_lost_track() const {
+    return is_frozen() || std::any_of(tracks_.begin(), tracks_.end(), [](const Track & each) { return each.leap.lasts(MOMENT); });
+  }
+
+  // Whether the last reading was false.
   [[nodiscard]] bool is_in_doubt() const {
-    return std::any_of(tracks_.begin(), tracks_.end(), [](const Track & each) { return each.false_for + each.kicked_for > 0; });
+    const auto is_false = [](const Track & each) { return each.leap.readings + each.kick.readings > 0; };
+    return is_frozen() || std::any_of(tracks_.begin(), tracks_.end(), is_false);
   }
 
   // Whether all that it has believed was exactly zero, as a driver's states are before it has read any.
@@ -39,52 +58,104 @@ public:
 
   [[nodiscard]] Finding judge() const {
     for (int j = 0; j < JOINT_COUNT; j++) {
-      if (tracks_[j].false_for > tracks_[j].patience) return {Stop::not_following, Sign::leap, j};
+      if (tracks_[j].leap.lasts(MOMENT)) return {Stop::not_following, Sign::leap, j};
+      if (tracks_[j].kick.lasts(MOMENT)) return {Stop::wrong_velocities, Sign::none, JOINT_COUNT + j};
     }
-    return {};
+    return is_frozen() ? Finding{Stop::bad_state, Sign::freeze} : Finding{};
   }
 
 private:
   // In radians and seconds.
   static constexpr double JUMP = 0.05, KICK = 0.5;  // of a position and a velocity, beyond what motion explains
   static constexpr double HARDEST = 100;            // acceleration that counts as motion
-  static constexpr double MOMENT = 0.01;            // for which readings are passed over, or else for one cycle
-  static constexpr double SLOWEST_DRIVER = 0.08;    // it may repeat a reading for so long, and then catch up
+  static constexpr double MOMENT = 0.01;            // for which false readings are passed over
+  static constexpr double SLOWEST_DRIVER = 0.08;    // it may repeat a reading for so long
+  static constexpr double MOVING = 1e-4;            // a live sensor that reads this does not repeat itself
 
-  struct Track {
-    double reading, position, velocity;  // the last two as believed
-    double error = 0;                    // of the reading
-    double repeated_for = 0, false_for = 0, kicked_for = 0, patience = MOMENT;
+  // Readings in a row that have something wrong. One alone never lasts, however late it came.
+  struct Spell {
+    int readings = 0;
+    double seconds = 0;
+
+    void note(bool is_wrong, double interval) { *this = is_wrong ? Spell{readings + 1, seconds + interval} : Spell{}; }
+    [[nodiscard]] bool lasts(double longest) const { return readings > 1 && seconds > longest; }
   };
 
-  static void take_position(Track & track, double reading, double seconds, double radian) {
-    const double age = seconds + std::min(track.repeated_for, SLOWEST_DRIVER);
-    const double reach = (JUMP + HARDEST * seconds * seconds / 2) * radian + std::abs(track.velocity) * age;
-    const double as_read = std::abs(reading - track.position);
-    const double as_corrected = std::abs(reading - track.error - track.position);
-    if (std::min(as_read, as_corrected) > reach) {
-      track.error = reading - (track.position + track.velocity * seconds);
-    } else if (as_read <= std::max(as_corrected, JUMP * radian)) {
-      track.error = 0;
+  // One joint.
+  struct Track {
+    double position = 0, velocity = 0;  // as believed
+    double error = 0;                   // of the position's reading
+    double unchanged_for = 0;           // the position, which a driver may read less often than the velocity
+    double derived = 0, change = 0;     // the velocity by the positions, and its last step
+    double origin = 0, span = 0;        // the position that the next of those starts from, and how long ago
+    Spell leap, kick;
+
+    void begin(double first_position, double first_velocity) {
+      position = origin = first_position;
+      velocity = derived = first_velocity;
     }
-    if (track.false_for == 0) track.patience = std::max(MOMENT, seconds);
-    track.false_for = track.error == 0 ? 0 : track.false_for + seconds;
-    track.repeated_for = reading == track.reading ? track.repeated_for + seconds : 0;
-    track.reading = reading;
-    track.position = reading - track.error;
+
+    void take(double read_position, double read_velocity, double seconds, double radian) {
+      const double before = position;
+      take_position(read_position, seconds, radian);
+      unchanged_for = position == before ? std::min(unchanged_for + seconds, SLOWEST_DRIVER) : 0;
+      span += seconds;
+      if (span >= MOMENT) {
+        change = (position - origin) / span - derived;
+        derived += change;
+        origin = position;
+        span = 0;
+      }
+      take_velocity(read_velocity, position - before, seconds, radian);
+    }
+
+    void take_position(double reading, double seconds, double radian) {
+      const double speed = std::max(std::abs(velocity), std::abs(derived));
+      const double reach = (JUMP + HARDEST * seconds * seconds / 2) * radian + speed * (seconds + unchanged_for);
+      const double as_read = std::abs(reading - position), as_corrected = std::abs(reading - error - position);
+      if (std::min(as_read, as_corrected) > reach) {
+        error = reading - (position + derived * seconds);
+      } else if (as_read <= std::max(as_corrected, JUMP * radian)) {
+        error = 0;
+      }
+      leap.note(error != 0, seconds);
+      position = reading - error;
+    }
+
+    // A true one goes on from the last, or agrees with the positions.
+    void take_velocity(double reading, double moved, double seconds, double radian) {
+      const double most = (KICK + HARDEST * seconds / 2) * radian;
+      const bool goes_on = std::abs(reading - velocity) <= most;
+      const bool is_impact = kick.readings == 0 && std::abs(reading * seconds - moved) < most * seconds;
+      const bool agrees = std::abs(reading - derived) <= KICK * radian + 2 * std::abs(change);
+      kick.note(!(goes_on || is_impact || agrees), seconds);
+      if (kick.readings == 0) velocity = reading;
+    }
+  };
+
+  static bool claims_motion(const State & reading) {
+    for (int j = 0; j < JOINT_COUNT; j++) {
+      const bool is_guarded = STATES[j].velocity_tolerance != UNLIMITED;
+      if (is_guarded && std::abs(reading[JOINT_COUNT + j]) > MOVING * JOINTS[j].radian) return true;
+    }
+    return false;
   }
 
-  // One that stays wild is let through, for the velocities' guard to name.
-  static void take_velocity(Track & track, double reading, double moved, double seconds, double radian) {
-    const double most = (KICK + HARDEST * seconds / 2) * radian;
-    const bool is_kick = std::abs(reading - track.velocity) > most && std::abs(reading * seconds - moved) > most * seconds;
-    const bool is_passed_over = is_kick && track.kicked_for < MOMENT;
-    track.kicked_for = is_passed_over ? track.kicked_for + seconds : 0;
-    if (!is_passed_over) track.velocity = reading;
+  [[nodiscard]] State present() const {
+    State state{};
+    for (int j = 0; j < JOINT_COUNT; j++) {
+      const double velocity = trusts_velocities_ ? tracks_[j].velocity : tracks_[j].derived;
+      state[j] = tracks_[j].position + velocity * std::min(age_, SLOWEST_DRIVER);
+      state[JOINT_COUNT + j] = velocity;
+    }
+    return state;
   }
 
   std::array<Track, JOINTS.size()> tracks_{};
-  bool is_first_ = true, was_blank_ = true;
+  State last_{};
+  Spell repeats_;
+  double age_ = 0;  // of the last reading that was new
+  bool is_first_ = true, was_blank_ = true, trusts_velocities_ = true;
 };
 
 }  // namespace pcmpc

@@ -27,6 +27,11 @@ void mpc_at_rest(mpc_controller *controller, const double *state, double *input,
     }
 }
 
+void mpc_ration_searches(mpc_controller *controller, int most) {
+    Workspace *ws = &instance_of(controller)->solver.ws;
+    ws->searches = 0, ws->most_searches = most;
+}
+
 void mpc_defer_renewal(mpc_controller *controller) {
     Solver *s = &instance_of(controller)->solver;
     if (s->reuses_left) s->reuses_left = s->allowance.reuses;

@@ -21,6 +21,10 @@ void mpc_at_rest(mpc_controller *controller, const double *state, double *input,
 /* Moves an input to within its limits. */
 void mpc_confine(mpc_controller *controller, double *input);
 
+/* The next step may try so many active sets and interior points in all, or with 0 any number.
+ * Far from a plan, the search for one correction could take a hundred periods. */
+void mpc_ration_searches(mpc_controller *controller, int most);
+
 /* Its scales and its factorisation do not age. They are still renewed if they serve badly, or a value jumps. */
 void mpc_defer_renewal(mpc_controller *controller);
 

@@ -9,12 +9,16 @@
 #define NEARER 100
 #define AS_NEAR_AS_IT_GETS 1e-14
 
+/* Counts one more try. Only the plugin sets a limit, for the steps inside its cycle. */
+static inline int is_past_ration(Workspace *ws) { return ws->most_searches && ++ws->searches > ws->most_searches; }
+
 /* Quick where few constraints change, but it can go round in circles, or run wild. */
 APART int by_switching(Workspace *ws, int most) {
     int last = 1 << 29, setbacks = 0;
     FOR(count, most) {
         const int changes = switch_active_set(ws);
         if (!changes && !last) return SETTLED; /* only rounding is left */
+        if (is_past_ration(ws)) break;
         setbacks += changes >= last && changes > FEW_CHANGES;
         if (changes > 2 * last + FEW_CHANGES || setbacks > 1) break;
         const int outcome = solve_subproblem(ws);
@@ -24,10 +28,11 @@ APART int by_switching(Workspace *ws, int most) {
     return UNSETTLED;
 }
 
-/* Goes on from a solve. It stays UNSETTLED only if rounding defeats both ways. */
+/* Goes on from a solve. It stays UNSETTLED only if rounding defeats both ways, or the ration ends. */
 static int settle(Workspace *ws, int outcome) {
     if (NC == 0 || outcome != UNSETTLED) return outcome;
     if (by_switching(ws, MOST_SWITCHES) == SETTLED) return SETTLED;
+    if (is_past_ration(ws)) return UNSETTLED;
     start_interior(ws);
     double near = NEAR_SOLUTION;
     FOR(count, MOST_INTERIOR_STEPS) {
@@ -40,6 +45,7 @@ static int settle(Workspace *ws, int outcome) {
             if (outcome != UNSETTLED || distance < AS_NEAR_AS_IT_GETS) return outcome;
             near = distance / NEARER;
         }
+        if (is_past_ration(ws)) break;
     }
     return UNSETTLED;
 }

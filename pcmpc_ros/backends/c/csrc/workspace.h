@@ -50,6 +50,7 @@ typedef struct {
     double damping[NW], least_pivot[NU], unmet;
     int factored_from, solved_from; /* the first stages from which these are up to date */
     int is_lenient;
+    int searches, most_searches; /* tries at the active set, and any limit on them */
     vec new_rows[BLOCKS][CONSTRAINT_JACOBIAN_SIZE], rows[BLOCKS][CONSTRAINT_JACOBIAN_SIZE];
     vec block_hessian[NW * NW];
     Tape tape;
