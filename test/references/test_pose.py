@@ -357,6 +357,24 @@ def test_a_sphere_that_is_moved_into_the_arm_pushes_it_gently_and_it_comes_back(
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("ticks", "way"),
+    [(45, [0.1, -0.2, -0.5, -0.5, 0.3, 0.4]), (300, [0.1, 0.2, 0.0, 0.4, 0.3, -0.5])],
+    ids=["during the search", "for longer"],
+)
+def test_a_sphere_that_lies_on_the_pose_for_a_while_brings_no_other_posture(ticks, way):
+    arm, there = shipped(AROUND, **CLEAR), START + way
+    arm.pilot.tune({"ball.radius": 0.1})
+    place_ball(arm, pose_at(there)[:3, 3])
+    arm.pilot.follow(pose_message(pose_at(there)), arm.now)
+    for _ in range(ticks):
+        arm.step()
+    place_ball(arm, [0, 5, 0])
+    arm.step()
+    finish(arm)
+    assert arm.positions == pytest.approx(there, abs=0.01)
+
+
 def test_a_shoulder_that_cannot_leave_the_table_does_not_slow_the_arm():
     with pytest.warns(UserWarning, match="first joint is behind table"):
         arm = shipped(AROUND, DOWN, **{**CLEAR, "parameters.table.z": 0.19})

@@ -14,6 +14,7 @@ _FEW_JOINTS_ORIENTATION = 0.01  # its weight, so that position comes first
 _OBSTACLE_WEIGHT = 10.0
 _EXACT = 1e-5  # a weighted error that needs no more work
 _MUCH_NEARER = {False: 0.02, True: 0.002}  # worth another posture, by whether position is first
+_WORTH_DODGING = 0.5  # the same, as a share of the miss, where an obstacle is what makes it miss
 _SEEDS, _ROUNDS, _ENOUGH = 24, 5, 8  # the last: solutions to choose the nearest from
 _STEPS_ALONE, _STEPS_TOGETHER = 60, 24
 _ALONE_A_TICK = 4  # steps. Of many seeds together, a tick makes one
@@ -49,8 +50,13 @@ def anywhere(aim: Aim, pose: np.ndarray, here: np.ndarray) -> Search:
             )
         found = np.vstack([found, _unwound(aim, postures, here)])
         misses = np.append(misses, their_misses)
+    if aim.obstacles and len(found) > 1:  # they may have moved meanwhile
+        found[:1], misses[:1] = yield from _descend(aim, pose, here[None])
+        if (aim.gaps(aim.frames(found[:1])) < 0).any():  # and may soon again
+            margin = max(margin, _WORTH_DODGING * misses[0])
+    if misses.min() >= _EXACT and misses[0] < misses.min() + margin:
+        return (yield from nearby(aim, pose, found[0]))  # another would not reach it either
     is_good = misses < (_EXACT if misses.min() < _EXACT else misses.min() + margin / 2)
-    is_good[0] |= misses.min() >= _EXACT and misses[0] < misses.min() + margin
     ranked = sorted(found[is_good], key=lambda each: float(np.linalg.norm(each - here)))
     chosen = next((each for each in ranked if is_way_clear(aim, here, each)), ranked[0])
     return (yield from nearby(aim, pose, chosen))
