@@ -24,6 +24,7 @@ from pcmpc_ros.settings.controller import ControllerSettings
 
 _FACING, _FACING_AWAY = 0.1, math.radians(100)
 _STANDING, _STALL_REACH = 0.5, 10  # tolerances: within which it stands, and then counts as there
+_LOST = 3.0  # metres, or further than it sees if that is more
 Pose = tuple[np.ndarray, float | None]  # a position, and the yaw if the model has one
 
 
@@ -104,6 +105,13 @@ class PathToFollow(Reference):
         turn = 0.0 if wanted is None else abs(math.remainder(wanted - self._last_yaw, math.tau))
         off = math.dist(self._last_position, route.points[-1])
         return max(route.length - self._progress, 0.0), off, turn
+
+    def is_lost(self) -> bool:
+        """Whether the robot is so far from the path that its localisation may well be wrong."""
+        if not ((route := self._route) and route.length):  # a single point may be anywhere
+            return False
+        place = route.positions(np.array([self._progress]))[:, 0]
+        return math.dist(self._last_position, place) > max(_LOST, self._lookahead)
 
     def start(self, time: int, state: np.ndarray, table: ParameterTable) -> dict[str, Any]:
         if self.is_moving and self._route:

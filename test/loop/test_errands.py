@@ -206,6 +206,7 @@ def test_a_robot_that_is_blocked_just_short_of_the_end_does_not_succeed():
         ([], "odom", "INVALID_PATH"),
         ([(np.nan, 0)], "odom", "INVALID_PATH"),
         ([(1, 0)], "map", "TF_ERROR"),
+        ([(0, 30), (5, 30)], "odom", "INVALID_PATH"),
     ],
 )
 def test_a_bad_path_is_aborted_with_its_code_and_the_robot_stops(points, frame, code):

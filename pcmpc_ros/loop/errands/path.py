@@ -52,6 +52,8 @@ class PathErrand(Errand):
     def _judge(self, tick: Tick) -> Outcome | None:
         reference, settings = self._reference, self._settings
         (position, yaw), (along, off, turn) = reference.pose_in(tick.state), reference.left()
+        if reference.is_lost():
+            return Outcome("INVALID_PATH", "the robot is far from the path. Check its localisation")
         pose = np.append(position / settings.path_tolerance, (yaw or 0.0) / _TURN)
         rates = self._rates(tick.time, pose)
         speed = float(np.nan_to_num(np.hypot(*rates[:2]))) * settings.path_tolerance
