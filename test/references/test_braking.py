@@ -20,10 +20,10 @@ BEND = [(30 * np.sin(turn), 30 - 30 * np.cos(turn)) for turn in np.linspace(0, 5
 
 
 class Car:
-    def __init__(self, speed, lag=0.1):
-        self.pilot = pilot_for("ackermann", path_speed=speed, wheelbase=WHEELBASE, **LIMITS)
+    def __init__(self, speed, lag=0.1, wheelbase=WHEELBASE):
+        self.pilot = pilot_for("ackermann", path_speed=speed, wheelbase=wheelbase, **LIMITS)
         self.state, self.wheels, self.time, self._lag = np.zeros(3), np.zeros(2), 1.0, lag
-        self.frame = "odom"
+        self.frame, self._wheelbase = "odom", wheelbase
 
     def send(self, points):
         self.pilot.follow(path(points), round(self.time * SECOND))
@@ -35,7 +35,7 @@ class Car:
             command = tick_at(self.pilot, self.time, self.state, self.frame).input
             for _ in range(10):
                 self.wheels += (command - self.wheels) * 0.01 / max(self._lag, 0.01)
-                heading, turn = self.state[2], np.tan(self.wheels[1]) / WHEELBASE
+                heading, turn = self.state[2], np.tan(self.wheels[1]) / self._wheelbase
                 self.state += (
                     0.01 * self.wheels[0] * np.array([np.cos(heading), np.sin(heading), turn])
                 )
@@ -87,6 +87,15 @@ def test_it_keeps_to_its_speed_and_brakes_in_time_for_the_end(speed, lag):
     x, y, _, speeds, _ = car.run(27)
     assert (speeds.max() < 1.03 * speed, np.abs(y).max() < 0.01) == (True, True)
     assert (x.max() < 70.25, x[-1]) == (True, pytest.approx(70, abs=0.02))
+
+
+@pytest.mark.parametrize(("wheelbase", "speed"), [(0.33, 2.0), (1.0, 1.5), (2.7, 3.0), (2.7, 8.0)])
+def test_a_car_of_any_size_whose_steering_lags_joins_its_path_and_does_not_weave(wheelbase, speed):
+    car = Car(speed, lag=0.25, wheelbase=wheelbase)
+    car.state[1] = 0.3
+    car.send(ROAD)
+    _, y, _, _, steering = car.run(15)[:, -30:]
+    assert (np.abs(y).max() < 0.01, np.abs(steering).max() < 0.01) == (True, True)
 
 
 @pytest.mark.parametrize("goal", [2.0, -5.0])
