@@ -28,6 +28,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "bound": {"color": "#b00020", "linewidth": 1.0, "linestyle": ":", "zorder": 3},
     "limit": {"color": "#b00020", "linewidth": 1.0, "linestyle": "--", "zorder": 3},
     "stop or failure": {"color": "#b00020", "linewidth": 1.5, "alpha": 0.35, "zorder": 0},
+    "warning": {"color": "#e69f00", "linewidth": 1.5, "alpha": 0.5, "zorder": 0},
     "parameter change": {"color": "#7a52a3", "linewidth": 1.5, "alpha": 0.35, "zorder": 0},
 }
 
@@ -128,7 +129,7 @@ class Sheet:
 
     def finish(self) -> Figure:
         kinds = {"safe stop": "stop or failure", "solver failure": "stop or failure"}
-        kinds["parameter change"] = "parameter change"
+        kinds |= {"warning": "warning", "parameter change": "parameter change"}
         for trace in self._traces:
             for style in dict.fromkeys(kinds.values()):
                 times = [event.time for event in trace.events if kinds.get(event.kind) == style]

@@ -18,7 +18,12 @@ from pcmpc_ros.reports.figures import (
     solver_figure,
 )
 from pcmpc_ros.reports.review import Review
-from pcmpc_ros.reports.review_figures import errors_figure, margins_figure, plane_figure
+from pcmpc_ros.reports.review_figures import (
+    errors_figure,
+    margins_figure,
+    plane_figure,
+    tool_figure,
+)
 from pcmpc_ros.reports.trace import Trace
 from pcmpc_ros.reports.wording import (
     bias_lines,
@@ -40,6 +45,10 @@ _HOW_PREDICTED = {
 _ABOUT_BIAS = (
     "<p>A biased state has errors on one side of zero. <code>pcmpc fit</code> can find a wrong "
     "parameter, and <code>offset_free</code> cancels an unknown load.</p>"
+)
+_ABOUT_THE_TOOL = (
+    "<p>In the root link's frame. The reference is where the joints' goals put the tool, "
+    "so for a pose out of reach it is the nearest one.</p>"
 )
 _MOST_IDLE_BOUNDS = 8  # more are folded away
 _ABOUT_MARGINS = "<p>A margin is what was left before the limit. Below zero, it was broken.</p>"
@@ -157,7 +166,9 @@ def html_report(reviews: Sequence[Review]) -> str:
         ends += [*_whose(review, reviews), _first_and_last(review)]
     summaries = [summary_rows(each.summary) for each in reviews]
     parts.append(_side_by_side([dict(rows) for rows in summaries], traces))
+    tool = tool_figure(reviews)
     for title, text, figure in (
+        ("Tool", [_ABOUT_THE_TOOL] if tool else [], tool),
         ("States and inputs", ends, signals_figure(traces)),
         ("Measured and estimated", [], estimates_figure(traces)),
         ("From above", [], plane_figure(reviews)),

@@ -7,12 +7,13 @@ from typing import Any
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.reports.margins import Margins
 from pcmpc_ros.reports.predictions import Predictions
+from pcmpc_ros.reports.tool import tool_way
 from pcmpc_ros.reports.trace import Trace
 
 
 class Review:
     def __init__(self, trace: Trace, problem: Problem | None) -> None:
-        self.trace = trace
+        self.trace, self.tool = trace, tool_way(trace, problem)
         self.predictions, self.margins = Predictions(trace, problem), Margins(trace, problem)
         self.summary: dict[str, Any] = {
             **trace.summary(),

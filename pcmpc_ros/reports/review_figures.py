@@ -1,4 +1,4 @@
-"""The plots that judge the model and the limits."""
+"""The plots that need the model: of the tool, the predictions and the limits."""
 
 from __future__ import annotations
 
@@ -20,6 +20,20 @@ from pcmpc_ros.reports.figures import (
 )
 from pcmpc_ros.reports.margins import Margins
 from pcmpc_ros.reports.review import Review
+
+
+def tool_figure(reviews: Sequence[Review]) -> Figure | None:
+    if not (ways := [(each.trace, each.tool) for each in reviews if each.tool]):
+        return None
+    sheet = Sheet([review.trace for review in reviews], 4)
+    for trace, (link, measured, wanted) in ways:
+        for axis, name in enumerate("xyz"):
+            name_panel(sheet.axes[axis], f"{name} of {link} (m)", {})
+            sheet.series(sheet.axes[axis], trace, measured[:, axis])
+            sheet.series(sheet.axes[axis], trace, wanted[:, axis], "reference")
+        name_panel(sheet.axes[3], "distance from the reference (m)", {})
+        sheet.series(sheet.axes[3], trace, np.linalg.norm(measured - wanted, axis=1))
+    return sheet.finish()
 
 
 def errors_figure(reviews: Sequence[Review]) -> Figure | None:

@@ -65,13 +65,18 @@ def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         if not summary["reference_messages"]:
             rows.append(("Reference", "none in the bag, so the scenario's own is shown"))
         span = "sampled from them"
-    rows.append(("Ticks", f"{summary['steps']} {span}, one each {duration(summary['period'])}"))
+    rows.append(
+        ("Ticks", f"{summary['steps']} {span}, at a period of {duration(summary['period'])}")
+    )
     if times := summary["solve_time"]:
         overruns, late = summary["overruns"], summary["late_ticks"]
         behind = f"not always. Solves longer than the period: {overruns}. Late ticks: {late}"
+        statuses = dict(summary["statuses"])
+        if unsolved := summary["steps"] - sum(statuses.values()):
+            statuses["with no solve, as in a pause or a stop"] = unsolved
         rows += [
             ("Method", f"{summary['method']}, on the {summary['backend']} back end"),
-            ("Status", counts(summary["statuses"])),
+            ("Status", counts(statuses)),
             (
                 "Corrections",
                 f"{summary['corrections']}; largest residual {summary['max_residual']:.3g}",

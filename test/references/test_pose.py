@@ -14,9 +14,13 @@ from benchmarks.mujoco_arm import START, Bench, Flaws, problem_of
 from benchmarks.mujoco_servo import SERVOS, ServoBench
 from benchmarks.posing import Posing, pose_message
 from pcmpc_ros import Controller, PcmpcError, Robot, simulate
+from pcmpc_ros.bags.reader import Bag
+from pcmpc_ros.bags.recording import find_recording
 from pcmpc_ros.loop.tick import Stop
 from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.models._arm import URDF
+from pcmpc_ros.reports.tool import tool_way
+from pcmpc_ros.reports.trace import Trace
 from pcmpc_ros.robots.geometry import quaternion_of
 from pcmpc_ros.robots.obstacles import Obstacles
 
@@ -335,6 +339,17 @@ def test_the_report_gives_the_least_gap_to_each_obstacle_wherever_it_was(pcmpc):
 
 
 @pytest.mark.slow
+def test_the_report_shows_the_tool_beside_its_reference(pcmpc):
+    arm = shipped(model="arm", command_interface="position", **TOOL)
+    go(arm, pose_at(THERE))
+    bag = write_bag(Path("bag"), messages_of(arm.pilot, arm.ticks))
+    way = tool_way(Trace(find_recording(Bag(bag))), arm.pilot.problem)
+    assert way.measured[0] == pytest.approx(pose_at(START)[:3, 3], abs=1e-6)
+    assert way.wanted[-1] == pytest.approx(pose_at(THERE)[:3, 3], abs=1e-4)
+    pcmpc.json("analyze", bag, "--html", "report.html")
+    assert '<img alt="Tool"' in Path("report.html").read_text()
+
+
 def test_a_stream_swerves_only_the_way_that_a_sphere_asks_for():
     arm, here = shipped(AROUND, DOWN, **CLEAR), pose_at(DOWN)
     place_ball(arm, here[:3, 3] + [-0.12, 0.18, 0])
