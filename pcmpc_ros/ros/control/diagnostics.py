@@ -11,7 +11,7 @@ from rclpy.node import Node
 
 from pcmpc_ros.backends.result import Status
 from pcmpc_ros.loop.pilot import Pilot
-from pcmpc_ros.loop.supervisor import LAPSES
+from pcmpc_ros.loop.supervisor import LAPSES, Mode
 from pcmpc_ros.loop.tick import LATE, Stop, Tick
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import StateTracker
@@ -122,6 +122,8 @@ class Diagnostics:
         elif now == 0:
             message = "use_sim_time is set, but no /clock has arrived"
             self.warn("state", message)
+        elif self._pilot.supervisor.mode is Mode.PAUSED:
+            message = message or "paused: the states are late, or the commands go back to the arm"
         faults = self._wiring.faults() if active else []
         faults += filter(None, [self._pilot.controller.stability_complaint])
         faults += filter(None, [observer.filter.complaint if observer else ""])
