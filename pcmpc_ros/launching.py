@@ -94,13 +94,16 @@ def _actions(context: Any) -> list[Any]:
         )
         for name in session.nodes
     }
+    # Ctrl-C would end it at once, and the bag would lack a real machine's braking.
+    outlasts = not simulate and RECORDER not in processes
     if command := session.ros2_bag_command():
         words = [
             TextSubstitution(text=word)
             for word in (sys.executable, "-m", parent.__name__, *command)
         ]
+        variables = {**supervised, parent.DEAF: "1" if outlasts else ""}
         processes[RECORDER] = ExecuteProcess(
-            cmd=words, name=RECORDER, output="screen", additional_env=supervised
+            cmd=words, name=RECORDER, output="screen", additional_env=variables
         )
     notes = [LogInfo(msg=f"recording to {session.bag}")] if bag else []
     notes += [
@@ -110,7 +113,7 @@ def _actions(context: Any) -> list[Any]:
     ]
     if simulate and given["use_sim_time"] and scenario.uses_sim_time != scenario.simulator.lockstep:
         notes.append(LogInfo(msg="warning: with our simulator, lockstep decides use_sim_time"))
-    on_exit = _Ending(session, processes).on_exit
+    on_exit = _Ending(session, processes, outlasts).on_exit
     handlers = [
         RegisterEventHandler(OnProcessExit(target_action=process, on_exit=partial(on_exit, name)))
         for name, process in processes.items()
@@ -121,20 +124,26 @@ def _actions(context: Any) -> list[Any]:
 class _Ending:
     """What follows when one of a launch's processes ends."""
 
-    def __init__(self, session: Session, processes: dict[str, Any]) -> None:
-        self._session, self._running = session, dict(processes)
+    def __init__(self, session: Session, processes: dict[str, Any], outlasts: bool) -> None:
+        """`outlasts` is whether the recorder waits for SIGTERM, once the controller has ended."""
+        self._session, self._running, self._outlasts = session, dict(processes), outlasts
         self._is_simulated = SIMULATOR in processes
 
     def on_exit(self, name: str, event: Any, context: Any) -> list[Any]:
         del self._running[name]
         if not self._running:
             self._session.close()
+        is_recording, ending = RECORDER in self._running, []
+        if name == CONTROLLER and self._outlasts and is_recording:
+            ending.append(self._to_recorder(signal.SIGTERM))
         # A real plant must not lose its controller because the recorder or the watchdog died.
         if context.is_shutdown or not (name == CONTROLLER or self._is_simulated):
-            return []
-        if name == SIMULATOR and RECORDER in self._running:
+            return ending
+        if name == SIMULATOR and is_recording:
             # The recorder goes first, so that the bag ends with the last step.
-            recorder = matches_action(self._running[RECORDER])
-            interrupt = SignalProcess(signal_number=signal.SIGINT, process_matcher=recorder)
-            return [EmitEvent(event=interrupt)]
-        return [EmitEvent(event=Shutdown(reason=f"{name} ended"))]
+            return [self._to_recorder(signal.SIGINT)]
+        return [*ending, EmitEvent(event=Shutdown(reason=f"{name} ended"))]
+
+    def _to_recorder(self, number: signal.Signals) -> EmitEvent:
+        recorder = matches_action(self._running[RECORDER])
+        return EmitEvent(event=SignalProcess(signal_number=number, process_matcher=recorder))

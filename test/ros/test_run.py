@@ -13,13 +13,14 @@ import yaml
 from bag_making import run_messages, write_bag
 from helpers import FRICTION_INPUTS, HICKS_INPUTS, ROOT
 from rcl_interfaces.srv import GetParameters
-from rig import LONG_TIMEOUT, children, needs_launch
+from rig import CARTPOLE, LONG_TIMEOUT, SAFE, children, needs_launch
 from rosbags.highlevel import AnyReader
 from sensor_msgs.msg import JointState
 
 from pcmpc_ros.bags.cdr import typestore
 from pcmpc_ros.ros.start.session import Session
 from pcmpc_ros.scenario.model_loader import SHIPPED
+from pcmpc_ros.scenario.parameter_file import write_parameter_file
 from pcmpc_ros.scenario.scenario import Scenario
 
 pytestmark = pytest.mark.slow
@@ -254,6 +255,19 @@ def test_ros2_launch_ends_cleanly_on_ctrl_c(rig):
     assert launch.wait() == 0
     assert launch.log.count("process has finished cleanly") == 3, launch.log
     assert commands_in(bag)[-1] == 0
+
+
+@needs_launch
+def test_after_ctrl_c_the_bag_of_a_real_machine_has_its_whole_stop(rig):
+    write_parameter_file(file := rig.folder / "real.yaml", {"pcmpc_controller": CARTPOLE})
+    rig.as_driver()
+    rig.drive()
+    launch, bag = start_launch(rig, "cartpole", f"params_file:={file}", "simulator:=false")
+    rig.until_controlling()
+    os.killpg(launch.popen.pid, signal.SIGINT)
+    rig.until(lambda: launch.popen.poll() is not None)
+    assert (launch.wait(), launch.log.count("process has finished cleanly")) == (0, 3), launch.log
+    assert (commands_in(bag)[-25:] == SAFE).all()
 
 
 @needs_launch

@@ -11,6 +11,7 @@ from itertools import pairwise
 from pathlib import Path
 
 VARIABLE = "PCMPC_PARENT"  # the id of the process that supervises this one
+DEAF = "PCMPC_DEAF"  # if it is set, the command never gets SIGINT
 _PR_SET_PDEATHSIG = 1
 
 
@@ -37,4 +38,6 @@ def end_with_launcher() -> None:
 
 if __name__ == "__main__":
     end_with_launcher()
+    if os.environ.pop(DEAF, ""):
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     os.execvp(sys.argv[1], sys.argv[1:])
