@@ -1,3 +1,5 @@
+"""`python -m pcmpc_ros` is the `pcmpc` command."""
+
 import sys
 
 from pcmpc_ros.cli.main import main

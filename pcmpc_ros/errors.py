@@ -9,6 +9,9 @@ from collections.abc import Iterable
 from typing import Any
 
 _MOST_CHOICES = 100
+_NEAREST_CHOICES = 12  # that are listed, of more than that
+_ALIKE = 0.75  # difflib's ratio. Under it, a suggestion misleads more than it helps
+_BRIEF = 120  # characters
 
 
 class PcmpcError(Exception):
@@ -17,7 +20,7 @@ class PcmpcError(Exception):
 
 def closest(name: str, choices: Iterable[str]) -> str | None:
     folded = {choice.casefold(): choice for choice in choices}
-    matches = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.75)
+    matches = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=_ALIKE)
     return folded[matches[0]] if matches else None
 
 
@@ -29,7 +32,7 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> PcmpcError:
     title = "Choices"
     if len(listed) > _MOST_CHOICES:
         title = f"The nearest of {len(listed)}"
-        listed = difflib.get_close_matches(str(name), listed, 12, 0)
+        listed = difflib.get_close_matches(str(name), listed, _NEAREST_CHOICES, 0)
     return PcmpcError(f"unknown {kind} {name!r}.{hint} {title}: {', '.join(listed) or 'none'}")
 
 
@@ -74,7 +77,7 @@ def one_line_warning(message: Warning | str, *_: Any, **__: Any) -> str:
 
 def brief(value: Any) -> str:
     text = str(value)
-    return text if len(text) <= 120 else text[:117] + "..."
+    return text if len(text) <= _BRIEF else text[: _BRIEF - 3] + "..."
 
 
 def numbers_in(what: str, value: Any) -> Any:

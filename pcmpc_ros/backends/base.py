@@ -13,7 +13,7 @@ from pcmpc_ros.backends.result import Step
 from pcmpc_ros.problem.parameters import ParameterTable
 
 METHODS = ("pc", "shift", "lookahead")
-COLD_CORRECTIONS = 500
+COLD_CORRECTIONS = 500  # at least, since a first plan starts far off and is made only once
 MOST_CORRECTIONS = 10**9  # that an int of C holds, with room to add
 REUSES = 15  # further steps that a factorisation may serve
 #: An array of this very type can go to a back end with no copy.

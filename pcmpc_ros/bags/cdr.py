@@ -16,6 +16,7 @@ _FURTHER_TYPES = {
     "ackermann_msgs/msg/AckermannDrive": [f"float32 {name}" for name in _DRIVE],
     "ackermann_msgs/msg/AckermannDriveStamped": ["std_msgs/Header header", "AckermannDrive drive"],
 }
+_TEXT_START = 8  # after CDR's header and the length, which counts a closing zero
 
 
 @cache
@@ -50,8 +51,8 @@ def decode_numbers(data: bytes) -> np.ndarray:
 
 def decode_text(data: bytes) -> str:
     """A String's data. With decode_numbers, it reads our own record where rosbags is missing."""
-    if len(data) > 8:
+    if len(data) > _TEXT_START:
         (size,) = struct.unpack_from("<I" if data[1] & 1 else ">I", data, 4)
-        if 0 < size <= len(data) - 8:
-            return data[8 : 7 + size].decode(errors="replace")
+        if 0 < size <= len(data) - _TEXT_START:
+            return data[_TEXT_START : _TEXT_START + size - 1].decode(errors="replace")
     raise PcmpcError("a std_msgs/msg/String message is damaged")

@@ -18,7 +18,8 @@ from pcmpc_ros.messages.adapters import MESSAGE_TYPES, nanoseconds
 from pcmpc_ros.problem.statement import MAX_HORIZON
 
 _TEXT, _DIAGNOSTICS = "std_msgs/msg/String", "/diagnostics"
-_PLANS_KEPT, _OUTLOOKS_KEPT = 48, 4000
+_PLANS_KEPT = 48  # to draw. More would hide the run
+_OUTLOOKS_KEPT = 4000  # to judge the predictions by, in bounded memory
 _SHAPE = ("states", "inputs", "parameters", "horizon")
 
 

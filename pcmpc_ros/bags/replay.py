@@ -32,6 +32,7 @@ CHANGEABLE = (
     "hold_inputs", "actuator_delay", "compensate_delay", "measurement_noise", "process_noise",
 )  # fmt: skip
 NOTE = "The states are the recorded ones, so this is not a new closed loop."
+_FOREVER = 1e9  # seconds, which still fit a stamp's nanoseconds
 
 
 class Replay:
@@ -72,7 +73,9 @@ class Replay:
         recorded["backend"] = "numpy" if description["backend"] == "numpy" else "auto"
         settings = parse(ControllerSettings, {**recorded, **self._changes})
         # Recorded stops are imposed, and recorded time limits are met by counting instead.
-        settings = replace(settings, auto_resume=True, time_budget=settings.time_budget and 1e9)
+        settings = replace(
+            settings, auto_resume=True, time_budget=settings.time_budget and _FOREVER
+        )
         settings = replace(settings.for_problem(self._problem), reference_parameters=())
         settings = replace(settings, reference_type="array", max_following_error=(0.0,))
         self._pilot = Pilot(self._problem, settings, is_judging=False)
@@ -169,5 +172,6 @@ def _measurement_in(tick: Tick) -> Measurement | None:
         values, ages = tick.readings[:-1].reshape(2, -1)
     if not np.isfinite(values).all():
         return None
-    stamps = [tick.time - round(age * NANOSECONDS) for age in np.nan_to_num(ages).clip(-1e9, 1e9)]
+    ages = np.nan_to_num(ages).clip(-_FOREVER, _FOREVER)
+    stamps = [tick.time - round(age * NANOSECONDS) for age in ages]
     return Measurement(values, min(stamps), "", stamps)

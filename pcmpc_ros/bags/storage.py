@@ -26,6 +26,8 @@ _RECORD_HEAD, _MESSAGE_HEAD = struct.Struct("<BQ"), struct.Struct("<HIQQ")
 Message = tuple[str, int, bytes]  # topic, nanoseconds, CDR
 Wanted = Callable[[str, str], bool]  # asked for each topic, with its type
 Progress = Callable[[float], None]  # the share of the file that has been read
+_CHUNK_HEAD = struct.Struct("<QQQI")  # its first and last times, its unpacked size, its checksum
+_ROWS_A_REPORT = 1024  # of progress
 
 
 class CutOffError(Exception):
@@ -69,7 +71,7 @@ def _sqlite_messages(
     data_if_wanted = f"CASE WHEN topic_id IN ({marks}) THEN data END"
     query = f"SELECT id, topic_id, timestamp, {data_if_wanted} FROM messages ORDER BY id"
     for count, (row, topic, time, data) in enumerate(database.execute(query, list(topics))):
-        if count % 1024 == 0:
+        if count % _ROWS_A_REPORT == 0:
             progress(row / last)
         if topic in topics:
             if not isinstance(data, bytes) or not isinstance(time, int):
@@ -121,9 +123,9 @@ def _text(body: bytes, offset: int) -> str:
 
 
 def _chunk_content(body: bytes, is_whole: bool) -> bytes:
-    _, _, size, checksum = struct.unpack_from("<QQQI", body)
-    compression = _text(body, 28)
-    content = body[28 + 4 + len(compression) + 8 :]
+    _, _, size, checksum = _CHUNK_HEAD.unpack_from(body)
+    compression = _text(body, _CHUNK_HEAD.size)
+    content = body[_CHUNK_HEAD.size + 4 + len(compression) + 8 :]  # each after its length
     if not is_whole:
         return b"" if compression else content
     if not compression:  # as `ros2 bag record` writes it, so this must need nothing from pip

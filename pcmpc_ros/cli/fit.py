@@ -27,6 +27,7 @@ from pcmpc_ros.scenario.scenario import read_assignments
 from pcmpc_ros.settings.declaration import not_negative
 
 _USUAL_PASSES = 25  # over the samples
+_USUAL_OVERHEAD = 1e5  # samples that even a short bag's fit goes through
 
 
 def fit(arguments: Namespace) -> tuple[dict[str, Any], str]:
@@ -123,7 +124,7 @@ def _fitted(
 
         def progress(samples: int) -> None:
             """The number of passes is not known ahead, so the bar slows as it fills."""
-            bar.update((1 - bar.n) * min(samples / (_USUAL_PASSES * ticks + 1e5), 1))
+            bar.update((1 - bar.n) * min(samples / (_USUAL_PASSES * ticks + _USUAL_OVERHEAD), 1))
 
         active = [name for name in names if name not in idle]
         result = Fit(problem, histories, active, changes, progress=progress).run()

@@ -49,6 +49,7 @@ _FOR_POSES = """\
 reference_type: pose
 reference_topic: tool_pose"""
 _STOPS_OF_A_SERVO = "# A stop ramps down within the limits above."
+_FIRST_MOVE = 0.1  # radians or metres: enough to see, and small on real hardware
 
 
 class NewArm:
@@ -122,7 +123,8 @@ class NewArm:
     def first_move(self) -> str:
         joint, values = self._joints[0], self._problem.parameters
         start, top = values[f"{joint}.goal"], values.get(f"{joint}.position.max", float("inf"))
-        return f"{joint}.goal={start + 0.1 if start + 0.1 <= top else start - 0.1:g}"
+        goal = start + _FIRST_MOVE if start + _FIRST_MOVE <= top else start - _FIRST_MOVE
+        return f"{joint}.goal={goal:g}"
 
     def words(self) -> dict[str, str]:
         needed, is_streamed = _CHOICES[self.interface][0], self.interface == "trajectory"

@@ -14,6 +14,8 @@ from pcmpc_ros.reports.tables import write_run
 from pcmpc_ros.reports.wording import counts, duration, state_rows, tables
 from pcmpc_ros.simulation.closed_loop import simulate_pilot
 
+_MOST_NOTICES = 5  # of the reference's warnings, which may come at each tick
+
 
 def simulate(arguments: Namespace) -> tuple[dict[str, Any], str]:
     scenario = whole_scenario(arguments.scenario, arguments.set)
@@ -23,6 +25,9 @@ def simulate(arguments: Namespace) -> tuple[dict[str, Any], str]:
     if arguments.csv:
         write_run(arguments.csv, problem, run)
     ticks = run.steps
+    statuses = dict.fromkeys(tick.status for tick in ticks)
+    advice = [f"{each}: {each.advice}" for each in statuses if each not in (None, "converged")]
+    notices = dict.fromkeys(each.text for each in pilot.reference.notices if each.is_warning)
     data = {
         "method": scenario.controller.method,
         "backend": pilot.controller.backend,
@@ -34,12 +39,7 @@ def simulate(arguments: Namespace) -> tuple[dict[str, Any], str]:
         "factorizations": sum(tick.factorizations for tick in ticks[1:]),
         "cost": run.cost,
         "final_state": dict(zip(problem.state_names, run.final_state.tolist(), strict=True)),
-        "warnings": [
-            f"{status}: {status.advice}"
-            for status in dict.fromkeys(tick.status for tick in ticks)
-            if status not in (None, "converged")
-        ]
-        + [*dict.fromkeys(each.text for each in pilot.reference.notices if each.is_warning)][:5],
+        "warnings": advice + list(notices)[:_MOST_NOTICES],
     }
     rows = [
         ("Method", f"{data['method']}, on the {data['backend']} back end"),

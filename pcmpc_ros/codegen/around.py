@@ -12,7 +12,7 @@ from pcmpc_ros.graph.norms import with_norms_defined
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.input_limits import rows_on_inputs
 
-_LONGEST_PATTERN = 1024
+_LONGEST_PATTERN = 1024  # of random numbers, so that the code does not grow with the horizon
 
 
 @dataclass(frozen=True)

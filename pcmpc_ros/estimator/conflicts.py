@@ -13,7 +13,7 @@ import numpy as np
 
 from pcmpc_ros.estimator.core import Core
 
-_DEVIATIONS = 6.0
+_DEVIATIONS = 6.0  # of a reading from the estimate, which noise does not reach
 _IN_A_ROW = 20  # readings on one side. Noise that was understated would change sides
 
 

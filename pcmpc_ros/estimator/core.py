@@ -16,6 +16,7 @@ _PATIENCE = 2  # wild readings in a row, before the next counts as a true jump
 _LEVEL_MEMORY = 8  # readings, over which the usual error is averaged
 _JUMP_DOUBT = 1e4  # times a jump's square, so that the new reading outweighs the estimate
 _MOST_WIDENING = 100  # of the gate's level by one jump
+_ABSURD = 1e100  # a surprise that is never a jump, since taking it would overflow the covariance
 
 
 class Core:
@@ -98,7 +99,7 @@ class Core:
         usual = max(self.level[index], 1)
         if surprise <= _GATE * usual:
             self.level[index] += (surprise - self.level[index]) / _LEVEL_MEMORY
-        elif self.streak[index] >= _PATIENCE and surprise < 1e100:
+        elif self.streak[index] >= _PATIENCE and surprise < _ABSURD:
             known = row**2 @ self.doubt
             far = (row != 0) * (_JUMP_DOUBT * error**2 / known if known > 0 else 0)
             self.covariance += np.diag(self.doubt * (1 + far))

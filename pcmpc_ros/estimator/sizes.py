@@ -17,6 +17,7 @@ _STIR = 0.1  # of each input's size
 _PUSHES = [-1, -0.5, 0.7, 1]  # of that, drawn at random for each input and sample
 _UNSEEN = 1e-10  # a singular value that is zero but for rounding
 _INVOLVED = 0.01  # a column's least part in such a direction, to be named
+_OVERFLOWING = 1e100  # an unstable plant's growth, at which the run ends
 
 
 def input_sizes(
@@ -63,7 +64,7 @@ def response(motion: Motion, pushes: np.ndarray, horizon: int) -> Response:
         motion.step()
         motion.differentiate()
         sensitivities.append(np.nan_to_num(motion.output_jacobian, posinf=0, neginf=0) @ transition)
-        if not np.isfinite(motion.jacobian).all() or np.abs(transition).max() > 1e100:
+        if not np.isfinite(motion.jacobian).all() or np.abs(transition).max() > _OVERFLOWING:
             break
         own = motion.jacobian[:, :nx]
         # An unstable plant is kept from running away, so its growth is no measure of size.

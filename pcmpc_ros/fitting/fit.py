@@ -34,6 +34,9 @@ _DELAYS_TRIED = 24  # about, at most. They are whole periods
 _SHORTENINGS = 12  # of the first stretches, at most
 _SHORTER = 1.5  # the factor of each
 _DELAY_PERIODS = 10  # up to which delays are tried, or up to half a horizon
+_ENDLESS = 1e6  # seconds: a block that is never cut
+_ALL_BUT_THE_WORST = 90  # a percentile of the stretches, since one may start far off
+_WORTH_DOUBLING = 1.5  # a stretch is doubled only if the longest is over this many times it
 
 
 class Estimate(NamedTuple):
@@ -133,7 +136,7 @@ class Fit:
             samples, delay = bag.samples, bag.flow.delay(self._search.values)
             runs = samples.runs(delay)
             if runs and most < len(samples.times):
-                block = _LONGEST * self._horizon if self._search.expects_noise else 1e6
+                block = _LONGEST * self._horizon if self._search.expects_noise else _ENDLESS
                 blocks = divided(runs, *self._lengths(bag, block))
                 runs = blocks and samples.liveliest(blocks, int(most))
             bag.cut(divided(runs, *self._lengths(bag, seconds)))
@@ -168,7 +171,7 @@ class Fit:
                 ends = bag.linearize(nodes, bag.states[nodes], self._search.values).states[:, -1]
                 ends = ends[np.isfinite(ends).all(axis=(1, 2)), :, : ends.shape[1]]
                 growths += np.abs(np.linalg.eigvals(ends)).max(axis=1).tolist()
-        return float(np.percentile(growths, 90)) if growths else math.inf
+        return float(np.percentile(growths, _ALL_BUT_THE_WORST)) if growths else math.inf
 
     def _size_those_at_zero(self) -> None:
         """By the change that would move the readings across their range."""
@@ -205,7 +208,7 @@ class Fit:
         """Longer stretches tell more, and are biased less by feedback, while the model holds."""
         search = self._search
         search.expects_noise = self._leaves_noise()
-        while 1.5 * seconds < _LONGEST * self._horizon and self._leaves_noise():
+        while _WORTH_DOUBLING * seconds < _LONGEST * self._horizon and self._leaves_noise():
             noises = [bag.samples.noise for bag in self._bags]
             values, states = search.values, search.states()
             self._cut(2 * seconds)

@@ -17,7 +17,7 @@ from pcmpc_ros.fitting.uncertainty import resampled
 
 _FEWEST = 4  # stretches
 _FOLLOWED = 0.5  # the share of them that the model must follow
-_TINY = 1e-100
+_TINY = 1e-100  # keeps the logarithm finite for an exact reading
 _CLEARLY = 1.4  # times surer, for fewer stretches to be worth it: their errors are less well known
 _AGREEMENT = 2.5  # standard errors
 

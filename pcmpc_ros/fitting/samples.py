@@ -27,6 +27,7 @@ _FINEST = 1e-7  # of a reading's range: exact readings must not get an endless w
 _SMOOTH_NOISE = 1e-3  # of its range: the first guess for a reading that shows no roughness
 _GAP = 5  # usual intervals or periods between samples, above which a run ends
 _COARSE = 5  # a sensor that repeats at one step in so many is coarse, and sticks at any value
+_SIZES_A_REACH = 10  # so that the doubt of a stretch's start, in sizes, comes to that reach
 
 
 def wrapped(differences: np.ndarray, wraps: np.ndarray) -> np.ndarray:
@@ -124,7 +125,7 @@ class Samples:
         reach = np.sqrt(found.core.doubt[: len(hidden)])
         if is_defined and (np.ptp(self.guess, axis=0) > _LOST * reach)[hidden].any():
             self.guess[:, hidden] = found.guess(table)[hidden]
-            self.sizes[hidden] = reach[hidden] / 10
+            self.sizes[hidden] = reach[hidden] / _SIZES_A_REACH
 
     def is_at_rest(self) -> bool:
         """Whether no reading does more than jitter."""

@@ -21,7 +21,10 @@ _REACH = 1.0  # of one round, in scales
 _DAMPING = 0.3  # against a change by a whole scale. It holds what the run does not show
 _STEP_TO_ZERO = 0.9  # of the way, for a value that keeps its sign: in one step
 _ROUND_TO_ZERO = 0.999  # and in one round
+_FINEST_GAIN = 1e-15  # of the cost. SciPy takes none under the machine's precision
 _MOST_TRIALS = 8  # in one round, as each solves all stretches
+_ROUNDING = 1e-12  # relative
+_SMALL_COST = 1e3  # a round ends at a gain of under 1, or under its inverse of a smaller cost
 
 
 @dataclass
@@ -108,7 +111,7 @@ class Search:
         """Gauss-Newton's, for these sums. It takes a signed value only most of the way to zero."""
         scales = self.scales
         hessian = gram[:-1, :-1] * np.outer(scales, scales)
-        hessian += np.diag(_DAMPING**2 + 1e-12 * hessian.diagonal())
+        hessian += np.diag(_DAMPING**2 + _ROUNDING * hessian.diagonal())
         gradient, step = (gram[:-1, -1] + slope / 2) * scales, np.zeros(len(scales))
         is_free, most = np.ones(len(scales), bool), -_STEP_TO_ZERO * self.values / scales
         for _ in scales:
@@ -143,9 +146,9 @@ class Search:
                 np.where(self._signs > 0, zero, 1 - _REACH),
                 np.where(self._signs < 0, zero, 1 + _REACH),
             ),
-            ftol=max(1 / (_cost(first) + 1e3), 1e-15),
-            xtol=1e-12,
-            gtol=1e-12,
+            ftol=max(1 / (_cost(first) + _SMALL_COST), _FINEST_GAIN),
+            xtol=_ROUNDING,
+            gtol=_ROUNDING,
             max_nfev=_MOST_TRIALS,
         )
         self.values = origin + (result.x - 1) * scales

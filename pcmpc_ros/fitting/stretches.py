@@ -23,6 +23,8 @@ _REIN_DAMPING, _REIN_GROWTH = 1e-2, 5  # the first that is tried to keep to it, 
 # A step's length in the states' sizes, or its change of the cost: to count, and to end the solve.
 _SOUND_LENGTH, _SOUND_CHANGE, _DONE = 1e-3, 1e-2, 1e-4
 _SMALL_COST = 50  # added to the cost for that, since changes of one near zero mean nothing
+_OVERFLOWING = 1e150  # a sum that could not be squared
+_RIDGE = 1e-14  # on a diagonal of ones, for a starting state that no reading shows
 
 
 class Linear(NamedTuple):
@@ -92,7 +94,7 @@ class Stretches:
                 before, self.grams[going] = self.grams[going, -1, -1], gram(best.rows)
                 cost, length = self.grams[going, -1, -1], np.abs(step / samples.sizes).max((1, 2))
                 change = np.abs(cost - before) / (cost + _SMALL_COST)
-                is_finite = (np.abs(self.grams[going]) < 1e150).all(axis=(1, 2))
+                is_finite = (np.abs(self.grams[going]) < _OVERFLOWING).all(axis=(1, 2))
                 is_sound[going] = is_finite & ((length < _SOUND_LENGTH) | (change < _SOUND_CHANGE))
                 if not len(going := going[(length > _DONE) & ~(change < _DONE)]):
                     break
@@ -162,7 +164,7 @@ class Stretches:
         norms = norms[:, :, None] * norms[:, None]
         scaled = products[:, :, :nx] / norms
         scaled[~np.isfinite(scaled).all(axis=(1, 2))] = np.eye(nx)
-        covariance = np.linalg.inv(scaled + 1e-14 * np.eye(nx)) / norms
+        covariance = np.linalg.inv(scaled + _RIDGE * np.eye(nx)) / norms
         start = covariance @ products[:, :, nx:]
         return Projected(start, covariance, rows[:, :, nx:] - rows[:, :, :nx] @ start)
 

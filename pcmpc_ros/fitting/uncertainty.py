@@ -24,6 +24,7 @@ _BEYOND_CHANCE = 9  # three standard errors, squared
 _TIED = 0.5  # the correlation from which another value is named as having the same effect
 _SHAKY = 0.9  # the same with an unknown one, from which a value needs a wider margin
 _WIDER = 4  # that margin, since its error was worked out at a value that may be wrong
+_NO_EFFECT = 1e-3  # of a change by a whole scale, in deviations: less is not scaled up
 
 
 class Evidence(NamedTuple):
@@ -136,7 +137,7 @@ def judge(names: Sequence[str], found: Evidence, search: Search, is_settled: boo
 
 def _covariance(information: np.ndarray, spurious: np.ndarray) -> np.ndarray:
     """A direction that is singular, or known mostly from noise, is in doubt by a whole scale."""
-    norms = np.maximum(np.sqrt(information.diagonal()), 1e-3)
+    norms = np.maximum(np.sqrt(information.diagonal()), _NO_EFFECT)
     sizes, axes = np.linalg.eigh(information / np.outer(norms, norms))
     roots = axes / norms[:, None] / np.sqrt(np.maximum(sizes, _SINGULAR))
     singular, regular = roots[:, sizes <= _SINGULAR], roots[:, sizes > _SINGULAR]

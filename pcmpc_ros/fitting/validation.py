@@ -10,7 +10,7 @@ from pcmpc_ros.fitting.samples import Run, divided, wrapped
 from pcmpc_ros.fitting.search import Search
 from pcmpc_ros.fitting.stretches import Stretches, is_own
 
-FOLDS = 5
+FOLDS = 5  # each is predicted by a fit to the others
 _FAR = 10.0  # times the usual error
 _ALIKE = 1.5  # the most that two models' errors differ by, where a push made both
 _RARE = 10  # at most one stretch in so many is left out for that

@@ -20,6 +20,7 @@ from pcmpc_ros.graph.tables import TableFunction
 _SMALL_TREE = 500  # terms. SymPy's own methods walk trees, so only these are left to it
 _VARIABLES = (sp.Symbol, sp.Indexed, MatrixElement, AppliedUndef, sp.Derivative)
 _PAIRWISE = (sp.Max, sp.Min, sp.And, sp.Or)
+_LARGEST_GUARDS = 10 * _SMALL_TREE  # terms of a Piecewise's conditions that SymPy may simplify
 
 
 def name_of(variable: Any, role: str) -> str:
@@ -217,6 +218,6 @@ class Translator:
 
 
 def _covers_all(guards: list[Any], real: Mapping[sp.Expr, sp.Expr]) -> bool:
-    if sum(map(tree_size, guards)) > 10 * _SMALL_TREE:
+    if sum(map(tree_size, guards)) > _LARGEST_GUARDS:
         return False
     return bool(sp.Or(*guards).xreplace(real).simplify() == sp.true)

@@ -15,7 +15,7 @@ from pcmpc_ros.messages.adapters import NANOSECONDS, JointStateAdapter, Readings
 _LITTLE_ENDIAN = b"\x00\x01"
 _PLAIN_ARRAY = _LITTLE_ENDIAN + bytes(10)  # then a layout with no dimensions
 _ARRAY_START = 20
-_MOST_LAYOUTS = 16
+_MOST_LAYOUTS = 16  # that are remembered, so that a driver whose names change fills no memory
 _DOUBLE = np.dtype("<f8")
 
 

@@ -22,6 +22,7 @@ _LENGTHS = 2.0 ** np.arange(-40, 40, 0.25)  # along which the set's width is sou
 _NO_WIDTH = 1e-6  # of the input's size, as across an equality
 _OUT_OF_SIGHT = 1e8  # a face that is so many times further off than the step is long
 _SWEEPS = 30  # of the active-set search, for each face
+_ZERO_BUT_FOR_ROUNDING = 1e-14
 
 
 def rows_on_inputs(form: Symbolic) -> list[Constraint]:
@@ -55,7 +56,7 @@ class InputLimits:
         """A constraint as it was written. `slack` is a share of the size of its terms."""
         if self:
             rows, slopes = np.array(self._rows(command, values)), self._slopes_at(command, values)
-            is_kept = rows <= slack * (np.abs(slopes) @ np.abs(command)) + 1e-14
+            is_kept = rows <= slack * (np.abs(slopes) @ np.abs(command)) + _ZERO_BUT_FOR_ROUNDING
             if not is_kept.all():
                 return self._relations[int(is_kept.argmin())]
         return None
@@ -96,7 +97,7 @@ class InputLimits:
             rows, slopes = np.array(self._rows(point, values)), self._slopes_at(point, values)
             if not (np.isfinite(rows).all() and np.isfinite(slopes).all()):
                 break
-            if (rows <= _ROUNDING * (np.abs(slopes) @ largest) + 1e-14).all():
+            if (rows <= _ROUNDING * (np.abs(slopes) @ largest) + _ZERO_BUT_FOR_ROUNDING).all():
                 return point
             tangents = np.column_stack([slopes * sizes, rows])
             sides = np.column_stack(
@@ -126,7 +127,7 @@ class InputLimits:
         rays = np.vstack([np.eye(count), -np.eye(count)]).T[:, :, None] * _LENGTHS
         is_inside = np.ones(rays.shape[1:], bool)
         for row in self._rows(inside[:, None, None] + rays, values):
-            is_inside &= row <= 1e-14
+            is_inside &= row <= _ZERO_BUT_FOR_ROUNDING
         reaches = np.where(is_inside.all(axis=1), np.inf, _LENGTHS[is_inside.argmin(axis=1)])
         widths = reaches[:count] + reaches[count:]
         return np.where(widths > _NO_WIDTH * max(np.abs(inside).max(), 1.0), widths, np.inf)
@@ -148,4 +149,4 @@ class InputLimits:
             left = matrix @ self._nnls(matrix, aim, maxiter=_SWEEPS * len(matrix.T))[0] - aim
         except (RuntimeError, np.linalg.LinAlgError):
             return None
-        return None if left[-1] > -1e-14 else -unit * left[:-1] / left[-1]
+        return None if left[-1] > -_ZERO_BUT_FOR_ROUNDING else -unit * left[:-1] / left[-1]

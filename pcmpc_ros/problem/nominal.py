@@ -13,6 +13,9 @@ from pcmpc_ros.problem.evaluation import PointModel
 from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.problem.statement import Problem
 
+_HUGE = 1e100  # stands for a slope that is undefined, so that the search turns back
+_TIGHT = 1e-14  # just over the machine's precision, which SciPy refuses
+
 
 class NominalInput:
     """What the model states. Where it states nothing: zero, or for an input in `held`, the
@@ -54,7 +57,7 @@ class NominalInput:
         def drift(values: np.ndarray) -> np.ndarray:
             command[sought] = values
             slope = self._model.dynamics(state, command, table.values[:, 0])
-            slope = np.nan_to_num(slope - self._is_discrete * state, nan=1e100).clip(-1e100, 1e100)
+            slope = np.nan_to_num(slope - self._is_discrete * state, nan=_HUGE).clip(-_HUGE, _HUGE)
             return np.append(slope, np.zeros(len(values)))  # no fewer rows than unknowns
 
         # A servo that saturates has no slope far from its state, so each state is a first guess.
@@ -63,5 +66,5 @@ class NominalInput:
             trials = np.tile(guess, (len(state) + 1, 1))
             trials[1:, index] = np.clip(state, lower[index], upper[index])
             guess = min(trials, key=lambda trial: float(np.square(drift(trial)).sum()))
-        tight = dict.fromkeys(("xtol", "ftol", "gtol"), 1e-14)
+        tight = dict.fromkeys(("xtol", "ftol", "gtol"), _TIGHT)
         return np.clip(self._least_squares(drift, guess, method="lm", **tight).x, lower, upper)

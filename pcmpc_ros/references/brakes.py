@@ -10,7 +10,7 @@ from pcmpc_ros.graph.python_source import python_function
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.parameters import ParameterTable
 
-_UNBOUNDED = 1e9
+_UNBOUNDED = 1e9  # stands for an input with no bound
 
 
 class Brakes:

@@ -12,13 +12,16 @@ from pcmpc_ros.problem.parameters import ParameterTable
 # In radians and seconds.
 _NEAR = 0.1  # a gap up to this is closed on the way
 _DRIFT = 0.25  # the same after a pause, in which a driver that stalled let the arm drift
-_CLOSING_SPEED = 0.2
+_CLOSING_SPEED = 0.2  # at its peak, slow enough to pass unnoticed
 _GENTLE_SPEED = 0.5  # towards a single point that has no time, or too little
-_SHORTEST, _SHORTEST_RUN_UP = 0.2, 0.3
+_SHORTEST, _SHORTEST_RUN_UP = 0.2, 0.3  # so that a small move is no jolt
 _TOO_FAST = 1.2  # times the limit. Planners round, and a little lag does no harm
 _PEAK = 1.5  # a cubic's top speed from rest to rest, over its mean
-_STRETCH, _MOST_STRETCHES, _ROUNDED = 1.05, 200, 1.02
+_STRETCH = 1.05  # the factor by which a move is slowed until it keeps its limits
+_MOST_STRETCHES = 200  # times at most
+_ROUNDED = 1.02  # times a limit, which counts as kept
 _TO_SPARE = 1.25  # times the acceleration that is used, to go on after a pause
+_NO_GAP = 1e-6  # less is rounding, and takes no time to close
 
 
 class Entry:
@@ -39,7 +42,7 @@ class Entry:
 
     def closing_time(self, gap: np.ndarray) -> float:
         size = self._size(gap)
-        return max(_SHORTEST, _PEAK * size / _CLOSING_SPEED) if size > 1e-6 else 0.0
+        return max(_SHORTEST, _PEAK * size / _CLOSING_SPEED) if size > _NO_GAP else 0.0
 
     def require_near(self, gaps: list[np.ndarray], why: str) -> None:
         """`gaps` are from the trajectory to each place where the arm may be taken to be."""

@@ -20,7 +20,7 @@ ARRAYS = {
     "acceleration": ("accelerations",),
     "effort": ("effort",),
 }
-_SAME = 1e-6
+_SAME = 1e-6  # two points at one time and this near are one point, sent twice
 
 
 @dataclass

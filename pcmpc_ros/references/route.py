@@ -10,9 +10,10 @@ from pcmpc_ros.errors import numbers_in
 
 NEAR = 0.35  # metres within which a robot counts as beside a point
 _FACING_AWAY = 0.5  # metres by which a stretch that runs against the robot seems further off
-_LAST_OF_A_LAP = 0.05
+_LAST_OF_A_LAP = 0.05  # of a closed path. A robot that joins there is at its start
 _TURNING_BACK = math.cos(math.radians(100))
 _BACKWARDS = -0.01  # a cosine. A pose that faces sideways is left forwards
+_SAME_PLACE = 1e-9  # metres
 
 
 class Route:
@@ -82,7 +83,7 @@ class Route:
 
     def agrees_with(self, other: Route, until: float) -> bool:
         """Whether the two run together from their starts up to this place."""
-        if min(self.length, other.length) < max(until - self._tolerance, 1e-9):
+        if min(self.length, other.length) < max(until - self._tolerance, _SAME_PLACE):
             return False
         places = np.concatenate([self._places, other._places, [until]])
         places = places[places <= until]
@@ -114,6 +115,6 @@ def _spaced(points: np.ndarray, spacing: float) -> list[int]:
             kept.append(index)
     while len(kept) > 1 and math.dist(listed[last], listed[kept[-1]]) < spacing:
         kept.pop()
-    if kept and math.dist(listed[last], listed[kept[-1]]) > 1e-9:
+    if kept and math.dist(listed[last], listed[kept[-1]]) > _SAME_PLACE:
         kept.append(last)
     return kept

@@ -7,6 +7,7 @@ import numpy as np
 ORDERS = 3  # a value and two derivatives
 _POWERS = np.arange(6.0)[:, None]
 _WORKED_OUT = 256  # pieces at a time, so that a long trajectory costs no tick much
+_MOST_TERMS = 1e4  # well over the factors of a quintic's coefficient, with those of its derivatives
 
 
 class Spline:
@@ -23,7 +24,7 @@ class Spline:
     def is_finite(self) -> bool:
         """Whether a bound on every coefficient is."""
         shortest = np.diff(self._times).min(initial=1.0)
-        return bool(np.isfinite(1e4 * np.nanmax(np.abs(self._points)) / shortest**5))
+        return bool(np.isfinite(_MOST_TERMS * np.nanmax(np.abs(self._points)) / shortest**5))
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
         """[order, channel, time], for times that increase."""

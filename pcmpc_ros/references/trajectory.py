@@ -21,7 +21,7 @@ from pcmpc_ros.settings.controller import ControllerSettings
 
 _LONG_OVER = 1.0  # seconds since its end
 _STRAYED = 0.1  # of a trajectory's own span
-_MOST_WAITING = 100
+_MOST_WAITING = 100  # trajectories with stamps in the future, in bounded memory
 _LONGEST_WAIT = 35.0  # seconds for a first state: just over what a start may wait for its peers
 _LONGEST = 2.0**32  # seconds: more than a message can ask for
 _NOW = np.zeros(1)

@@ -17,7 +17,7 @@ from pcmpc_ros.reports.trace import Trace
 from pcmpc_ros.reports.wording import printable
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # colour-blind safe
-_BUCKETS = 800
+_BUCKETS = 800  # that a long line is thinned to: about one for each pixel
 MOST_PANELS = 40
 _ABOVE_THE_NAME = 1.5  # font sizes
 _SMALLEST_RESIDUAL = 1e-16

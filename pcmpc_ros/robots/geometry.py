@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 Z = np.array([0.0, 0.0, 1.0])
+_ROUNDED_ZERO = 1e-11  # of the largest entry: files give a right angle to about 12 digits
+_ROUNDED_ONE = 1e-15
 
 
 class Pose(NamedTuple):
@@ -92,5 +94,5 @@ def with_z_along(axis: np.ndarray) -> np.ndarray:
 
 def tidied(values: np.ndarray) -> np.ndarray:
     """Without what is only the rounding of a right angle, since a zero costs no operation."""
-    values = np.where(np.abs(values) < 1e-11 * np.abs(values).max(), 0.0, values)
-    return np.where(np.abs(np.abs(values) - 1) < 1e-15, np.sign(values), values)
+    values = np.where(np.abs(values) < _ROUNDED_ZERO * np.abs(values).max(), 0.0, values)
+    return np.where(np.abs(np.abs(values) - 1) < _ROUNDED_ONE, np.sign(values), values)

@@ -12,7 +12,7 @@ from pcmpc_ros.problem.joints import joints_of
 
 HOLDING = "holding_controller"
 TRAJECTORY_PLUGIN = "joint_trajectory_controller/JointTrajectoryController"
-_POSES = 40
+_POSES = 40  # drawn within the limits, since the inertia depends on the pose
 _DAMPED_A_CYCLE = 0.7  # of the quickest mode's speed. From 1 on, one cycle's delay makes it shake
 _STIFFEST, _CYCLES = 40.0, 10  # spring over damper in rad/s, and at least so many cycles a radian
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from pcmpc_ros.errors import PcmpcError
 
 _SCHEME = "package://"
-_MOST_UP, _MOST_DOWN, _MOST_FOLDERS = 8, 4, 20_000
+_MOST_UP, _MOST_DOWN, _MOST_FOLDERS = 8, 4, 20_000  # so that no search walks a whole disk
 _NAME = re.compile(rb"<name>\s*([^<\s]+)\s*</name>")
 
 

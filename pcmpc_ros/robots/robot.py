@@ -39,9 +39,10 @@ from pcmpc_ros.robots.tree import Tree
 from pcmpc_ros.robots.urdf import read_urdf
 from pcmpc_ros.robots.xml_file import essence_of, read_xml
 
-_SAMPLES = 32
+_SAMPLES = 32  # poses in which each joint must move some inertia
 _BRAKING = 4.0  # time constants in which torques bring an arm to rest
 File = str | PathLike[str]
+_NO_INERTIA = 1e-13  # of a joint's entry in the mass matrix: a pivot under it is rounding
 
 
 @contextmanager
@@ -268,7 +269,7 @@ class Robot:
         left = matrices.copy()
         for last, joint in reversed(list(enumerate(joints))):
             pivots = left[:, last, last, None, None]
-            if (pivots.ravel() <= 1e-13 * np.abs(matrices[:, last, last])).any():
+            if (pivots.ravel() <= _NO_INERTIA * np.abs(matrices[:, last, last])).any():
                 raise PcmpcError(
                     f"{self._source}: joint {joint.name!r} moves no inertia of its own. Give the "
                     f"link {joint.child!r} a valid <inertial>, or lock the joint. "

@@ -15,6 +15,7 @@ from pcmpc_ros.robots.geometry import Inertia, Pose, rotation_from_angles
 KINDS = ("revolute", "continuous", "prismatic", "fixed", "floating", "planar")
 Span = tuple[float, float]
 OPEN: Span = (-math.inf, math.inf)
+_LARGEST = 1e30  # of a length or a mass, so that their products stay finite
 
 
 class Mimic(NamedTuple):
@@ -75,7 +76,7 @@ def _numbers(parent: Element, tag: str, key: str, default: list[float] | None) -
     except ValueError:
         values = []
     count = len(default) if default else 1
-    usable = (not math.isnan(v) if tag == "limit" else abs(v) < 1e30 for v in values)
+    usable = (not math.isnan(v) if tag == "limit" else abs(v) < _LARGEST for v in values)
     if len(values) != count or not all(usable):
         wanted = "one finite number" if count == 1 else f"{count} finite numbers"
         raise PcmpcError(f"{key} in <{tag}> must be {wanted}, not {brief(repr(text))}")

@@ -18,6 +18,8 @@ from pcmpc_ros.problem.readings import expressions_of
 from pcmpc_ros.settings.simulator import SimulatorSettings
 from pcmpc_ros.simulation.servo import served
 
+_ACCURATE = {"rtol": 1e-10, "atol": 1e-12}  # so that its error is far below any model's
+
 
 class Plant:
     def __init__(
@@ -97,7 +99,7 @@ class Plant:
         span = (0.0, self._settings.period)
         try:
             with np.errstate(all="ignore"):
-                result = solve_ivp(slope, span, self.state, "LSODA", rtol=1e-10, atol=1e-12)
+                result = solve_ivp(slope, span, self.state, "LSODA", **_ACCURATE)
         except FloatingPointError:
             return self.state * np.nan
         return result.y[:, -1] if result.success else self.state * np.nan

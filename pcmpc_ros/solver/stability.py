@@ -12,6 +12,7 @@ from pcmpc_ros.problem.integration import StabilityCheck
 
 _STEPS_BETWEEN_LOOKS = 2048
 _PROBE = 1e-7  # of a state's size
+_NO_SIZE, _PROBE_WITHOUT = 1e-93, _PROBE / 10  # for a state that nothing has moved yet
 
 
 class StabilityWatch:
@@ -25,7 +26,7 @@ class StabilityWatch:
         """Returns the steps until the next look is due."""
         if self._integrator not in ("rk4", "euler"):
             return math.inf
-        probes = np.where(sizes > 1e-93, _PROBE * sizes, _PROBE / 10)
+        probes = np.where(sizes > _NO_SIZE, _PROBE * sizes, _PROBE_WITHOUT)
         self.complaint = self._check.complaint(state, command, values, probes)
         if self.complaint:
             warnings.warn(self.complaint, stacklevel=1)

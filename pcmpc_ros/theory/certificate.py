@@ -24,7 +24,7 @@ from pcmpc_ros.theory.kkt import DenseKkt
 
 CAVEAT = "These constants are estimates from samples round one closed loop, not a proof."
 LARGEST_CHANGE = 1e3  # the search for the measured state changes ends here
-_MOST_UNKNOWNS = 3000
+_MOST_UNKNOWNS = 3000  # since the work on dense matrices grows with the cube
 _SAMPLES = 12  # steps of the closed loop, at most
 _SINGULAR = 1e-14  # an m that is zero but for rounding
 _NUDGE, _CLIMBS = 1e-5, 5  # for L: the difference's length, and the tries for a steeper direction

@@ -6,8 +6,8 @@ from pcmpc_ros.backends.numpy.subproblem import Subproblem
 from pcmpc_ros.backends.numpy.workspace import INDEFINITE, SETTLED, UNSETTLED
 
 _MOST_SWITCHES, _SWITCHES_TO_FINISH = 20, 3  # before the interior point, and after it
-_FEW_CHANGES = 4
-_MOST_INTERIOR_STEPS = 60
+_FEW_CHANGES = 4  # of constraints in one switch. So few are no sign of going in circles
+_MOST_INTERIOR_STEPS = 60  # which only rounding keeps from settling
 _NEAR, _NEARER, _AS_NEAR_AS_IT_GETS = 1e-5, 100, 1e-14  # the interior point's distance
 #: Of settle(), with the solve before it. An interior step takes two, and may try to finish.
 MOST_RECURSIONS = 1 + _MOST_SWITCHES + _MOST_INTERIOR_STEPS * (2 + 1 + _SWITCHES_TO_FINISH)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from pcmpc_ros.backends.numpy.stages import Stages
-from pcmpc_ros.backends.numpy.workspace import Workspace
+from pcmpc_ros.backends.numpy.workspace import LEAST_GIVE, Workspace
 
-LEAST_REACH, RIGIDITY = 1e-4, 1e7
+LEAST_REACH = 1e-4  # of a stage, as a share of the typical one. Both are variances
+RIGIDITY = 1e7  # of a constraint that holds, over its firmness
 
 
 class Cones:
@@ -36,7 +37,7 @@ class Cones:
             price = ws.price[row + 1] = ws.price[row]
             total, vector = self._allowed(row, own), ws.multiplier[own]
             give = gives[row] + gives[own].mean(axis=0)
-            firmness = np.where(give > 1e-280, 1 / give, 0.0)
+            firmness = np.where(give > LEAST_GIVE, 1 / give, 0.0)
             aim = vector + 2 * firmness * values[own]
             length = np.linalg.norm(aim, axis=0)
             direction[:] = np.where(length > 0, aim / length, np.eye(len(aim), 1))

@@ -18,11 +18,13 @@ _NEAR = 0.1  # a residual
 _POOR_STEPS = 2  # after which Gauss-Newton is given up
 # The line search: lengths of a step, and the share of the predicted gain that it must make.
 _SHORT_STEP, _VERY_SHORT_STEP, _SHORTEST_STEP = 0.3, 0.1, 1e-3
-_LEAST_GAIN, _MERIT_ROUNDING = 0.01, 1e-13
+_LEAST_GAIN = 0.01  # of what the merit's slope promises: Armijo's rule
+_MERIT_ROUNDING = 1e-13  # of the merit, so that a step at the solution is not refused
 # Damping that short steps bring: where it starts and how it grows, after a short one and a very
 # short one. Full steps take it away again.
 _SOME_DAMPING, _MORE_DAMPING = (0.01, 3), (0.1, 10)
-_EASING, _STALLING_DAMPING = 5, 1e8
+_EASING = 5  # the factor by which a good step lowers the damping
+_STALLING_DAMPING = 1e8  # beyond it, steps are too short to help
 # Damping that makes the Hessian positive. With none to start from, the search takes longer strides.
 _LEAST_TRIED, _MOST_TRIED, _STRIDE, _FIRST_STRIDE, _MARGIN = 1e-3, 1e20, 3, 8, 1.5
 _POOR_LENGTH = 0.5  # a Gauss-Newton step that the line search cuts to less is poor

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from pcmpc_ros.backends.numpy.iterate import Iterate
+from pcmpc_ros.backends.numpy.workspace import NO_SIZE
 
 _FITS = 3  # of inputs to guessed states
 _RIDGE = 1e-8  # of the squared slopes, so that an input with no effect stays
@@ -33,7 +34,7 @@ def large_change(iterate: Iterate) -> float:
     """The size of a large change of the inputs, even where the plan is at rest."""
     figures = iterate.figures
     size = max(figures.size, math.sqrt(abs(figures.cost) / iterate.horizon))
-    return float(min(size if size > 1e-100 else 1.0, figures.input_range))
+    return float(min(size if size > NO_SIZE else 1.0, figures.input_range))
 
 
 def place_swing(iterate: Iterate, inputs: np.ndarray, swing: float, half_waves: int) -> None:

@@ -11,14 +11,16 @@ from pcmpc_ros.backends.numpy.cones import LEAST_REACH, Cones
 from pcmpc_ros.backends.numpy.scales import motion, rescale
 from pcmpc_ros.backends.numpy.stages import Stages
 from pcmpc_ros.backends.numpy.subproblem import Subproblem
-from pcmpc_ros.backends.numpy.workspace import SETTLED, Workspace
+from pcmpc_ros.backends.numpy.workspace import LEAST_GIVE, LEAST_NORM, SETTLED, Workspace
 from pcmpc_ros.problem import Problem
 
-_ROUNDING = 4e-15
-_WEIGHT_MARGIN, _LEAST_WEIGHT = 1.2, 0.1
+_ROUNDING = 4e-15  # of the iterate's magnitude: no residual can be asked to go under it
+_WEIGHT_MARGIN = 1.2  # times a multiplier, since the merit's weight must exceed it
+_LEAST_WEIGHT = 0.1  # of the largest multiplier over the stages, and of the price
 _FADING = 0.98  # of a motion's memory, in a step
 _LARGE_MULTIPLIER = 1e5  # unscaled, the gradient's rounding grows with any above it
 _LEAST_MOVE = 0.1  # of the tolerance: a plan that moves on by less is not worth a shift
+_HAIR = 1e-15  # of an input's terms: by so much, rounding may carry it past its bound
 
 
 class Iterate(Workspace):
@@ -47,7 +49,7 @@ class Iterate(Workspace):
         magnitude = _norm(self.w * steepness, self.costate * typical[:nx])
         figures.motion = motion(self)
         used = figures.range_share * max(figures.motion, figures.memory)
-        least = _ROUNDING / figures.tolerance * magnitude + 1e-140
+        least = _ROUNDING / figures.tolerance * magnitude + LEAST_NORM
         figures.size = max(min(used, figures.input_range), least)
         if figures.is_scaled:
             figures.error = _norm(self.defect * steepness[:nx], gradient * typical, errors)
@@ -71,7 +73,7 @@ class Iterate(Workspace):
         self.reach[:] = np.einsum("kcj,jk->ck", self._rows**2, self.variance)
         give = self.reach + LEAST_REACH * (self._rows**2 @ self.typical**2).T
         give[self._cones.rows], give[limits.stop :] = self._cones.give, 0.0
-        self.firmness[:], broken = np.where(give > 1e-280, 1 / give, 0.0), self.breach()
+        self.firmness[:], broken = np.where(give > LEAST_GIVE, 1 / give, 0.0), self.breach()
         if self.figures.is_scaled:
             change = self.subproblem.allowed(m + g * self.firmness) - m
             return change * np.sqrt(give), np.where(broken > 0, broken / np.sqrt(give), 0.0)
@@ -127,7 +129,7 @@ class Iterate(Workspace):
         for row, (index, side, is_bound) in enumerate(self.stage.hard if length == 1 else ()):
             if is_bound:  # a model may be undefined a hair beyond it
                 u, change = self.w[self.nx + index, :-1], self.direction[self.nx + index, :-1]
-                u -= side * np.fmax(self.expected[row, :-1] + 1e-15 * (abs(u) + abs(change)), 0)
+                u -= side * np.fmax(self.expected[row, :-1] + _HAIR * (abs(u) + abs(change)), 0)
         return self.evaluate()
 
     def _step_to_solution(self, outcome: int) -> float:

@@ -7,13 +7,15 @@ from enum import Enum, auto
 import numpy as np
 
 from pcmpc_ros.backends.numpy.subproblem import Subproblem
-from pcmpc_ros.backends.numpy.workspace import Workspace
+from pcmpc_ros.backends.numpy.workspace import NO_SIZE, Workspace
 
-_SAMPLES = 8
-_MOST_GROWTH = 1e4
-_FIRST_PRICE, _PRICE_STEP, _LAST_PRICE = 30.0, 30.0, 3e4
-_INPUTS_PRICE = 1e3
-_SLIGHT = 0.01
+_SAMPLES = 8  # of noise on the inputs, from which the states' variances are taken
+_MOST_GROWTH = 1e4  # of a variance, after the first quarter of the horizon
+_FIRST_PRICE, _PRICE_STEP, _LAST_PRICE = 30.0, 30.0, 3e4  # times the cost's own slope
+_INPUTS_PRICE = (
+    1e3  # times the last price and the horizon, so that an input's limit never gives way
+)
+_SLIGHT = 0.01  # of what the inputs can do to a constraint over the horizon
 _STEADY_SHARE = 0.01  # of an input, which counts as motion even where the plan holds it still
 _SLOPE_SHARE = 1e-3  # of an input's slope over its range: a cost with less curvature is linear
 _MOST_NOISE = 100  # times the first stage's variance, for an input that is cheap at a later one
@@ -72,7 +74,7 @@ def _pivots(ws: Workspace, subproblem: Subproblem) -> np.ndarray:
         ranges, largest = _input_ranges(ws), np.abs(ws.w[nx:, :-1]).max(axis=1)
         is_bounded = (ranges > 0) & (ranges < np.inf)
         ranges = np.where(is_bounded, ranges, np.where(largest != 0, largest, 1.0))
-        size = ws.figures.size if ws.figures.size > 1e-100 else 1.0
+        size = ws.figures.size if ws.figures.size > NO_SIZE else 1.0
         of_slopes = np.where(pivots != 0, _SLOPE_SHARE, 1.0) * slopes / ranges
         least = np.where(slopes + pivots != 0, of_slopes, (size / ranges) ** 2)
         floors[nx:] = np.where((least > pivots) & (is_bounded | (pivots == 0)), least, 0.0)
@@ -101,7 +103,7 @@ def rescale(ws: Workspace, subproblem: Subproblem) -> None:
     riccati.least_pivots[:] = 0
     variances = _variances(ws, subproblem, _pivots(ws, subproblem))
     size = min(figures.input_range, max(figures.size, np.sqrt(abs(figures.cost))))
-    size = size if 1e-100 < size < np.inf else 1.0
+    size = size if NO_SIZE < size < np.inf else 1.0
     is_state, largest = np.arange(ws.nw) < nx, np.abs(ws.w).max(axis=1)
     curvature = np.where(is_state, np.abs(np.einsum("kii->ki", riccati.factor)).max(axis=0), 0.0)
     typical = np.sqrt(variances.mean(axis=1))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pcmpc_ros.backends.numpy.workspace import LEAST_NORM
 from pcmpc_ros.codegen.numpy_source import stage_functions
 from pcmpc_ros.codegen.transcription import Transcription
 
@@ -105,7 +106,7 @@ class Stages:
             if weight is None:
                 moved = np.abs(at) + np.pad(np.abs(step), ((0, len(at) - plant), (0, 0)))
                 terms = own * np.einsum("kij,jk->ik", np.abs(jacobian), moved) + moved[:plant]
-                weight = 1 / (terms + np.abs(start) + np.abs(error) + 1e-140)
+                weight = 1 / (terms + np.abs(start) + np.abs(error) + LEAST_NORM)
             if count == _USUAL_ITERATIONS:  # terms that cancel show in no derivative
                 weight = 1 / (1 / weight + _LEAST_TERMS * np.abs(at).max(axis=0))
             size, trial = np.linalg.norm(weight * error, axis=0), at.copy()

@@ -8,11 +8,12 @@ from pcmpc_ros.backends.numpy.cones import RIGIDITY, Cones
 from pcmpc_ros.backends.numpy.riccati import Riccati
 from pcmpc_ros.backends.numpy.workspace import INDEFINITE, SETTLED, UNSETTLED, Workspace
 
-_FIRST_GAP = 1e-2
+_FIRST_GAP = 1e-2  # of the cost, where the interior point starts
 _MOST_PULL = 1e6  # a cost may also be large by a constant
 _SPRING_SLACK = 0.03  # of the tolerance, so that the springs' error leaves room for the rest
 _TO_THE_EDGE = 0.995  # of the longest step, so that the point stays interior
 _UNMET_WEIGHT = 1e-3  # in the distance, of the share of the start's errors that short steps left
+_LEAST_DIVISOR = 1e-9  # where no constraint counts, or none shrinks
 
 
 class Subproblem:
@@ -127,13 +128,13 @@ class Subproblem:
         room_changes = np.where(counts, [change, -change], 0.0)
         gap_changes = np.where(counts, (aims - gaps * room_changes) / rooms - gaps, 0.0)
         shrinking = np.where(counts, np.maximum(-room_changes / rooms, -gap_changes / gaps), 0.0)
-        return room_changes, gap_changes, 1 / shrinking.max(initial=1e-9)
+        return room_changes, gap_changes, 1 / shrinking.max(initial=_LEAST_DIVISOR)
 
     def _mean_product(
         self, room_changes: np.ndarray, gap_changes: np.ndarray, length: float
     ) -> float:
         products = (self._rooms + length * room_changes) * (self._gaps + length * gap_changes)
-        return np.sum(products, where=self._counts) / (self._counts.sum() + 1e-9)
+        return np.sum(products, where=self._counts) / (self._counts.sum() + _LEAST_DIVISOR)
 
     def interior_step(self) -> float:
         if not (found := self._towards(np.zeros_like(self._gaps))):

@@ -20,7 +20,7 @@ from pcmpc_ros.backends.result import FAILURES, Status, Step
 # Corrections, over steps in a row whose recovery did not finish, after which it starts anew.
 _WASTED_BEFORE_RESTART, _WASTED_UNDER_A_BUDGET = 100, COLD_CORRECTIONS
 _WASTED_ON_A_START = 3 * COLD_CORRECTIONS
-_STEPS_BETWEEN_SCALINGS = 128
+_STEPS_BETWEEN_SCALINGS = 128  # sizes change slowly, and finding them costs a factorisation
 _WORTH_REUSING = 5  # variables of a stage. With fewer, each correction factorises anew
 _VARIABLES_A_CORRECTION = 4  # a factorisation costs about one correction for so many
 

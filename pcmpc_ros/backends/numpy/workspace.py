@@ -16,6 +16,10 @@ from pcmpc_ros.codegen.transcription import transcribe
 from pcmpc_ros.problem import Problem
 
 INDEFINITE, UNSETTLED, SETTLED = -1, 0, 1  # how a solve of the subproblem ends
+# Floors far below any unit's range, so that no quotient or square of one overflows.
+NO_SIZE = 1e-100  # a size that counts as none
+LEAST_NORM = 1e-140
+LEAST_GIVE = 1e-280  # a variance, so the square of that
 
 
 @dataclass

@@ -24,8 +24,8 @@ from pcmpc_ros.solver.controller import Controller
 
 # In radians and seconds.
 _AT_REST, _SMOOTHING = 0.02, 0.03  # a speed, and the time over which it is taken
-_AT_REST_BY_THE_MODEL = 0.002
-_LONGEST_BRAKING = 1.5
+_AT_REST_BY_THE_MODEL = 0.002  # a speed. With no readings, no noise keeps it above that
+_LONGEST_BRAKING = 1.5  # so that a stop ends even if the arm never rests
 _MOVED = 0.25  # while no state came
 _RECURRING_KICKS = 1.5  # one wild velocity is no fault
 _NOISY = 4  # times _AT_REST, which a single sample's speed may be

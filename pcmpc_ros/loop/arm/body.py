@@ -57,7 +57,10 @@ class Body:
         self.rows, self._fastest = Rows.of(problem), bandwidth_at(problem.sample_time)
 
     def bandwidth(self, values: np.ndarray) -> float:
-        """In rad/s. Weights that make the plan softer, to bear a delay, soften all else too."""
+        """In rad/s. Weights that make the plan softer, to bear a delay, soften all else too.
+
+        A double integrator's optimal bandwidth goes with the fourth root of its weights' ratio.
+        """
         ratios = values[self.rows.position_weight] / values[self.rows.effort_weight]
         return self._fastest * min(max(float(ratios.max()) ** 0.25, _SOFTEST), 1.0)
 

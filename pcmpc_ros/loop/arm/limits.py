@@ -17,7 +17,7 @@ from pcmpc_ros.problem.parameters import ParameterTable
 # In radians and seconds.
 _BRAKING = 20.0  # what a limit may ask for
 _SLOWING = 60.0  # and so many times the excess of a speed, which a load may keep up
-_ROOM = 0.01
+_ROOM = 0.01  # beyond where braking ends, so that a limit that has made way does not press
 
 
 class Limits:

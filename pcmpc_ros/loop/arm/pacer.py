@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 # In radians and seconds.
-_CATCHING_UP = 0.25
+_CATCHING_UP = 0.25  # the set speed
 _FIRST, _FULL = 0.1, 0.35  # speeds of gaining at which the goal starts to yield, and has yielded
-_LAG_LEFT = 0.02
+_LAG_LEFT = 0.02  # which the plan closes by itself
 
 
 class Pacer:

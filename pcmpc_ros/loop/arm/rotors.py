@@ -15,7 +15,7 @@ from pcmpc_ros.loop.arm.body import Response
 
 # In radians and seconds.
 _BAND = (25.0, 25.0, 8.0)  # two rates that smooth noise away, and one that takes out loads
-_MEMORY = 1.0
+_MEMORY = 1.0  # seconds of motion, over which an inertia is found
 _LEAST_SPEED = 0.02  # a joint that creeps through its friction seems heavy
 _SURPRISE, _LEAST_SURPRISE = 2.5, 3.0  # times the expected acceleration, and beyond that
 _LEAST_EVIDENCE, _LEAST_TIME = 2e-5, 0.06  # squared acceleration times seconds, and seconds

@@ -16,9 +16,9 @@ from pcmpc_ros.settings.controller import ControllerSettings
 # In radians and seconds.
 _SHORTEST_GAP, _INTERVALS_A_GAP = 0.08, 3
 _JUMP, _KICK = 0.05, 0.5  # in a position and in a velocity, beyond what motion explains
-_FORGETTING = 0.95
+_FORGETTING = 0.95  # of the count of kicks, in a sample
 _HARDEST = 100.0  # acceleration that counts as motion
-_LEAST_PLAY, _LEAST_RIPPLE = 2e-4, 1e-3
+_LEAST_PLAY, _LEAST_RIPPLE = 2e-4, 1e-3  # the noise that even exact readings are granted
 _FIRST_STEP, _LEAST_STEP = 2.0, 1.05  # factors by which the noise is followed
 _SHRINKING = 0.9  # the power that leads from the first to the second
 _SAME_SAMPLE = 4  # a period over this is the least time to a sample that counts as new

@@ -12,7 +12,7 @@ from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.settings.controller import ControllerSettings
 
 LONGEST_LAG = 0.3  # seconds by which a servo may be behind its command
-_STALL, _PERIODS_A_STALL = 0.08, 3
+_STALL, _PERIODS_A_STALL = 0.08, 3  # seconds or periods between ticks: the longer counts
 _SLEW = 0.05  # the share of its lateness that the clock makes up in a tick
 _SPARE_TIME, _SPARE_TICKS = 0.1, 4  # remembered on top, since ticks jitter
 

@@ -22,7 +22,7 @@ _YIELDING = 0.1  # in which it takes on the speed of an arm that holds it back
 _DAMPING, _SLIGHT_DAMPING = 1e-2, 1e-4  # the first keeps it calm at a singularity
 _RETURNING = 3.0  # the rate at which spare joints go back to where they were
 _FORESIGHT = 0.6  # in which no gap may close. The solver's own rule is about as careful
-_OBSTACLE_WEIGHT = 30.0
+_OBSTACLE_WEIGHT = 30.0  # of a gap over the pose, so that the pose gives way first
 _MILESTONES, _SLOWEST_PASSING = 48, 0.1  # at which a course is checked, and a speed
 _CREEPING = 0.3  # its top speed inside an obstacle, which may be a wrong number or a person
 

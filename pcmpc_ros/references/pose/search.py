@@ -11,7 +11,7 @@ from pcmpc_ros.references.pose.aim import IS_POSITION, Aim, damped
 
 Search = Generator[None, None, np.ndarray]  # it yields when a tick has done its share
 _FEW_JOINTS_ORIENTATION = 0.01  # its weight, so that position comes first
-_OBSTACLE_WEIGHT = 10.0
+_OBSTACLE_WEIGHT = 10.0  # of an overlap over the pose, so that the pose gives way first
 _EXACT = 1e-5  # a weighted error that needs no more work
 _MUCH_NEARER = {False: 0.02, True: 0.002}  # worth another posture, by whether position is first
 _WORTH_DODGING = 0.5  # the same, as a share of the miss, where an obstacle is what makes it miss
@@ -22,6 +22,7 @@ _LONGEST_STEP = 0.5  # radians. A longer one might leap to another posture
 _FIRST_DAMPING, _LEAST_DAMPING, _STUCK_DAMPING = 1e-2, 1e-9, 1e3
 _CHECKS_ON_THE_WAY = np.linspace(0, 1, 24)[1:, None]
 _AFTER_A_GAIN, _AFTER_A_LOSS = 0.2, 6.0  # factors of the damping
+_POLISHED = _EXACT / 10  # so that what it finds stays exact under another's rounding
 
 
 def nearby(aim: Aim, pose: np.ndarray, here: np.ndarray) -> Search:
@@ -92,7 +93,7 @@ def _descend(
     postures, damping = np.clip(postures, lowest, highest), np.full(len(postures), _FIRST_DAMPING)
     errors, slopes, misses = linearised(postures)
     for count in range(1, 1 + (_STEPS_ALONE if is_alone else _STEPS_TOGETHER)):
-        is_exact, is_stuck = misses < _EXACT / 10, damping > _STUCK_DAMPING
+        is_exact, is_stuck = misses < _POLISHED, damping > _STUCK_DAMPING
         if (is_exact | is_stuck).all() or is_exact.sum() >= _ENOUGH:
             break
         pull = (errors[:, None] @ slopes)[:, 0]

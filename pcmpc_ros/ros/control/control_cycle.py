@@ -27,10 +27,10 @@ from pcmpc_ros.ros.runtime import START_PATIENCE
 from pcmpc_ros.ros.spinning import Pace, clock_subscriptions, deliver_waiting
 
 _REPORT_PERIOD = 1.0  # wall seconds
-_CLOCK_PATIENCE = 1.0
+_CLOCK_PATIENCE = 1.0  # at least, for a simulated clock that stands
 _LONGEST_BRAKING = 2.0  # whoever ends us waits for a few seconds at most
 _ENDED_SIMULATOR = 0.4  # with no tick for so long and no publisher, there is nothing to brake
-_POLL = 5e-4
+_POLL = 5e-4  # between looks for a state, while it brakes outside the executor
 _SOLVE_SHARE = 0.4  # of the watchdog's timeout. A step and its preparation may each take that
 _LONGEST_ARM_SOLVE = 0.05  # or three periods. An arm soon falls under a constant torque
 _LOOKS_A_TIMEOUT = 4  # for a stale state, where states start the ticks

@@ -36,7 +36,7 @@ static void turn_cones(Workspace *ws, int k, const vec *w, vec *p, mask live, Su
         vec mean_give = {0}, length = {0}, along = {0}, squared = {0};
         FOR_ENTRIES(c, cone) mean_give += give[c];
         mean_give = give[first] + mean_give / (double)(CONE_ENTRIES[cone + 1] - CONE_ENTRIES[cone]);
-        const vec firmness = only(live & (mean_give > 1e-280), 1 / mean_give);
+        const vec firmness = only(live & (mean_give > LEAST_GIVE), 1 / mean_give);
         FOR_ENTRIES(c, cone) {
             const vec aim = p[DIRECTION(c)] = only(live, AT(multiplier[c], k) + 2 * firmness * g[c]);
             length += aim * aim;

@@ -26,7 +26,7 @@ static inline void add_constraints(Workspace *ws, int k, const vec *w, vec *p, m
         const vec m = multiplier[c] = only(live, allowed(c, AT(ws->point.multiplier[c], k), price));
         const vec of_cone = only(AT(ws->firmness[c], k) > 0, 1 / AT(ws->firmness[c], k));
         const vec give = IS_OF_CONE[c] ? of_cone : reach[c] + LEAST_REACH * typical_reach[c];
-        const vec firmness = only(live & (give > 1e-280), 1 / give);
+        const vec firmness = only(live & (give > LEAST_GIVE), 1 / give);
         PUT(ws->point.multiplier[c], k, m);
         PUT(ws->constraint[c], k, value);
         PUT(ws->firmness[c], k, firmness);
@@ -124,7 +124,7 @@ APART double evaluate_and(Workspace *ws, int linearizes) {
     f->cost = lane_sum(sums.cost);
     f->motion = motion(ws);
     const double used = f->range_share * (f->motion > f->memory ? f->motion : f->memory);
-    const double least = ROUNDING / f->tolerance * sqrt(lane_sum(sums.magnitude)) + 1e-140;
+    const double least = ROUNDING / f->tolerance * sqrt(lane_sum(sums.magnitude)) + LEAST_NORM;
     f->size = used < f->input_range ? used : f->input_range;
     f->size = f->size > least ? f->size : least;
     /* Where a constraint gives way the multipliers grow with its price, and so does rounding. */

@@ -4,6 +4,7 @@
 
 #define GATE 36.0  /* six deviations, squared */
 #define PATIENCE 2 /* wild readings in a row, before the next counts as a true jump */
+#define ABSURD 1e100 /* a surprise that is never a jump, since taking it would overflow the covariance */
 #define TURN 6.283185307179586
 #define LEVEL_MEMORY 8 /* readings, over which the usual error is averaged */
 #define JUMP_DOUBT 1e4 /* times a jump's square, so that the new reading outweighs the estimate */
@@ -71,7 +72,7 @@ static int passes_gate(Filter *f, int c, double error, int *has_jumped) {
     double surprise = error * error / (dot(f->spread[c], f->rows[c]) + f->variance[c]);
     if (surprise <= GATE * fmax(f->level[c], 1)) {
         f->level[c] += (surprise - f->level[c]) / LEVEL_MEMORY;
-    } else if (f->streak[c] >= PATIENCE && surprise < 1e100) {
+    } else if (f->streak[c] >= PATIENCE && surprise < ABSURD) {
         double known = 0;
         FOR(j, NX) known += f->rows[c][j] * f->rows[c][j] * f->doubt[j];
         FOR(j, NX) {

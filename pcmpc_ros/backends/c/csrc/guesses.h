@@ -33,7 +33,7 @@ APART int centre(const Workspace *ws, double *input) {
 /* The size of a large change of the inputs, even where the plan is at rest. */
 static double large_change(const Figures *f) {
     const double size = larger(f->size, sqrt(fabs(f->cost) / HORIZON));
-    return smaller(size > 1e-100 ? size : 1, f->input_range);
+    return smaller(size > NO_SIZE ? size : 1, f->input_range);
 }
 
 static void find_first_scales(Workspace *ws) {

@@ -70,7 +70,7 @@ static void find_pivots(Workspace *ws, double *pivots) {
                 if (pivots[u]) continue;
                 range = or_one(largest(&ws->point.w[NX + u], HORIZON));
             }
-            const double size = ws->figures.size > 1e-100 ? ws->figures.size : 1;
+            const double size = ws->figures.size > NO_SIZE ? ws->figures.size : 1;
             const double least = slope || pivots[u] ? (pivots[u] ? SLOPE_SHARE : 1) * slope / range : size * size / (range * range);
             if (least > pivots[u]) ws->damping[NX + u] = least, is_floored = 1;
         }
@@ -120,7 +120,7 @@ APART double rescale(Workspace *ws) {
     sample_variances(ws, pivots);
 
     double size = fmin(f->input_range, fmax(f->size, sqrt(fabs(f->cost))));
-    size = size > 1e-100 && size < INFINITY ? size : 1;
+    size = size > NO_SIZE && size < INFINITY ? size : 1;
     FOR(i, NW) {
         double *variance = ws->variance[i].at, sum = 0, curvature = 0;
         const double most = MOST_GROWTH * largest(&ws->variance[i], HORIZON / 4 + 2);

@@ -22,6 +22,10 @@ typedef struct {
 
 #define LEAST_REACH 1e-4 /* of a stage, as a share of the typical one; both are variances */
 #define RIGIDITY 1e7     /* of a constraint that holds, over its firmness */
+/* Floors far below any unit's range, so that no quotient or square of one overflows. */
+#define NO_SIZE 1e-100 /* a size that counts as none */
+#define LEAST_NORM 1e-140
+#define LEAST_GIVE 1e-280 /* a variance, so the square of that */
 
 typedef struct { vec primal, dual, magnitude, violation, multiplier, cost; } Sums;
 typedef struct { Series w[NW], costate[NX], multiplier[NC]; } Point;
