@@ -36,6 +36,7 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
+	$(BIN)/clang-format --dry-run --Werror $$(git ls-files '*.cpp' '*.hpp')
 	$(BIN)/python -m pcmpc_ros export diffdrive --output build/lint > /dev/null
 	$(BIN)/clang-tidy --quiet build/lint/*.c build/lint/example/*.c -- -Wall -Wextra -Wpedantic
 	$(BIN)/python -m pcmpc_ros export cartpole --ros2-control --output build/lint/plugin > /dev/null
@@ -73,7 +74,7 @@ $(VENV)/.installed-test: $(VENV)/.installed
 	touch $@
 
 $(VENV)/.installed-lint: $(VENV)/.installed-test
-	$(BIN)/python -m pip install --quiet "ruff==0.17.*" "mypy==2.5.*" "clang-tidy==23.1.*"
+	$(BIN)/python -m pip install --quiet "ruff==0.17.*" "mypy==2.5.*" "clang-tidy==23.1.*" "clang-format==23.1.*"
 	touch $@
 
 # The acados wheel carries a casadi of its own, so the two peers cannot share an environment.

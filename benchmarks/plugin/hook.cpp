@@ -1,5 +1,6 @@
-// Loaded before all else in the controller manager, it times each update() of a chainable controller,
-// and counts the calls of the allocator within. The file that PCMPC_HOOK names holds what it found.
+// Loaded before all else in the controller manager, it times each update() of a chainable
+// controller, and counts the calls of the allocator within. The file that PCMPC_HOOK names holds
+// what it found.
 #include <dlfcn.h>
 #include <fcntl.h>
 #include <sys/mman.h>
@@ -9,12 +10,16 @@
 #include <cstdint>
 #include <cstdlib>
 
-#define UPDATE "_ZN20controller_interface28ChainableControllerInterface6updateERKN6rclcpp4TimeERKNS1_8DurationE"
+#define UPDATE                                                                            \
+  "_ZN20controller_interface28ChainableControllerInterface6updateERKN6rclcpp4TimeERKNS1_" \
+  "8DurationE"
 
 namespace {
 
 constexpr std::int64_t LONGEST = 1 << 18;  // microseconds
-struct Counts { std::int64_t inside, outside, by_microseconds[LONGEST + 1]; };
+struct Counts {
+  std::int64_t inside, outside, by_microseconds[LONGEST + 1];
+};
 
 Counts * counts = nullptr;
 __attribute__((tls_model("initial-exec"))) thread_local bool is_inside = false;
@@ -23,7 +28,8 @@ __attribute__((constructor)) void open_counts() {
   const char * path = std::getenv("PCMPC_HOOK");
   const int file = path ? open(path, O_RDWR | O_CREAT, 0600) : -1;
   if (file < 0 || ftruncate(file, sizeof(Counts)) != 0) std::abort();
-  counts = static_cast<Counts *>(mmap(nullptr, sizeof(Counts), PROT_WRITE, MAP_SHARED | MAP_POPULATE, file, 0));
+  counts = static_cast<Counts *>(
+      mmap(nullptr, sizeof(Counts), PROT_WRITE, MAP_SHARED | MAP_POPULATE, file, 0));
 }
 
 void count() {
@@ -44,7 +50,9 @@ void __libc_free(void *);
 void * malloc(std::size_t size) { return count(), __libc_malloc(size); }
 void * calloc(std::size_t number, std::size_t size) { return count(), __libc_calloc(number, size); }
 void * realloc(void * old, std::size_t size) { return count(), __libc_realloc(old, size); }
-void * aligned_alloc(std::size_t alignment, std::size_t size) { return count(), __libc_memalign(alignment, size); }
+void * aligned_alloc(std::size_t alignment, std::size_t size) {
+  return count(), __libc_memalign(alignment, size);
+}
 void free(void * old) { count(), __libc_free(old); }
 
 std::uint8_t update(void * self, const void * time, const void * period) __asm__(UPDATE);

@@ -37,7 +37,8 @@ public:
       const int id = mj_name2id(model_.get(), mjOBJ_JOINT, each.name.c_str());
       if (id < 0) return refuse("the model has no joint " + each.name);
       const int place = model_->jnt_qposadr[id], freedom = model_->jnt_dofadr[id];
-      joints_.push_back({each.name + "/position", each.name + "/velocity", each.name + "/effort", place, freedom});
+      joints_.push_back({each.name + "/position", each.name + "/velocity", each.name + "/effort",
+                         place, freedom});
       if (!each.command_interfaces.empty()) driven_.push_back(joints_.back());
       start >> data_->qpos[place];
       model_->dof_armature[freedom] += std::stod(parameter("rotor_inertia", "0"));
@@ -71,9 +72,13 @@ public:
 
 private:
   static constexpr double LONGEST_STEP = 1e-3, LONGEST_CYCLE = 0.25;  // seconds
-  struct Joint { std::string position, velocity, effort; int place, freedom; };
+  struct Joint {
+    std::string position, velocity, effort;
+    int place, freedom;
+  };
 
-  [[nodiscard]] std::string parameter(const std::string & name, const std::string & otherwise) const {
+  [[nodiscard]] std::string parameter(const std::string & name,
+                                      const std::string & otherwise) const {
     const auto found = info_.hardware_parameters.find(name);
     return found == info_.hardware_parameters.end() ? otherwise : found->second;
   }

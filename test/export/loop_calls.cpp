@@ -22,8 +22,10 @@ void operator delete(void * memory, std::size_t) noexcept { std::free(memory); }
 extern "C" {
 
 const char * configure(double period, int corrections) {
-  loop = std::make_unique<Loop>(period, corrections), tuner = std::make_unique<Tuner>();
-  return (text = describe(period * loop->cycles_a_step(), corrections, loop->most_failures())).c_str();
+  loop = std::make_unique<Loop>(period, corrections);
+  tuner = std::make_unique<Tuner>();
+  return (text = describe(period * loop->cycles_a_step(), corrections, loop->most_failures()))
+      .c_str();
 }
 
 void activate() { loop->activate(); }

@@ -11,7 +11,9 @@ class Braking {
 public:
   void watch(const State & state, double seconds) {
     double fastest = 0;
-    for (int j = 0; j < JOINT_COUNT; j++) fastest = std::max(fastest, std::abs(state[JOINT_COUNT + j]) / JOINTS[j].radian);
+    for (int j = 0; j < JOINT_COUNT; j++) {
+      fastest = std::max(fastest, std::abs(state[JOINT_COUNT + j]) / JOINTS[j].radian);
+    }
     if (speed_ == UNLIMITED) speed_ = std::max(fastest, 2 * AT_REST);
     speed_ += std::min(seconds / SMOOTHING, 1.0) * (fastest - speed_);
     least_speed_ = std::min(least_speed_, speed_);
@@ -33,8 +35,10 @@ public:
 private:
   // In radians and seconds.
   static constexpr double LONGEST = 1.5;
-  static constexpr double RUNAWAY = 0.5, RUNAWAY_RATIO = 1.25;  // a speed over the least so far, and times it
-  static constexpr double AT_REST = 0.02, SMOOTHING = 0.03;     // a speed, and the time over which it is taken
+  // A speed over the least so far, and times it.
+  static constexpr double RUNAWAY = 0.5, RUNAWAY_RATIO = 1.25;
+  // A speed, and the time over which it is taken.
+  static constexpr double AT_REST = 0.02, SMOOTHING = 0.03;
 
   double speed_ = UNLIMITED, least_speed_ = UNLIMITED, elapsed_ = 0;
 };

@@ -61,7 +61,9 @@ public:
   [[nodiscard]] std::size_t dropped() const { return dropped_; }
 
 private:
-  [[nodiscard]] std::size_t after(std::size_t at) const { return at + 1 == numbers_.size() ? 0 : at + 1; }
+  [[nodiscard]] std::size_t after(std::size_t at) const {
+    return at + 1 == numbers_.size() ? 0 : at + 1;
+  }
 
   std::vector<double> numbers_;  // a power of two of them, so that the counts may wrap round
   std::atomic<std::size_t> begin_{0}, end_{0}, dropped_{0};

@@ -25,7 +25,8 @@ public:
   }
 
   // One that is unknown, or that `checker` refuses, leaves its goal where it was, at rest.
-  void take(const References & references, const State & state, bool is_moving, mpc_controller & checker) {
+  void take(const References & references, const State & state, bool is_moving,
+            mpc_controller & checker) {
     const auto or_zero = [](double value) { return std::isfinite(value) ? value : 0; };
     for (std::size_t i = 0; i < GOALS.size(); i++) {
       const auto [position, velocity, acceleration] = references[i];
@@ -33,14 +34,18 @@ public:
         now_[i] = {now_[i].position, 0, 0};
         continue;
       }
-      // A goal within half a turn names a direction. One beyond comes from someone who counts turns.
+      // A goal within half a turn names a direction.
+      // One beyond comes from someone who counts turns.
       const int own = GOALS[i].state;
-      const bool turns = own != NONE && STATES[own].is_angle && (is_moving || std::abs(position) <= TURN / 2);
-      now_[i] = {position + (turns ? nearest_turn(position, state[own]) : 0), or_zero(velocity), or_zero(acceleration)};
+      const bool turns =
+          own != NONE && STATES[own].is_angle && (is_moving || std::abs(position) <= TURN / 2);
+      now_[i] = {position + (turns ? nearest_turn(position, state[own]) : 0), or_zero(velocity),
+                 or_zero(acceleration)};
     }
   }
 
-  // A reference says nothing of its future. So it goes on as it is, but one that slows does not turn back.
+  // A reference says nothing of its future. So it goes on as it is,
+  // but one that slows does not turn back.
   void preview(Values & values) const {
     for (std::size_t i = 0; i < GOALS.size(); i++) {
       const auto [position, velocity, acceleration] = now_[i];
@@ -48,7 +53,9 @@ public:
       for (int k = 0; k < STAGES; k++) {
         const double time = std::min(k * MPC_SAMPLE_TIME, until);
         values[GOALS[i].row][k] = position + time * (velocity + time * acceleration / 2);
-        if (GOALS[i].speed_row != NONE) values[GOALS[i].speed_row][k] = velocity + time * acceleration;
+        if (GOALS[i].speed_row != NONE) {
+          values[GOALS[i].speed_row][k] = velocity + time * acceleration;
+        }
       }
     }
   }

@@ -21,20 +21,25 @@ class Loop {
 public:
   Mailbox<Values> tunings;
   Mailbox<References> setpoints;
-  Mailbox<Input> weights;  // the efforts that bore an arm when it stopped, for whoever holds it next
+  // The efforts that bore an arm when it stopped, for whoever holds it next.
+  Mailbox<Input> weights;
   Mailbox<State> sightings;  // where it is, to check new values against
   Record record;
   std::atomic<std::size_t> wild_readings{0};  // that were passed over
 
   Loop(double period, int max_corrections)
-  : solvers_(max_corrections), cycles_a_sample_(std::max(1, static_cast<int>(std::ceil(MPC_SAMPLE_TIME / period - 1e-6)))) {
+      : solvers_(max_corrections),
+        cycles_a_sample_(
+            std::max(1, static_cast<int>(std::ceil(MPC_SAMPLE_TIME / period - 1e-6)))) {
     mpc_init(&model_);
     mpc_read_values(&model_, stated_[0].data());
   }
 
   // A rate limit counts from step to step, so such a model makes one step in a sample time.
   [[nodiscard]] int cycles_a_step() const { return HAS_RATES ? cycles_a_sample_ : 1; }
-  [[nodiscard]] int most_failures() const { return MAX_FAILURES * cycles_a_sample_ / cycles_a_step(); }
+  [[nodiscard]] int most_failures() const {
+    return MAX_FAILURES * cycles_a_sample_ / cycles_a_step();
+  }
 
   // Why it last stopped. Any thread may ask, and gets each finding once.
   Finding news() { return news_.exchange({}); }
@@ -46,14 +51,18 @@ public:
     is_job_stale_ = !solvers_.is_spare_free();
     is_first_job_ = true;
     setpoints.take();
-    senses_ = {}, pacer_ = {}, guards_ = {};
+    senses_ = {};
+    pacer_ = {};
+    guards_ = {};
     limits_.restart();
   }
 
   // `references` is null unless another controller gives them. Returns whether control goes on.
-  bool update(std::int64_t now, const State & measured, const References * references, Input & command) {
+  bool update(std::int64_t now, const State & measured, const References * references,
+              Input & command) {
     began_ = Clock::now();
-    const double seconds = cycles_ == 0 ? 0 : std::max(static_cast<double>(now - tick_.time) / NANOSECONDS, 0.0);
+    const double seconds =
+        cycles_ == 0 ? 0 : std::max(static_cast<double>(now - tick_.time) / NANOSECONDS, 0.0);
     if (mode_ == Mode::stopped) return false;
     // The manager restarts a controller to chain or unchain it, and that must not end a stop.
     const bool is_restart = std::abs(now - std::exchange(updated_at_, now)) < RESTART_NANOSECONDS;
@@ -61,7 +70,8 @@ public:
     if (!are_finite(measured)) return go_on_blind(now, seconds, command);
     take_in(now, measured, seconds);
     if (const Finding finding = senses_.judge(); finding && mode_ != Mode::braking) {
-      if (finding.sign == Sign::leap && senses_.was_blank()) {  // then the new reading is the true one
+      // Then the new reading is the true one.
+      if (finding.sign == Sign::leap && senses_.was_blank()) {
         senses_ = {};
         take_in(now, measured, seconds);
       }
@@ -74,7 +84,9 @@ public:
       follow(references);
       if (const Finding finding = judge(seconds, references != nullptr)) give_up(finding);
     }
-    if (mode_ == Mode::running && references) pacer_.pace(*references, tick_.state, seconds, values_);
+    if (mode_ == Mode::running && references) {
+      pacer_.pace(*references, tick_.state, seconds, values_);
+    }
     if (mode_ == Mode::starting) start();
     if (mode_ == Mode::running && cycles_ % cycles_a_step() == 0) solve(seconds);
     cycles_++;
@@ -83,7 +95,10 @@ public:
       if (!CAN_BRAKE || braking_.is_done(senses_.is_in_doubt())) return stop(now, stop_, command);
     }
     if (mode_ != Mode::running) tick_.input = holding();
-    if (mode_ == Mode::braking) tick_.stop = stop_, record.add(tick_, values_);
+    if (mode_ == Mode::braking) {
+      tick_.stop = stop_;
+      record.add(tick_, values_);
+    }
     command = tick_.input;
     return true;
   }
@@ -95,7 +110,8 @@ public:
     return true;
   }
 
-  // The steps that take long: from cold, or with a new factorisation. Another thread calls this often.
+  // The steps that take long: from cold, or with a new factorisation.
+  // Another thread calls this often.
   void serve() { solvers_.serve(); }
 
 private:
@@ -103,13 +119,18 @@ private:
 
   static constexpr bool CAN_BRAKE = IS_ARM && !HAS_SAFE_INPUT;
   static constexpr double LONGEST_START = 10, LONGEST_BLINDNESS = 0.03;  // seconds
+  // An activation so soon ends no stop.
   static constexpr std::int64_t RESTART_NANOSECONDS = 100000000;
 
   void take_in(std::int64_t now, const State & measured, double seconds) {
     Tick tick;
-    tick.time = now, tick.measured = tick.state = measured, tick.input = tick_.input;
+    tick.time = now;
+    tick.measured = tick.state = measured;
+    tick.input = tick_.input;
     for (int i = 0; i < MPC_STATES; i++) {
-      if (STATES[i].is_angle && cycles_ > 0) tick.state[i] += nearest_turn(measured[i], tick_.state[i]);
+      if (STATES[i].is_angle && cycles_ > 0) {
+        tick.state[i] += nearest_turn(measured[i], tick_.state[i]);
+      }
     }
     const bool was_frozen = senses_.is_frozen(), was_lost = senses_.has_lost_track();
     if (IS_ARM) {
@@ -119,27 +140,41 @@ private:
     }
     tick_ = tick;
     if (senses_.is_in_doubt() && mode_ != Mode::braking) wild_readings++;
-    if (was_lost && !senses_.has_lost_track()) stay_here(), braking_.forget_speeds();
+    if (was_lost && !senses_.has_lost_track()) {
+      stay_here();
+      braking_.forget_speeds();
+    }
     sightings.post(tick.state);
     const Values * tuned = tunings.take();
-    if (tuned) stated_ = *tuned, limits_.restart();
+    if (tuned) {
+      stated_ = *tuned;
+      limits_.restart();
+    }
     for (int row = 0; row < MPC_PARAMETERS && (tuned || cycles_ == 0); row++) {
       if (is_tunable(row)) values_[row] = stated_[row];
     }
-    if (cycles_ == 0) goals_.stay_at(resting(tick_.state, values_), stated_), waited_ = 0;
+    if (cycles_ == 0) {
+      goals_.stay_at(resting(tick_.state, values_), stated_);
+      waited_ = 0;
+    }
   }
 
-  // A fallback controller holds the arm where it first reads it, so it must not start on this state.
+  // A fallback controller holds the arm where it first reads it,
+  // so it must not start on this state.
   bool go_on_blind(std::int64_t now, double seconds, Input & command) {
     if (!std::exchange(was_blind_, true)) tell({Stop::bad_state});
-    if (!CAN_BRAKE || cycles_ == 0 || seconds > LONGEST_BLINDNESS) return stop(now, Stop::bad_state, command);
+    if (!CAN_BRAKE || cycles_ == 0 || seconds > LONGEST_BLINDNESS) {
+      return stop(now, Stop::bad_state, command);
+    }
     command = last_command(now, Stop::bad_state);
     return true;
   }
 
   void follow(const References * references) {
     const References * setpoint = setpoints.take();
-    if (references || setpoint) goals_.take(references ? *references : *setpoint, tick_.state, references != nullptr, model_);
+    if (references || setpoint) {
+      goals_.take(references ? *references : *setpoint, tick_.state, references != nullptr, model_);
+    }
     if (mode_ == Mode::starting && cycles_ > 0) return;  // a spring would lunge for a far goal
     if (mode_ == Mode::starting) {
       Goals here;
@@ -153,9 +188,14 @@ private:
 
   Finding judge(double seconds, bool is_moving) {
     if (const Finding finding = guards_.velocities.judge(tick_.state, seconds)) return finding;
-    if (const Finding finding = guards_.following.judge(tick_.state, values_, is_moving)) return finding;
+    if (const Finding finding = guards_.following.judge(tick_.state, values_, is_moving)) {
+      return finding;
+    }
     if (mode_ == Mode::running) {  // before that, the last efforts are not known
-      if (const Finding finding = guards_.standstill.judge(tick_.state, values_, tick_.input, seconds)) return finding;
+      if (const Finding finding =
+              guards_.standstill.judge(tick_.state, values_, tick_.input, seconds)) {
+        return finding;
+      }
     }
     return cycles_ % cycles_a_sample_ == 0 ? guards_.speeds.judge(tick_.state, stated_) : Finding{};
   }
@@ -197,8 +237,11 @@ private:
     if (cycles_a_step() < cycles_a_sample_) renew_aside();
     solvers_.step_in_cycle(tick_, values_, began_);
     // A step that fails may take many periods, and then counts for them.
-    const double periods = failures_ > 0 ? std::min(seconds / MPC_SAMPLE_TIME, 1.0) * cycles_a_sample_ / cycles_a_step() : 1;
-    failures_ = tick_.status <= MPC_RELAXED ? 0 : failures_ + std::max(static_cast<int>(periods), 1);
+    const double periods = failures_ > 0 ? std::min(seconds / MPC_SAMPLE_TIME, 1.0) *
+                                               cycles_a_sample_ / cycles_a_step()
+                                         : 1;
+    failures_ =
+        tick_.status <= MPC_RELAXED ? 0 : failures_ + std::max(static_cast<int>(periods), 1);
     if (failures_ >= most_failures()) return give_up({Stop::solver_failures});
     record.add(tick_, values_);
     if (cycles_ % cycles_a_sample_ == 0) record.add_plan(tick_.time, solvers_.own());
@@ -209,10 +252,13 @@ private:
   void tell(Finding finding) { news_.store(finding); }
 
   void give_up(Finding finding) {
-    const bool is_told = finding.stop == stop_ || (finding.stop == Stop::bad_state && finding.sign == Sign::none);
+    const bool is_told =
+        finding.stop == stop_ || (finding.stop == Stop::bad_state && finding.sign == Sign::none);
     if (!is_told) tell(finding);
     if (mode_ == Mode::braking) return;
-    if (IS_ARM && finding.stop == Stop::wrong_velocities) tick_.measured = tick_.state = senses_.distrust_velocities();
+    if (IS_ARM && finding.stop == Stop::wrong_velocities) {
+      tick_.measured = tick_.state = senses_.distrust_velocities();
+    }
     mode_ = Mode::braking;
     stop_ = finding.stop;
     braking_ = {};
@@ -244,8 +290,11 @@ private:
   Input last_command(std::int64_t now, Stop why) {
     mpc_impose(&model_, (cycles_ > 0 ? values_ : stated_)[0].data());
     Tick last;
-    last.time = now, last.stop = why, last.input = safe_input();
-    last.measured.fill(UNKNOWN), last.state.fill(UNKNOWN);
+    last.time = now;
+    last.stop = why;
+    last.input = safe_input();
+    last.measured.fill(UNKNOWN);
+    last.state.fill(UNKNOWN);
     if (cycles_ > 0) record.add(last, values_);
     return last.input;
   }
@@ -253,7 +302,8 @@ private:
   // Before any state, only a stated safe input is known to be safe. Otherwise the command stays.
   bool stop(std::int64_t now, Stop why, Input & command) {
     // At rest, the hold also bears what the model lacks.
-    const bool was_held = std::exchange(mode_, Mode::stopped) == Mode::braking && braking_.is_at_rest();
+    const bool was_held =
+        std::exchange(mode_, Mode::stopped) == Mode::braking && braking_.is_at_rest();
     if (cycles_ > 0 || HAS_SAFE_INPUT) command = last_command(now, why);
     if (why != Stop::deactivated) stop_ = why;
     if (CAN_BRAKE && cycles_ > 0) weights.post(was_held ? tick_.input : command);
@@ -273,7 +323,7 @@ private:
   Braking braking_;
   Clock::time_point began_;
   Mode mode_ = Mode::stopped;
-  Stop stop_ = Stop::none;  // the fault, which outlives a restart
+  Stop stop_ = Stop::none;                    // the fault, which outlives a restart
   std::int64_t cycles_ = 0, renewed_at_ = 0;  // since the activation
   std::int64_t updated_at_ = 0;
   int cycles_a_sample_, failures_ = 0;

@@ -41,7 +41,9 @@ public:
       tuner_.read(*values);
       for (int row = 0; row < MPC_PARAMETERS; row++) {
         const std::string name = PREFIX + mpc_parameter_name(row);
-        if (is_tunable(row) && !get_node()->has_parameter(name)) get_node()->declare_parameter(name, (*values)[row][0], any_number());
+        if (is_tunable(row) && !get_node()->has_parameter(name)) {
+          get_node()->declare_parameter(name, (*values)[row][0], any_number());
+        }
       }
     } catch (const std::exception & error) {
       return refuse(error.what());
@@ -55,22 +57,36 @@ public:
     states_ = node->get_parameter("state_interfaces").as_string_array();
     commands_ = node->get_parameter("command_interfaces").as_string_array();
     const auto corrections = node->get_parameter("max_corrections").as_int();
-    if (states_.size() != MPC_STATES) return refuse("state_interfaces needs " + std::to_string(MPC_STATES) + " names");
-    if (commands_.size() != MPC_INPUTS) return refuse("command_interfaces needs " + std::to_string(MPC_INPUTS) + " names");
-    for (const std::string & name : commands_) {
-      if (IS_ARM && name.substr(name.rfind('/') + 1) != "effort") return refuse("its commands are efforts, not " + name);
+    if (states_.size() != MPC_STATES) {
+      return refuse("state_interfaces needs " + std::to_string(MPC_STATES) + " names");
     }
-    if (corrections < 0 || corrections > MPC_MAX_COLD_CORRECTIONS) return refuse("max_corrections is negative, or too large");
+    if (commands_.size() != MPC_INPUTS) {
+      return refuse("command_interfaces needs " + std::to_string(MPC_INPUTS) + " names");
+    }
+    for (const std::string & name : commands_) {
+      if (IS_ARM && name.substr(name.rfind('/') + 1) != "effort") {
+        return refuse("its commands are efforts, not " + name);
+      }
+    }
+    if (corrections < 0 || corrections > MPC_MAX_COLD_CORRECTIONS) {
+      return refuse("max_corrections is negative, or too large");
+    }
     if (get_update_rate() == 0) return refuse("it needs its own update_rate on this release");
     const double period = 1.0 / get_update_rate();
     loop_ = std::make_unique<Loop>(period, static_cast<int>(corrections));
     const auto given = node->list_parameters({"parameters"}, 0).names;
-    if (const std::string why = tune(node->get_parameters(given), true); !why.empty()) return refuse(why);
-    connect(describe(period * loop_->cycles_a_step(), static_cast<int>(corrections), loop_->most_failures()));
+    if (const std::string why = tune(node->get_parameters(given), true); !why.empty()) {
+      return refuse(why);
+    }
+    connect(describe(period * loop_->cycles_a_step(), static_cast<int>(corrections),
+                     loop_->most_failures()));
     return CallbackReturn::SUCCESS;
   }
 
-  CallbackReturn on_cleanup(const rclcpp_lifecycle::State &) override { return release(), CallbackReturn::SUCCESS; }
+  CallbackReturn on_cleanup(const rclcpp_lifecycle::State &) override {
+    release();
+    return CallbackReturn::SUCCESS;
+  }
 
   CallbackReturn on_activate(const rclcpp_lifecycle::State &) override {
     std::fill(reference_interfaces_.begin(), reference_interfaces_.end(), UNKNOWN);
@@ -86,8 +102,12 @@ public:
     return CallbackReturn::SUCCESS;
   }
 
-  [[nodiscard]] InterfaceConfiguration state_interface_configuration() const override { return claim(states_); }
-  [[nodiscard]] InterfaceConfiguration command_interface_configuration() const override { return claim(commands_); }
+  [[nodiscard]] InterfaceConfiguration state_interface_configuration() const override {
+    return claim(states_);
+  }
+  [[nodiscard]] InterfaceConfiguration command_interface_configuration() const override {
+    return claim(commands_);
+  }
 
 protected:
   std::vector<hardware_interface::CommandInterface> on_export_reference_interfaces() override {
@@ -95,7 +115,8 @@ protected:
     reference_interfaces_.assign(GOALS.size() * KINDS.size(), UNKNOWN);
     for (const Goal & goal : GOALS) {
       for (const char * kind : KINDS) {
-        exported.emplace_back(std::string(get_node()->get_name()) + "/" + goal.joint, kind, &reference_interfaces_[exported.size()]);
+        exported.emplace_back(std::string(get_node()->get_name()) + "/" + goal.joint, kind,
+                              &reference_interfaces_[exported.size()]);
       }
     }
     return exported;
@@ -104,18 +125,26 @@ protected:
 #if IS_HUMBLE
   return_type update_reference_from_subscribers() override { return return_type::OK; }
 #else
-  return_type update_reference_from_subscribers(const rclcpp::Time &, const rclcpp::Duration &) override { return return_type::OK; }
+  return_type update_reference_from_subscribers(const rclcpp::Time &,
+                                                const rclcpp::Duration &) override {
+    return return_type::OK;
+  }
 #endif
 
-  return_type update_and_write_commands(const rclcpp::Time & time, const rclcpp::Duration &) override {
+  return_type update_and_write_commands(const rclcpp::Time & time,
+                                        const rclcpp::Duration &) override {
     State state{};
     References references;
     Input command;
     for (std::size_t i = 0; i < state.size(); i++) state[i] = read(i);
     const double * given = reference_interfaces_.data();
-    for (Reference & each : references) each = {given[0], given[1], given[2]}, given += KINDS.size();
+    for (Reference & each : references) {
+      each = {given[0], given[1], given[2]};
+      given += KINDS.size();
+    }
     command.fill(UNKNOWN);
-    const bool goes_on = loop_->update(time.nanoseconds(), state, is_in_chained_mode() ? &references : nullptr, command);
+    const bool goes_on = loop_->update(time.nanoseconds(), state,
+                                       is_in_chained_mode() ? &references : nullptr, command);
     const bool is_written = are_finite(command) && write(command);
     return goes_on && is_written ? return_type::OK : return_type::ERROR;
   }
@@ -123,10 +152,15 @@ protected:
 private:
   static constexpr std::array<const char *, 3> KINDS = {"position", "velocity", "acceleration"};
   static inline const std::string PREFIX = "parameters.";
+  // A factorisation must be back within a sample time. The record can wait.
+  static constexpr std::chrono::milliseconds SERVING_PAUSE{1}, PUBLISHING_PAUSE{5};
 
 #if IS_HUMBLE
   double read(std::size_t i) { return state_interfaces_[i].get_value(); }
-  bool write_one(std::size_t i, double value) { return command_interfaces_[i].set_value(value), true; }
+  bool write_one(std::size_t i, double value) {
+    command_interfaces_[i].set_value(value);
+    return true;
+  }
 #else
   double read(std::size_t i) { return state_interfaces_[i].get_optional().value_or(UNKNOWN); }
   bool write_one(std::size_t i, double value) { return command_interfaces_[i].set_value(value); }
@@ -134,7 +168,9 @@ private:
 
   bool write(const Input & command) {
     bool is_written = true;
-    for (std::size_t i = 0; i < command.size(); i++) is_written = write_one(i, command[i]) && is_written;
+    for (std::size_t i = 0; i < command.size(); i++) {
+      is_written = write_one(i, command[i]) && is_written;
+    }
     return is_written;
   }
 
@@ -161,12 +197,18 @@ private:
     for (const rclcpp::Parameter & each : parameters) {
       const std::string & name = each.get_name();
       const bool is_whole = each.get_type() == rclcpp::ParameterType::PARAMETER_INTEGER;
-      if (name == "max_corrections" || name == "state_interfaces" || name == "command_interfaces" || name == "weight_topic") return name + " is set only before it is configured";
+      const bool is_fixed = name == "max_corrections" || name == "state_interfaces" ||
+                            name == "command_interfaces" || name == "weight_topic";
+      if (is_fixed) return name + " is set only before it is configured";
       if (name.rfind(PREFIX, 0) != 0) continue;
-      if (!is_whole && each.get_type() != rclcpp::ParameterType::PARAMETER_DOUBLE) return name + " needs one number";
+      if (!is_whole && each.get_type() != rclcpp::ParameterType::PARAMETER_DOUBLE) {
+        return name + " needs one number";
+      }
       const double value = is_whole ? static_cast<double>(each.as_int()) : each.as_double();
       const int row = mpc_parameter_index(name.c_str() + PREFIX.size());
-      if (!is_start || row == NONE || value != (*values)[row][0]) changes.emplace_back(name.substr(PREFIX.size()), value);
+      if (!is_start || row == NONE || value != (*values)[row][0]) {
+        changes.emplace_back(name.substr(PREFIX.size()), value);
+      }
     }
     std::string refusal = tuner_.change(changes, loop_->sightings.take());
     tuner_.read(*values);
@@ -178,8 +220,11 @@ private:
     References setpoint;
     const bool fits = message.data.size() == setpoint.size() && are_finite(message.data);
     if (!fits || !takes_setpoints_) {
-      const std::string why = fits ? "it is chained, or not active" : "it needs " + std::to_string(setpoint.size()) + " finite numbers";
-      RCLCPP_WARN_THROTTLE(get_node()->get_logger(), steady_, 1000, "refused a setpoint: %s", why.c_str());
+      const std::string why =
+          fits ? "it is chained, or not active"
+               : "it needs " + std::to_string(setpoint.size()) + " finite numbers";
+      RCLCPP_WARN_THROTTLE(get_node()->get_logger(), steady_, 1000, "refused a setpoint: %s",
+                           why.c_str());
       return;
     }
     for (std::size_t i = 0; i < setpoint.size(); i++) setpoint[i].position = message.data[i];
@@ -198,43 +243,63 @@ private:
     info_->publish(std_msgs::msg::String().set__data(description));
     dropped_->publish(std_msgs::msg::UInt64());
     setpoints_ = node->create_subscription<Float64MultiArray>(
-      "~/reference", rclcpp::QoS(1).best_effort(), [this](const Float64MultiArray & message) { take_setpoint(message); });
-    tuning_ = node->add_on_set_parameters_callback([this](const std::vector<rclcpp::Parameter> & parameters) {
-      const std::string refusal = tune(parameters, false);
-      return rcl_interfaces::msg::SetParametersResult().set__successful(refusal.empty()).set__reason(refusal);
-    });
-    handover_ = std::make_unique<Handover>(*node, node->get_parameter("weight_topic").as_string(), commands_);
-    is_running_ = true, reported_drops_ = reported_wild_ = 0;
-    threads_.emplace_back([this] { repeat([this] { loop_->serve(), handover_->serve(loop_->weights.take()); }, std::chrono::milliseconds(1)); });
-    threads_.emplace_back([this] { repeat([this] { publish(); }, std::chrono::milliseconds(5)); });
+        "~/reference", rclcpp::QoS(1).best_effort(),
+        [this](const Float64MultiArray & message) { take_setpoint(message); });
+    tuning_ = node->add_on_set_parameters_callback(
+        [this](const std::vector<rclcpp::Parameter> & parameters) {
+          const std::string refusal = tune(parameters, false);
+          return rcl_interfaces::msg::SetParametersResult()
+              .set__successful(refusal.empty())
+              .set__reason(refusal);
+        });
+    handover_ = std::make_unique<Handover>(*node, node->get_parameter("weight_topic").as_string(),
+                                           commands_);
+    is_running_ = true;
+    reported_drops_ = reported_wild_ = 0;
+    threads_.emplace_back([this] { repeat(&Controller::serve, SERVING_PAUSE); });
+    threads_.emplace_back([this] { repeat(&Controller::publish, PUBLISHING_PAUSE); });
   }
 
   // They look for work, since to wake them would take a lock.
-  template <class Work>
-  void repeat(Work work, std::chrono::milliseconds pause) {
+  void repeat(void (Controller::*work)(), std::chrono::milliseconds pause) {
     while (is_running_ && rclcpp::ok()) {
       std::this_thread::sleep_for(pause);
       try {
-        work();
+        (this->*work)();
       } catch (const std::exception & error) {  // as when ROS shuts down meanwhile
-        if (rclcpp::ok()) RCLCPP_ERROR_THROTTLE(get_node()->get_logger(), steady_, 1000, "%s", error.what());
+        if (rclcpp::ok()) {
+          RCLCPP_ERROR_THROTTLE(get_node()->get_logger(), steady_, 1000, "%s", error.what());
+        }
       }
     }
+  }
+
+  void serve() {
+    loop_->serve();
+    handover_->serve(loop_->weights.take());
   }
 
   void publish() {
     Record & record = loop_->record;
     Float64MultiArray message;
-    if (const Finding finding = loop_->news()) RCLCPP_ERROR(get_node()->get_logger(), "safe stop: %s", explain(finding).c_str());
-    if (const std::size_t wild = loop_->wild_readings; wild != std::exchange(reported_wild_, wild)) {
-      RCLCPP_WARN_THROTTLE(get_node()->get_logger(), steady_, 5000, "%zu wild readings were passed over so far. Check the driver", wild);
+    if (const Finding finding = loop_->news()) {
+      RCLCPP_ERROR(get_node()->get_logger(), "safe stop: %s", explain(finding).c_str());
     }
-    record.wants_ticks = ticks_->get_subscription_count() > 0, record.wants_plans = plans_->get_subscription_count() > 0;
+    if (const std::size_t wild = loop_->wild_readings;
+        wild != std::exchange(reported_wild_, wild)) {
+      RCLCPP_WARN_THROTTLE(get_node()->get_logger(), steady_, 5000,
+                           "%zu wild readings were passed over so far. Check the driver", wild);
+    }
+    record.wants_ticks = ticks_->get_subscription_count() > 0;
+    record.wants_plans = plans_->get_subscription_count() > 0;
     while (record.ticks.pop(message.data)) ticks_->publish(message);
     while (record.plans.pop(message.data)) plans_->publish(message);
-    if (const std::size_t drops = record.ticks.dropped() + record.plans.dropped(); drops != reported_drops_) {
-      dropped_->publish(std_msgs::msg::UInt64().set__data(reported_drops_ = drops));
-      RCLCPP_WARN_THROTTLE(get_node()->get_logger(), steady_, 5000, "%zu ticks and plans could not be published in time", drops);
+    if (const std::size_t drops = record.ticks.dropped() + record.plans.dropped();
+        drops != reported_drops_) {
+      reported_drops_ = drops;
+      dropped_->publish(std_msgs::msg::UInt64().set__data(drops));
+      RCLCPP_WARN_THROTTLE(get_node()->get_logger(), steady_, 5000,
+                           "%zu ticks and plans could not be published in time", drops);
     }
   }
 
@@ -246,8 +311,13 @@ private:
 
   void release() {
     end_threads();
-    tuning_.reset(), setpoints_.reset(), handover_.reset();
-    info_.reset(), dropped_.reset(), ticks_.reset(), plans_.reset();
+    tuning_.reset();
+    setpoints_.reset();
+    handover_.reset();
+    info_.reset();
+    dropped_.reset();
+    ticks_.reset();
+    plans_.reset();
   }
 
   std::unique_ptr<Loop> loop_;
@@ -268,5 +338,6 @@ private:
 }  // namespace PCMPC_PACKAGE
 
 // One more expansion, so that the class is registered under the package's name and not the macro's.
-#define EXPORT(name) PLUGINLIB_EXPORT_CLASS(name, controller_interface::ChainableControllerInterface)
+#define EXPORT(name) \
+  PLUGINLIB_EXPORT_CLASS(name, controller_interface::ChainableControllerInterface)
 EXPORT(PCMPC_PACKAGE::Controller)

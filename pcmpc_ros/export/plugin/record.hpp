@@ -32,8 +32,13 @@ public:
     if (!wants_ticks) return;
     double * end = begin(tick.time);
     const double header[] = {
-      static_cast<double>(tick.status), static_cast<double>(tick.stop), tick.residual,
-      static_cast<double>(tick.corrections), static_cast<double>(tick.factorizations), tick.solve_time, 0,
+        static_cast<double>(tick.status),
+        static_cast<double>(tick.stop),
+        tick.residual,
+        static_cast<double>(tick.corrections),
+        static_cast<double>(tick.factorizations),
+        tick.solve_time,
+        0,
     };
     end = std::copy(std::begin(header), std::end(header), end);
     end = std::copy(tick.measured.begin(), tick.measured.end(), end);
@@ -59,7 +64,8 @@ public:
 private:
   static constexpr int PLANNED_STATES = STAGES * MPC_STATES;
   static constexpr int PLAN_SIZE = 3 + PLANNED_STATES + MPC_HORIZON * MPC_INPUTS;
-  static constexpr int LONGEST_TICK = 10 + 2 * MPC_STATES + MPC_INPUTS + MPC_PARAMETERS * (STAGES + 2);
+  static constexpr int LONGEST_TICK =
+      10 + 2 * MPC_STATES + MPC_INPUTS + MPC_PARAMETERS * (STAGES + 2);
 
   double * begin(std::int64_t time) {
     const std::int64_t seconds = time / NANOSECONDS;

@@ -44,40 +44,49 @@ public:
 
   // Whether the arm may meanwhile have gone elsewhere than is believed.
   [[nodiscard]] bool has_lost_track() const {
-    return is_frozen() || std::any_of(tracks_.begin(), tracks_.end(), [](const Track & each) { return each.leap.lasts(MOMENT); });
+    return is_frozen() || std::any_of(tracks_.begin(), tracks_.end(),
+                                      [](const Track & each) { return each.leap.lasts(MOMENT); });
   }
 
   // Whether the last reading was false.
   [[nodiscard]] bool is_in_doubt() const {
-    const auto is_false = [](const Track & each) { return each.leap.readings + each.kick.readings > 0; };
+    const auto is_false = [](const Track & each) {
+      return each.leap.readings + each.kick.readings > 0;
+    };
     return is_frozen() || std::any_of(tracks_.begin(), tracks_.end(), is_false);
   }
 
-  // Whether all that it has believed was exactly zero, as a driver's states are before it has read any.
+  // Whether all that it has believed was exactly zero,
+  // as a driver's states are before it has read any.
   [[nodiscard]] bool was_blank() const { return was_blank_; }
 
   [[nodiscard]] Finding judge() const {
     for (int j = 0; j < JOINT_COUNT; j++) {
       if (tracks_[j].leap.lasts(MOMENT)) return {Stop::not_following, Sign::leap, j};
-      if (tracks_[j].kick.lasts(MOMENT)) return {Stop::wrong_velocities, Sign::none, JOINT_COUNT + j};
+      if (tracks_[j].kick.lasts(MOMENT)) {
+        return {Stop::wrong_velocities, Sign::none, JOINT_COUNT + j};
+      }
     }
     return is_frozen() ? Finding{Stop::bad_state, Sign::freeze} : Finding{};
   }
 
 private:
   // In radians and seconds.
-  static constexpr double JUMP = 0.05, KICK = 0.5;  // of a position and a velocity, beyond what motion explains
-  static constexpr double HARDEST = 100;            // acceleration that counts as motion
-  static constexpr double MOMENT = 0.01;            // for which false readings are passed over
-  static constexpr double SLOWEST_DRIVER = 0.08;    // it may repeat a reading for so long
-  static constexpr double MOVING = 1e-4;            // a live sensor that reads this does not repeat itself
+  // Of a position and a velocity, beyond what motion explains.
+  static constexpr double JUMP = 0.05, KICK = 0.5;
+  static constexpr double HARDEST = 100;          // acceleration that counts as motion
+  static constexpr double MOMENT = 0.01;          // for which false readings are passed over
+  static constexpr double SLOWEST_DRIVER = 0.08;  // it may repeat a reading for so long
+  static constexpr double MOVING = 1e-4;  // a live sensor that reads this does not repeat itself
 
   // Readings in a row that have something wrong. One alone never lasts, however late it came.
   struct Spell {
     int readings = 0;
     double seconds = 0;
 
-    void note(bool is_wrong, double interval) { *this = is_wrong ? Spell{readings + 1, seconds + interval} : Spell{}; }
+    void note(bool is_wrong, double interval) {
+      *this = is_wrong ? Spell{readings + 1, seconds + interval} : Spell{};
+    }
     [[nodiscard]] bool lasts(double longest) const { return readings > 1 && seconds > longest; }
   };
 
@@ -85,9 +94,10 @@ private:
   struct Track {
     double position = 0, velocity = 0;  // as believed
     double error = 0;                   // of the position's reading
-    double unchanged_for = 0;           // the position, which a driver may read less often than the velocity
-    double derived = 0, change = 0;     // the velocity by the positions, and its last step
-    double origin = 0, span = 0;        // the position that the next of those starts from, and how long ago
+    double unchanged_for = 0;  // the position, which a driver may read less often than the velocity
+    double derived = 0, change = 0;  // the velocity by the positions, and its last step
+    // The position that the next of those starts from, and how long ago.
+    double origin = 0, span = 0;
     Spell leap, kick;
 
     void begin(double first_position, double first_velocity) {
@@ -111,8 +121,10 @@ private:
 
     void take_position(double reading, double seconds, double radian) {
       const double speed = std::max(std::abs(velocity), std::abs(derived));
-      const double reach = (JUMP + HARDEST * seconds * seconds / 2) * radian + speed * (seconds + unchanged_for);
-      const double as_read = std::abs(reading - position), as_corrected = std::abs(reading - error - position);
+      const double reach =
+          (JUMP + HARDEST * seconds * seconds / 2) * radian + speed * (seconds + unchanged_for);
+      const double as_read = std::abs(reading - position),
+                   as_corrected = std::abs(reading - error - position);
       if (std::min(as_read, as_corrected) > reach) {
         error = reading - (position + derived * seconds);
       } else if (as_read <= std::max(as_corrected, JUMP * radian)) {
@@ -126,7 +138,8 @@ private:
     void take_velocity(double reading, double moved, double seconds, double radian) {
       const double most = (KICK + HARDEST * seconds / 2) * radian;
       const bool goes_on = std::abs(reading - velocity) <= most;
-      const bool is_impact = kick.readings == 0 && std::abs(reading * seconds - moved) < most * seconds;
+      const bool is_impact =
+          kick.readings == 0 && std::abs(reading * seconds - moved) < most * seconds;
       const bool agrees = std::abs(reading - derived) <= KICK * radian + 2 * std::abs(change);
       kick.note(!(goes_on || is_impact || agrees), seconds);
       if (kick.readings == 0) velocity = reading;

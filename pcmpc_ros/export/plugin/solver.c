@@ -17,7 +17,10 @@ void mpc_at_rest(mpc_controller *controller, const double *state, double *input,
     spread_values(s, p);
     nominal_at(&s->ws, state, p, input);
     if (!mobility || NPLANT != 2 * NU) return;
-    FOR(u, NU) w[u] = splat(state[u]), w[NX + u] = splat(input[u]);
+    FOR(u, NU) {
+        w[u] = splat(state[u]);
+        w[NX + u] = splat(input[u]);
+    }
     advance(&s->ws.tape, p, w, JACOBIANS);
     for (int first = 0; first < NU; first += LANES) { /* one effort in each lane */
         FOR(i, NW) FOR(lane, LANES) w[i][lane] = i == NX + first + lane;
@@ -29,7 +32,8 @@ void mpc_at_rest(mpc_controller *controller, const double *state, double *input,
 
 void mpc_ration_searches(mpc_controller *controller, int most) {
     Workspace *ws = &instance_of(controller)->solver.ws;
-    ws->searches = 0, ws->most_searches = most;
+    ws->searches = 0;
+    ws->most_searches = most;
 }
 
 void mpc_defer_renewal(mpc_controller *controller) {

@@ -68,10 +68,16 @@ public:
   }
 
 private:
-  enum class Progress : std::uint8_t { none, asked, done };  // while it is asked, the spare solver is serve()'s
-  static constexpr int SEARCHES_A_CYCLE = 60;                // for the active set: enough for a goal that jumps
+  enum class Progress : std::uint8_t {
+    // While it is asked, the spare solver is serve()'s.
+    none,
+    asked,
+    done
+  };
+  static constexpr int SEARCHES_A_CYCLE = 60;  // for the active set: enough for a goal that jumps
 
-  static void step(mpc_controller & solver, int searches, Tick & tick, const Values & values, Clock::time_point began) {
+  static void step(mpc_controller & solver, int searches, Tick & tick, const Values & values,
+                   Clock::time_point began) {
     mpc_impose(&solver, values[0].data());
     mpc_ration_searches(&solver, searches);
     tick.status = mpc_step_after(&solver, tick.state.data(), tick.input.data(), tick.input.data());

@@ -35,7 +35,9 @@ public:
         }
       }
     }
-    if (refusal.empty() && IS_ARM && why_not_at_rest(*checker_).empty()) refusal = why_not_at_rest(*trial);
+    if (refusal.empty() && IS_ARM && why_not_at_rest(*checker_).empty()) {
+      refusal = why_not_at_rest(*trial);
+    }
     if (refusal.empty()) checker_ = std::move(trial);
     return refusal;
   }
@@ -53,8 +55,13 @@ private:
     mpc_confine(&model, borne.data());
     for (int j = 0; j < JOINT_COUNT; j++) {
       const StateFacts & speed = STATES[JOINT_COUNT + j];
-      if (speed.lower.in(*values) > 0 || speed.upper.in(*values) < 0) return std::string(speed.name) + " could then not be zero";
-      if (state_ && borne[j] != weight[j]) return std::string(GOALS[j].joint) + " would need more than its effort limit to bear the arm";
+      if (speed.lower.in(*values) > 0 || speed.upper.in(*values) < 0) {
+        return std::string(speed.name) + " could then not be zero";
+      }
+      if (state_ && borne[j] != weight[j]) {
+        return std::string(GOALS[j].joint) +
+               " would need more than its effort limit to bear the arm";
+      }
     }
     return "";
   }

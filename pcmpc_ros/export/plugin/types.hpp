@@ -23,15 +23,22 @@ using Values = std::array<Preview, MPC_PARAMETERS + 1>;  // one more, so that th
 
 // Why control has stopped, as bags number it.
 enum class Stop : std::uint8_t {
-  none = 0, bad_state = 1, solver_failures = 2, deactivated = 3,
-  not_following = 7, overspeed = 8, wrong_velocities = 9,
+  none = 0,
+  bad_state = 1,
+  solver_failures = 2,
+  deactivated = 3,
+  not_following = 7,
+  overspeed = 8,
+  wrong_velocities = 9,
 };
 
 // A parameter's value, or with no row a constant.
 struct Bound {
   int row;
   double constant;
-  [[nodiscard]] double in(const Values & values) const { return row == NONE ? constant : values[row][0]; }
+  [[nodiscard]] double in(const Values & values) const {
+    return row == NONE ? constant : values[row][0];
+  }
 };
 
 struct StateFacts {
@@ -70,6 +77,8 @@ bool are_finite(const Numbers & numbers) {
   return are;
 }
 
-inline double nearest_turn(double angle, double here) { return TURN * std::nearbyint((here - angle) / TURN); }
+inline double nearest_turn(double angle, double here) {
+  return TURN * std::nearbyint((here - angle) / TURN);
+}
 
 }  // namespace pcmpc

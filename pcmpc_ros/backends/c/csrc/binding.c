@@ -82,5 +82,6 @@ void pcmpc_insight(Binding *b, long *counts) {
         b->state[i] = ws->figures.size / ws->steepness[i];
         FOR(k, HORIZON + 1) b->states[k][i] = ws->point.costate[i].at[k];
     }
-    counts[0] = b->solver.scalings, counts[1] = b->solver.recoveries;
+    counts[0] = b->solver.scalings;
+    counts[1] = b->solver.recoveries;
 }

@@ -109,7 +109,9 @@ APART Status solve_by_descent(Solver *s, int may_flatten, int pricing, int is_de
         }
         if (f->residual <= f->tolerance) {
             if (f->violation <= f->tolerance || !reprice(ws, RAISE, 0)) return CONVERGED;
-            pricing = LIMIT, is_dear = 0, lowest = INFINITY;
+            pricing = LIMIT;
+            is_dear = 0;
+            lowest = INFINITY;
         }
         const Status reason = exhausted(&s->effort);
         if (reason != NO_STATUS) return reason;

@@ -4,7 +4,8 @@
 APART void hold(Solver *s, const Point *point) {
     if (s->fallback.has_plan) return;
     memcpy(s->fallback.plan, point->w, sizeof point->w);
-    s->fallback.has_plan = 1, s->fallback.is_ahead = s->ws.figures.is_ahead;
+    s->fallback.has_plan = 1;
+    s->fallback.is_ahead = s->ws.figures.is_ahead;
 }
 
 /* Moves the iterate one stage on, unless the plant has clearly stayed at its first. */
@@ -42,7 +43,8 @@ APART void choose(Solver *s, int may_use_iterate) {
     } else {
         start_from(ws, s->feed.nominal_input);
     }
-    fallback->has_plan = 1, fallback->is_ahead = 0;
+    fallback->has_plan = 1;
+    fallback->is_ahead = 0;
     evaluate(ws);
     double best = INFINITY;
     /* The first round takes the plan as it is: if the model cannot even be run, that is all there is. */

@@ -21,7 +21,8 @@ static inline int may_be_values(int row, const double *values) {
 /* One for each stage, from the next step on. */
 static inline void set_values(Feed *feed, int row, const double *values) {
     memcpy(feed->values[row], values, sizeof feed->values[row]);
-    feed->is_set[row] = 1, feed->is_any_set = 1;
+    feed->is_set[row] = 1;
+    feed->is_any_set = 1;
 }
 
 /* Whether no lower bound is above its upper one, and no rate limit, weight or price is negative. */
@@ -40,7 +41,10 @@ static inline int limits_are_sound(Solver *s) {
 }
 
 static void reset_feed(Feed *feed) {
-    FOR(i, NSTATED + NU) feed->sizes[i] = feed->last_sizes[i] = 0, feed->was_changed[i] = 0;
+    FOR(i, NSTATED + NU) {
+        feed->sizes[i] = feed->last_sizes[i] = 0;
+        feed->was_changed[i] = 0;
+    }
     feed->has_given_nominal = feed->preview_moves = 0;
     feed->is_first = 1;
 }
@@ -61,7 +65,8 @@ static int compare_sizes(Feed *feed, const Workspace *ws) {
         const double size = i < NSTATED ? fabs(feed->loaded[i][0]) : ws->upper[i - NSTATED] - ws->lower[i - NSTATED];
         const int is_changed = size != feed->last_sizes[i];
         is_moving[i] = is_changed && feed->was_changed[i];
-        feed->last_sizes[i] = size, feed->was_changed[i] = is_changed && !feed->is_first;
+        feed->last_sizes[i] = size;
+        feed->was_changed[i] = is_changed && !feed->is_first;
         is_resized |= size > MUCH * feed->sizes[i] || (is_changed && !is_moving[i] && feed->sizes[i] > MUCH * size);
     }
     if (is_resized) FOR(i, NSTATED + NU)
@@ -104,7 +109,8 @@ APART void take_parameters(Feed *feed, Workspace *ws) {
         }
         memcpy(ws->parameters[i].at, feed->loaded[i], sizeof feed->loaded[i]);
         for (int k = HORIZON + 1; k < STRIDE; k++) ws->parameters[i].at[k] = feed->loaded[i][HORIZON];
-        has_changed |= differs, has_new_limits |= IS_IN_LIMITS[i];
+        has_changed |= differs;
+        has_new_limits |= IS_IN_LIMITS[i];
     }
     feed->has_new_values = has_changed || feed->preview_moves || feed->is_first;
     feed->starts_to_move = has_changed && !feed->preview_moves;
@@ -161,7 +167,10 @@ static inline void give_command(Solver *s, double *input) {
     FOR(u, NU) s->feed.last_input[u] = ws->command[u];
     if (NINPUT_ROWS) {
         ALIGNED double lower[NU], upper[NU];
-        FOR(u, NU) lower[u] = ws->lower[u], upper[u] = ws->upper[u];
+        FOR(u, NU) {
+            lower[u] = ws->lower[u];
+            upper[u] = ws->upper[u];
+        }
         FOR(r, NX - NPLANT) {
             const int u = REMEMBERED[r];
             lower[u] = clip(ws->state[NPLANT + r] - ws->max_change[u], ws->lower[u], ws->upper[u]);

@@ -79,9 +79,11 @@ static int passes_gate(Filter *f, int c, double error, int *has_jumped) {
             double far = f->rows[c][j] != 0 && known > 0 ? JUMP_DOUBT * error * error / known : 0;
             f->covariance[j][j] += f->doubt[j] * (1 + far);
         }
-        f->level[c] = fmin(surprise, MOST_WIDENING * fmax(f->level[c], 1)), *has_jumped = 1;
+        f->level[c] = fmin(surprise, MOST_WIDENING * fmax(f->level[c], 1));
+        *has_jumped = 1;
     } else {
-        f->streak[c]++, f->rejected++;
+        f->streak[c]++;
+        f->rejected++;
         return 0;
     }
     f->streak[c] = 0;

@@ -51,7 +51,10 @@ typedef struct { vec sin, cos; } Circular;
 
 APART Circular circular_by_libm(vec a) {
     Circular out = {a, a};
-    FOR(lane, LANES) out.sin[lane] = sin(a[lane]), out.cos[lane] = cos(a[lane]);
+    FOR(lane, LANES) {
+        out.sin[lane] = sin(a[lane]);
+        out.cos[lane] = cos(a[lane]);
+    }
     return out;
 }
 

@@ -65,7 +65,10 @@ APART void fit_inputs(Workspace *ws, int k) {
         slope[NU] = ws->defect[i].at[k + 1];
         FOR(u, NU) FOR(j, NU + 1) system[u][j] += slope[u] * slope[j];
     }
-    FOR(u, NU) trace += system[u][u], pull += fabs(system[u][NU]);
+    FOR(u, NU) {
+        trace += system[u][u];
+        pull += fabs(system[u][NU]);
+    }
     if (!(trace > 0 && isfinite(trace + pull))) return;
     FOR(u, NU) system[u][u] += RIDGE * trace;
     FOR(u, NU) FOR(row, NU) if (row != u) {

@@ -12,7 +12,8 @@
 
 static inline void swap_where(mask m, vec *a, vec *b) {
     const vec first = *a;
-    *a = pick(m, *b, first), *b = pick(m, first, *b);
+    *a = pick(m, *b, first);
+    *b = pick(m, first, *b);
 }
 
 /* Eliminates in I - OWN df/dx. Each lane swaps its own rows, where a pivot would be small. */
@@ -113,11 +114,17 @@ static void solve_stage(Entry *entry, const Entry *last, const vec *z, const vec
         FOR(i, NPLANT) trial[i] = w[i] + length * step[i];
         const vec trial_size = step_error(z, trial, p, weight, trial_error, scratch);
         const mask is_better = open & (trial_size < size), is_slow = open & ~(trial_size < QUICK * size);
-        FOR(i, NPLANT) w[i] = pick(is_better, trial[i], w[i]), error[i] = pick(is_better, trial_error[i], error[i]);
+        FOR(i, NPLANT) {
+            w[i] = pick(is_better, trial[i], w[i]);
+            error[i] = pick(is_better, trial_error[i], error[i]);
+        }
         size = pick(is_better, trial_size, size);
         length = pick(is_better, splat(1), 0.5 * length);
         open &= (size > SOLVED) & ~(is_slow & ~is_better & (size < NEARLY_SOLVED));
-        if (any(open & is_slow & (size > WORTH_A_MATRIX * SOLVED))) linearize_step(entry, p, scratch), last = entry;
+        if (any(open & is_slow & (size > WORTH_A_MATRIX * SOLVED))) {
+            linearize_step(entry, p, scratch);
+            last = entry;
+        }
         FOR(i, NPLANT) step[i] = error[i];
         solve_step(last, step);
     }

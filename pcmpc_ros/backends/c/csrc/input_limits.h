@@ -24,7 +24,10 @@ APART int project(Workspace *ws, LeastDistance *d, const vec *p, double *input, 
     memcpy(point, input, sizeof point);
     FOR(count, MOST_PROJECTIONS) {
         FOR(u, NU) w[NX + u] = splat(point[u]);
-        FOR(u, NU) farthest = larger(farthest, fabs(point[u] / sizes[u])), most = larger(most, fabs(point[u]));
+        FOR(u, NU) {
+            farthest = larger(farthest, fabs(point[u] / sizes[u]));
+            most = larger(most, fabs(point[u]));
+        }
         model_input_rows(w, p, rows, slopes, ws->tape.scratch);
         int is_kept = 1, e = 0;
         const int has_cuts = cuts > 0;
@@ -43,7 +46,8 @@ APART int project(Workspace *ws, LeastDistance *d, const vec *p, double *input, 
             add_face(d, step, rows[row][0]);
             if (rows[row][0] > 0) {
                 double *cut = d->cut[cuts++ % MOST_CUTS];
-                memcpy(cut, step, sizeof step), cut[NU] = rows[row][0];
+                memcpy(cut, step, sizeof step);
+                cut[NU] = rows[row][0];
             }
         }
         if (is_kept) return memcpy(input, point, sizeof point), 1;
@@ -67,7 +71,10 @@ APART int project(Workspace *ws, LeastDistance *d, const vec *p, double *input, 
 static void nearest(Workspace *ws, LeastDistance *d, const vec *p, double *input, const double *lower,
                     const double *upper, const double *sizes) {
     ALIGNED double ones[NU];
-    FOR(u, NU) input[u] = clip(input[u], lower[u], upper[u]), ones[u] = 1;
+    FOR(u, NU) {
+        input[u] = clip(input[u], lower[u], upper[u]);
+        ones[u] = 1;
+    }
     if (NINPUT_ROWS > 0 && !(sizes && project(ws, d, p, input, lower, upper, sizes))) project(ws, d, p, input, lower, upper, ones);
 }
 

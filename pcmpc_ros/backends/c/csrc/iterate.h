@@ -2,6 +2,7 @@
 
 #define FADING 0.98 /* of a motion's memory, in a step */
 #define LEAST_MOVE 0.1 /* of the tolerance: a plan that moves on by less is not worth a shift */
+#define HAIR 1e-15 /* of an input's terms: by so much, rounding may carry it past its bound */
 
 static void move(Series *to, const Series *from, const Series *by, int count, double length) {
     FOR(i, count) FOR_BLOCKS(k) PUT(to[i], k, AT(from[i], k) + length * AT(by[i], k));
@@ -12,7 +13,7 @@ static void pull_inside_bounds(Workspace *ws) {
     FOR(c, NHARD) if (IS_BOUND[c]) FOR_BLOCKS(k) {
         Series *input = &ws->point.w[NX + LIMITED_INPUT[c]];
         const vec u = AT(*input, k), change = AT(ws->direction.w[NX + LIMITED_INPUT[c]], k);
-        const vec beyond = AT(ws->expected[c], k) + 1e-15 * (vec_magnitude(u) + vec_magnitude(change));
+        const vec beyond = AT(ws->expected[c], k) + HAIR * (vec_magnitude(u) + vec_magnitude(change));
         PUT(*input, k, u - (double)LIMITED_SIDE[c] * only(stages_before(HORIZON, k) & (beyond > 0), beyond));
     }
 }
@@ -64,9 +65,11 @@ static int follows_plan(Workspace *ws) {
     FOR(i, NPLANT) {
         const double *planned = ws->point.w[i].at, weight = ws->steepness[i] * ws->steepness[i];
         const double a = ws->state[i] - ws->outlook[0][i], b = ws->state[i] - ws->outlook[1][i];
-        from_last += weight * a * a, from_expected += weight * b * b;
+        from_last += weight * a * a;
+        from_expected += weight * b * b;
         ahead += weight * (planned[1] - planned[0]) * (planned[1] - planned[0]);
-        ws->outlook[0][i] = planned[0], ws->outlook[1][i] = planned[1];
+        ws->outlook[0][i] = planned[0];
+        ws->outlook[1][i] = planned[1];
     }
     const double least = LEAST_MOVE * ws->figures.tolerance * ws->figures.size * ws->figures.size;
     return from_expected < 0.5 * from_last && ahead > least;
@@ -144,5 +147,7 @@ APART void forget_scales(Workspace *ws) {
     FOR(i, NW) ws->typical[i] = ws->steepness[i] = ws->metric[i] = 1;
     FOR(i, NW) FOR(k, HORIZON + 1) ws->variance[i].at[k] = 1;
     FOR(c, NC) FOR(k, HORIZON + 1) ws->price[c].at[k] = INFINITY;
-    f->input_range = INFINITY, f->range_share = 1, f->memory = f->last_motion = 0;
+    f->input_range = INFINITY;
+    f->range_share = 1;
+    f->memory = f->last_motion = 0;
 }

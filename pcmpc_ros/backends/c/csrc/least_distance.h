@@ -27,7 +27,10 @@ static inline double inner(const double *a, const double *b) {
 static int orthogonalize(LeastDistance *d, int place) {
     const double *column = d->column[d->chosen[place]];
     double *q = d->basis[place], *r = d->triangle[place];
-    FOR(i, HEIGHT) q[i] = column[i], r[i] = 0;
+    FOR(i, HEIGHT) {
+        q[i] = column[i];
+        r[i] = 0;
+    }
     FOR(pass, 2) FOR(j, place) {
         const double along = inner(d->basis[j], q);
         r[j] += along;
@@ -48,14 +51,17 @@ static int fit_chosen(LeastDistance *d) {
         best[j] = d->basis[j][HEIGHT - 1];
         for (int l = j + 1; l < d->count; l++) best[j] -= d->triangle[l][j] * best[l];
         best[j] /= d->triangle[j][j];
-        if (best[j] < 0 && d->weight[j] < length * (d->weight[j] - best[j]))
-            length = d->weight[j] / (d->weight[j] - best[j]), blocking = j;
+        if (best[j] < 0 && d->weight[j] < length * (d->weight[j] - best[j])) {
+            length = d->weight[j] / (d->weight[j] - best[j]);
+            blocking = j;
+        }
     }
     FOR(j, d->count) d->weight[j] += length * (best[j] - d->weight[j]);
     if (blocking < 0) return 1;
     d->count--;
     for (int j = blocking; j < d->count && j + 1 < HEIGHT; j++) {
-        d->chosen[j] = d->chosen[j + 1], d->weight[j] = d->weight[j + 1];
+        d->chosen[j] = d->chosen[j + 1];
+        d->weight[j] = d->weight[j + 1];
         orthogonalize(d, j);
     }
     return 0;
@@ -71,10 +77,14 @@ static void fit_columns(LeastDistance *d) {
         FOR(j, d->count) d->is_tried[d->chosen[j]] = 1;
         double most = NO_GAIN;
         int face = -1;
-        FOR(f, d->faces) if (!d->is_tried[f] && inner(d->column[f], d->left) > most)
-            most = inner(d->column[f], d->left), face = f;
+        FOR(f, d->faces) if (!d->is_tried[f] && inner(d->column[f], d->left) > most) {
+            most = inner(d->column[f], d->left);
+            face = f;
+        }
         if (face < 0 || d->count == HEIGHT || round == 3 * MOST_FACES) return;
-        d->is_tried[face] = 1, d->chosen[d->count] = face, d->weight[d->count] = 0;
+        d->is_tried[face] = 1;
+        d->chosen[d->count] = face;
+        d->weight[d->count] = 0;
         if (!orthogonalize(d, d->count)) continue;
         d->count++;
         while (!fit_chosen(d)) {}

@@ -18,14 +18,21 @@ APART Status correct(Workspace *ws, Effort *effort, double residual, int may_reu
         if (reason != NO_STATUS) return strikes ? NO_STATUS : reason;
         if (may_reuse && residual < REUSE_BELOW && residual * rate * rate < tolerance) {
             const double before = residual;
-            residual = refine(ws), rate = residual / before;
+            residual = refine(ws);
+            rate = residual / before;
         } else {
-            residual = newton_step(ws), rate = 0;
+            residual = newton_step(ws);
+            rate = 0;
             effort->factorizations++;
         }
         effort->corrections++;
-        if (residual < NEW_LOW * lowest) lowest = residual, strikes = 0;
-        else strikes++, may_reuse = 0;
+        if (residual < NEW_LOW * lowest) {
+            lowest = residual;
+            strikes = 0;
+        } else {
+            strikes++;
+            may_reuse = 0;
+        }
     }
     return CONVERGED;
 }

@@ -130,7 +130,10 @@ APART Status or_better(Solver *s, Status status, Guess guess) {
 static Guess other_guess(int attempt, int index) {
     Guess guess = OTHER_GUESSES[index];
     const unsigned draw = 2 * (COUNT(OTHER_GUESSES) * (unsigned)attempt + index);
-    if (attempt) guess.swing = 2 * scatter_value(draw), guess.half_waves = (int)(4 * scatter_value(draw + 1) + 2);
+    if (attempt) {
+        guess.swing = 2 * scatter_value(draw);
+        guess.half_waves = (int)(4 * scatter_value(draw + 1) + 2);
+    }
     return guess;
 }
 

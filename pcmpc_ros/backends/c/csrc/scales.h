@@ -72,7 +72,10 @@ static void find_pivots(Workspace *ws, double *pivots) {
             }
             const double size = ws->figures.size > NO_SIZE ? ws->figures.size : 1;
             const double least = slope || pivots[u] ? (pivots[u] ? SLOPE_SHARE : 1) * slope / range : size * size / (range * range);
-            if (least > pivots[u]) ws->damping[NX + u] = least, is_floored = 1;
+            if (least > pivots[u]) {
+                ws->damping[NX + u] = least;
+                is_floored = 1;
+            }
         }
         if (!is_floored) return;
     }
@@ -143,11 +146,13 @@ APART double rescale(Workspace *ws) {
         memcpy(ws->steepness, steepness, sizeof steepness);
         memcpy(ws->metric, metric, sizeof metric);
         const double ratio = before > 0 ? motion(ws) / before : 0;
-        f->memory *= ratio, f->last_motion *= ratio;
+        f->memory *= ratio;
+        f->last_motion *= ratio;
     } else {
         FOR(i, NW) FOR(k, HORIZON + 1) ws->variance[i].at[k] = ws->typical[i] * ws->typical[i];
     }
-    f->input_range = INFINITY, f->range_share = BOUNDED_SHARE;
+    f->input_range = INFINITY;
+    f->range_share = BOUNDED_SHARE;
     FOR(u, NU) {
         const double range = input_range(ws, u) / ws->typical[NX + u];
         if (range > 0) f->input_range = fmin(f->input_range, range);

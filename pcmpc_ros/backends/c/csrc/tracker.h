@@ -18,7 +18,9 @@ static inline int is_relaxed(const Solver *s) {
 }
 
 APART void solver_reset(Solver *s) {
-    s->mode = COLD, s->start = UNPREPARED, s->fallback.has_plan = 0;
+    s->mode = COLD;
+    s->start = UNPREPARED;
+    s->fallback.has_plan = 0;
     s->scaled_for = s->wasted = s->is_starting = s->reuses_left = 0;
     s->scalings = s->recoveries = 0;
     s->recovery.attempt = s->recovery.has_users_states = s->recovery.has_users_inputs = 0;
@@ -29,8 +31,10 @@ APART void solver_reset(Solver *s) {
 APART void solver_init(Solver *s, Method method, double tolerance, int is_scaled, int is_timed) {
     Workspace *ws = &s->ws;
     memset(s, 0, sizeof *s);
-    s->method = method, s->is_timed = is_timed;
-    ws->figures.tolerance = tolerance, ws->figures.is_scaled = is_scaled;
+    s->method = method;
+    s->is_timed = is_timed;
+    ws->figures.tolerance = tolerance;
+    ws->figures.is_scaled = is_scaled;
     ws->parameters[NP - 2].at[0] = 1;
     for (int k = HORIZON; k < STRIDE; k++) ws->parameters[NP - 1].at[k] = 1;
     FOR(i, NW) ws->stated_size[i] = STATED_SIZE[i];
@@ -43,8 +47,10 @@ APART void solver_init(Solver *s, Method method, double tolerance, int is_scaled
 APART void solver_set_guess(Solver *s, const double *states, const double *inputs) {
     Recovery *r = &s->recovery;
     if (s->mode != COLD) hold(s, s->start == UNPREPARED ? &s->ws.point : &s->ws.kept);
-    s->mode = COLD, s->start = UNPREPARED;
-    r->has_users_states = states != NULL, r->has_users_inputs = inputs != NULL;
+    s->mode = COLD;
+    s->start = UNPREPARED;
+    r->has_users_states = states != NULL;
+    r->has_users_inputs = inputs != NULL;
     if (states) FOR(k, HORIZON + 1) FOR(i, NPLANT) r->users_plan[i].at[k] = states[k * NPLANT + i];
     if (inputs) FOR(k, HORIZON) FOR(u, NU) r->users_plan[NX + u].at[k] = inputs[k * NU + u];
 }
@@ -56,15 +62,23 @@ APART void solver_plan(const Solver *s, double *states, double *inputs) {
 }
 
 APART void renew_scales(Solver *s) {
-    s->scaled_for = STEPS_BETWEEN_SCALINGS, s->reuses_left = 0;
-    if (s->ws.figures.is_scaled || NC > 0) s->scalings++, rescale(&s->ws);
+    s->scaled_for = STEPS_BETWEEN_SCALINGS;
+    s->reuses_left = 0;
+    if (s->ws.figures.is_scaled || NC > 0) {
+        s->scalings++;
+        rescale(&s->ws);
+    }
     reprice(&s->ws, LIMIT, 0);
 }
 
 APART Start factorize_here(Solver *s, int is_evaluated) {
     s->effort.factorizations++;
-    if (is_evaluated) pose_for_step(&s->ws);
-    else evaluate_and(&s->ws, 1), guess_active_set(&s->ws);
+    if (is_evaluated) {
+        pose_for_step(&s->ws);
+    } else {
+        evaluate_and(&s->ws, 1);
+        guess_active_set(&s->ws);
+    }
     s->ws.kept = s->ws.point;
     return factorize_springs(&s->ws) ? BY_PREDICTION : NOWHERE;
 }
@@ -88,7 +102,11 @@ APART Start prepare_prediction(Solver *s, const char *moving) {
 static inline void judge_factors(Solver *s, int was_tracking) {
     const int corrections = s->effort.corrections, is_fresh = !s->reuses_left;
     if (!(s->ws.figures.is_scaled && s->method == PC)) return;
-    if (is_fresh) s->fresh_corrections = corrections, s->extra_corrections = 0, s->reuses_left = s->allowance.reuses + 1;
+    if (is_fresh) {
+        s->fresh_corrections = corrections;
+        s->extra_corrections = 0;
+        s->reuses_left = s->allowance.reuses + 1;
+    }
     if (corrections > s->fresh_corrections) s->extra_corrections += corrections - s->fresh_corrections;
     const int is_smooth = was_tracking && s->effort.factorizations == is_fresh && !s->feed.starts_to_move && !s->feed.is_resized;
     const int is_cheap = !s->extra_corrections || s->extra_corrections < NW / VARIABLES_A_CORRECTION;
@@ -98,7 +116,8 @@ static inline void judge_factors(Solver *s, int was_tracking) {
 /* Converges at the state that the plan expects next, and prepares to predict from there. */
 APART Start look_ahead(Solver *s) {
     Workspace *ws = &s->ws;
-    s->effort.corrections = 0, s->effort.limit = s->allowance.corrections;
+    s->effort.corrections = 0;
+    s->effort.limit = s->allowance.corrections;
     Status status = correct(ws, &s->effort, evaluate(ws), 0);
     if (status == NO_STATUS) {
         s->recoveries++;
@@ -117,7 +136,8 @@ static Start choose_start(Solver *s) {
     Workspace *ws = &s->ws;
     const char *moving = s->feed.preview_moves ? s->feed.is_preview : NULL;
     if (s->mode == COLD || s->mode == RECOVERING) {
-        ws->kept = ws->point, ws->figures.is_ahead = 0;
+        ws->kept = ws->point;
+        ws->figures.is_ahead = 0;
         return NOWHERE;
     }
     if (s->scaled_for <= 0) renew_scales(s);
@@ -156,8 +176,13 @@ static double predict_from_start(Solver *s) {
     s->start = UNPREPARED;
     if (start == UNDECIDED) {
         ALIGNED double state[NX];
-        FOR(i, NX) state[i] = ws->state[i], ws->outlook[0][i] = ws->point.w[i].at[0], ws->outlook[1][i] = ws->point.w[i].at[1];
-        start = prepare_prediction(s, NULL), has_new_values = 1;
+        FOR(i, NX) {
+            state[i] = ws->state[i];
+            ws->outlook[0][i] = ws->point.w[i].at[0];
+            ws->outlook[1][i] = ws->point.w[i].at[1];
+        }
+        start = prepare_prediction(s, NULL);
+        has_new_values = 1;
         memcpy(ws->state, state, sizeof state);
     }
     if (start == NOWHERE) return INFINITY;
@@ -186,7 +211,8 @@ APART Status recover(Solver *s, Status status) {
     if (s->mode == COLD) {
         status = from_cold(s);
         if (status == CONVERGED && !ws->figures.is_scaled && NC == 0) polish(s);
-        s->scaled_for = STEPS_BETWEEN_SCALINGS, ws->figures.memory = ws->figures.motion;
+        s->scaled_for = STEPS_BETWEEN_SCALINGS;
+        ws->figures.memory = ws->figures.motion;
         return status;
     }
     if (status == NO_STATUS) {
@@ -213,7 +239,8 @@ APART void fall_back(Solver *s, Status status, int was_recovering) {
     const int most = s->is_timed ? WASTED_UNDER_A_BUDGET : WASTED_BEFORE_RESTART;
     if (is_failure(status) || s->wasted >= (s->is_starting ? WASTED_ON_A_START : most)) {
         s->recovery.attempt = (s->recovery.attempt + s->is_starting) % MOST_ATTEMPTS;
-        s->mode = COLD, s->wasted = s->is_starting = 0;
+        s->mode = COLD;
+        s->wasted = s->is_starting = 0;
     }
 }
 
@@ -227,7 +254,8 @@ static Status finish(Solver *s, Status status, double *residual) {
         if (is_new) s->effort.limit = s->allowance.cold_corrections;
         status = recover(s, status);
     }
-    s->ws.figures.is_ahead = 0, *residual = s->ws.figures.residual;
+    s->ws.figures.is_ahead = 0;
+    *residual = s->ws.figures.residual;
     if (status != CONVERGED) return fall_back(s, status, recovers), status;
     s->fallback.has_plan = s->is_starting = s->wasted = s->recovery.attempt = 0;
     s->mode = is_new ? STARTED : is_relaxed(s) ? GAVE_WAY : TRACKING;
@@ -249,11 +277,13 @@ APART Status solver_step(Solver *s, const double *state, const double *applied_i
     prepare_once(s);
     take_in(s, state, applied_input);
     const double residual = predict_from_start(s);
-    effort->corrections = 0, effort->limit = s->allowance.corrections;
+    effort->corrections = 0;
+    effort->limit = s->allowance.corrections;
     const long recoveries = s->recoveries;
     const Status status = finish(s, correct(&s->ws, effort, residual, may_reuse(s)), &outcome->residual);
     judge_factors(s, s->mode == TRACKING && s->recoveries == recoveries);
-    outcome->corrections = effort->corrections, outcome->factorizations = effort->factorizations;
+    outcome->corrections = effort->corrections;
+    outcome->factorizations = effort->factorizations;
     give_command(s, input);
     return status;
 }
