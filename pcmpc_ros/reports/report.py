@@ -77,7 +77,7 @@ def _side_by_side(columns: Sequence[dict[str, object]], traces: Sequence[Trace])
 
 def _events(traces: Sequence[Trace]) -> str:
     several = len(traces) > 1
-    rows, shown = [], sum(len(trace.events) for trace in traces)
+    rows = []
     for trace in traces:
         bag = [trace.name] if several else []
         for (time, kind), events in groupby(trace.events, lambda each: (each.time, each.kind)):
@@ -88,7 +88,7 @@ def _events(traces: Sequence[Trace]) -> str:
     if not rows:
         return "<p>None: no failure, stale state, safe stop or parameter change.</p>"
     total = sum(count for trace in traces for count in trace.event_counts.values())
-    note = f"<p>The first of each kind: {shown} of {total}.</p>" if total > shown else ""
+    note = f"<p>The first of each kind: {len(rows)} of {total}.</p>" if total > len(rows) else ""
     return note + _table(rows, ["Time (s)", *(["Bag"] if several else []), "Event", "Detail"])
 
 

@@ -86,19 +86,29 @@ class Trace(Columns):
             zip(ticks.tolist(), (text for _, text in self.recording.warnings), strict=True)
         )
         add("warning", np.array(list(warned), int), warned.get)
-        settings = self.description["settings"]
-        followed = settings.get("reference_type") != "array" and settings.get(
-            "reference_parameters"
-        )
+        followed, moves = self._followed(), set[int]()
         for name, (at, values) in self.changes.items():
-            ticks = at[1:].astype(int)[: 0 if name in self.learned else None]
-            kind = "reference change" if isinstance(followed, list) and name in followed else None
-            if kind:
-                ticks = ticks[np.abs(np.diff(values))[: len(ticks)] > _UNCHANGED]
+            if name in self.learned:
+                continue
+            ticks = at[1:].astype(int)
+            if name in followed:
+                ticks = ticks[np.abs(np.diff(values)) > _UNCHANGED]
             # A reference that moves at tick after tick is one event, not thousands.
             begins = ticks[np.diff(ticks, prepend=-_QUIET_TICKS) >= _QUIET_TICKS]
-            add(kind or "parameter change", begins, partial(self._describe_change, name))
+            kind = "reference change" if name in followed else "parameter change"
+            add(kind, begins, partial(self._describe_change, name))
+            moves.update(begins.tolist() if name in followed else ())
+        if moves:  # one message sets each joint's goals, and counts once
+            self.event_counts["reference change"] = len(moves)
         return events
+
+    def _followed(self) -> list[str]:
+        """The parameters that a trajectory, a path or a pose sets."""
+        settings = self.description["settings"]
+        names = settings.get("reference_parameters")
+        return (
+            names if isinstance(names, list) and settings.get("reference_type") != "array" else []
+        )
 
     def _describe_change(self, name: str, tick: int) -> str:
         at, values = self.changes[name]

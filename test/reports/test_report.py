@@ -168,3 +168,15 @@ def test_the_nodes_warnings_are_events(pcmpc):
     events = pcmpc.json("analyze", bag)["events"]
     assert events == [{"time": 1.0, "kind": "warning", "detail": "dropped the reference: <b>"}]
     assert "dropped the reference: &lt;b&gt;" in Path("bag_report.html").read_text()
+
+
+def test_a_reference_that_sets_several_goals_at_once_counts_once(pcmpc):
+    def new_goal(pilot, tick):
+        if tick.sequence == 10:
+            pilot.tune({"target_x": 1.0, "target_y": 0.5})
+
+    messages = run_messages("diffdrive", between_ticks=new_goal, steps=20, path=[])
+    summary = pcmpc.json("analyze", write_bag(Path("bag"), messages))
+    assert summary["event_counts"] == {"reference change": 1}
+    assert [each["detail"][:8] for each in summary["events"]] == ["target_x", "target_y"]
+    assert ", and 1 more" in Path("bag_report.html").read_text()
