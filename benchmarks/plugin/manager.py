@@ -227,11 +227,14 @@ class Manager:
         self.states.append([state.header.stamp.sec + state.header.stamp.nanosec / 1e9, *values])
 
 
+def children_of(run: subprocess.Popen) -> list[int]:
+    return list(map(int, Path(f"/proc/{run.pid}/task/{run.pid}/children").read_text().split()))
+
+
 def controller_of(run: subprocess.Popen) -> int:
     """The process of the controller node, among those that `pcmpc run` started."""
-    started = Path(f"/proc/{run.pid}/task/{run.pid}/children").read_text().split()
     name = b"\0pcmpc_controller\0"
-    return next(int(each) for each in started if name in Path(f"/proc/{each}/cmdline").read_bytes())
+    return next(pid for pid in children_of(run) if name in Path(f"/proc/{pid}/cmdline").read_bytes())
 
 
 def start_node(manager: Manager) -> subprocess.Popen:
