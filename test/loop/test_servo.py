@@ -270,14 +270,26 @@ def test_states_that_come_back_as_zeros_move_nothing(interface):
     assert (said(bench, "has jumped"), len(bench.sent)) == (True, count)
 
 
-def test_a_speed_limit_that_is_lowered_is_reached_by_braking_with_no_trouble_to_the_solver():
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize("limit", [0.2, 1.4])
+def test_a_new_speed_limit_holds_both_ways_with_no_trouble_to_the_solver(way, limit):
     bench = holding("position")
-    bench.pilot.tune({"shoulder_pan.goal": 2.5})
+    bench.pilot.tune({"shoulder_pan.goal": 2.5 * way})
     bench.run(1)
-    bench.pilot.tune({"shoulder_pan.velocity.max": 0.2})
+    bench.pilot.tune({"shoulder_pan.velocity.max": limit})
     bench.run(0.6)
-    assert bench.ticks[-1].state[6] == pytest.approx(0.2, abs=1e-3)
+    assert bench.ticks[-1].state[6] == pytest.approx(limit * way, abs=1e-3)
+    assert {str(tick.status) for tick in bench.ticks[-60:]} == {"converged"}
     assert bench.warnings == []
+
+
+def test_a_stated_lower_speed_limit_outlasts_changes_of_the_upper():
+    bench = holding("position", settings={"parameters.shoulder_pan.velocity.min": -0.6})
+    bench.pilot.tune({"shoulder_pan.goal": -2.5})
+    for limit, speed in ((0.2, -0.2), (1.4, -0.6)):
+        bench.pilot.tune({"shoulder_pan.velocity.max": limit})
+        bench.run(0.6)
+        assert bench.ticks[-1].state[6] == pytest.approx(speed, abs=1e-3)
 
 
 def test_a_point_past_a_limit_is_timed_for_the_way_to_the_limit():

@@ -6,7 +6,7 @@ arm comes back gently or stays.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection
 
 import numpy as np
 
@@ -35,7 +35,7 @@ class Limits:
         self._tightest = self.stated[0].max(axis=1), self.stated[1].min(axis=1)
         self._is_as_stated = False  # whether the last state left every limit and goal alone
 
-    def tuned(self, names: Iterable[str], table: ParameterTable) -> None:
+    def tuned(self, names: Collection[str], table: ParameterTable) -> None:
         for side, own in enumerate(self._names):
             for name in set(names) & set(own):
                 self.stated[side, own.index(name)] = table.values[table.rows[name]]
