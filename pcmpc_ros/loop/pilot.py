@@ -24,6 +24,7 @@ from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.references import make_reference
 from pcmpc_ros.references.base import Receipt
 from pcmpc_ros.settings.controller import ControllerSettings
+from pcmpc_ros.settings.quantities import wider_limits
 from pcmpc_ros.settings.safe_input import require_within_bounds, require_within_constraints
 from pcmpc_ros.solver.controller import Controller
 
@@ -83,6 +84,8 @@ class Pilot:
         self._change(values)
         self.reference.goals.set(values)
         self.machine.tuned(dict(values))
+        if complaint := wider_limits(self.problem, values):
+            self.reference.warn(complaint)
 
     def follow(self, message: Any, now: int) -> Receipt:
         if self.reference.is_perishable:

@@ -44,6 +44,7 @@ class ArmFacts:
     offered: Mapping[str, tuple[str, ...]]  # each joint's interfaces, by the <ros2_control> tags
     joints: tuple[str, ...]  # all of the URDF's, the locked ones too
     urdf: str  # as much of it as shapes the model
+    assumed_limits: frozenset[str] = frozenset()  # parameters for which the files state nothing
     least_inertias: tuple[float, ...] = ()  # at which each joint's friction turns round
     as_in_release_0_2: Callable[[], Any] | None = None  # the Problem, whose form was another
     kinematics: Any = None  # a Kinematics of robots/, with the tool

@@ -21,6 +21,19 @@ def top_speed_of(joint: Joint) -> float:
     return joint.top_speed if math.isfinite(joint.top_speed) else unstated
 
 
+def assumed_limits(joints: list[Joint]) -> frozenset[str]:
+    return frozenset(
+        f"{joint.name}.{limit}"
+        for joint in joints
+        for limit, stated in (
+            ("velocity.min", joint.top_speed),
+            ("velocity.max", joint.top_speed),
+            ("acceleration.max", joint.top_acceleration),
+        )
+        if not math.isfinite(stated)
+    )
+
+
 def kinematic_statement(joints: list[Joint], sample_time: float) -> Tracking:
     bandwidth = min(_BANDWIDTH, _MOST_A_PERIOD / sample_time)
     settling = max(_SETTLING, 2 * sample_time)

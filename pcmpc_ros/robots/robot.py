@@ -28,7 +28,7 @@ from pcmpc_ros.robots.expansion import arguments_in
 from pcmpc_ros.robots.extras import adjustable_extras, least_inertias
 from pcmpc_ros.robots.geometry import Pose, quaternion_of
 from pcmpc_ros.robots.joint_limits import apply_joint_limits
-from pcmpc_ros.robots.kinematic import kinematic_statement
+from pcmpc_ros.robots.kinematic import assumed_limits, kinematic_statement
 from pcmpc_ros.robots.kinematics import Kinematics
 from pcmpc_ros.robots.locks import Locks, inside_limits, stated_locks
 from pcmpc_ros.robots.obstacles import Obstacles, keeping_clear
@@ -181,6 +181,7 @@ class Robot:
             facts = replace(facts, least_inertias=least, as_in_release_0_2=earlier)
         else:
             tracking = kinematic_statement(self._tree.joints, sample_time)
+            facts = replace(facts, assumed_limits=assumed_limits(self._tree.joints))
         if obstacles and not body.lines:
             raise PcmpcError("no link has a length to keep clear of obstacles. Name a tool link")
         if obstacles:

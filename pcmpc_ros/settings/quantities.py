@@ -7,13 +7,15 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pcmpc_ros.errors import PcmpcError
+from pcmpc_ros.errors import PcmpcError, numbers_in
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.joints import INTERFACES, interface_of, is_servo, joints_of
 
 STREAM = "joint_trajectory"
 WHEELBASE = "wheelbase"
 _KINDS = (*INTERFACES, "acceleration")
+_OUTWARDS = {"min": -1, "max": 1}
+_ROUNDED = 1e-3  # by which a limit that was copied from the description may pass it
 
 
 def interface_asked_by(stated: str | None, command_type: str) -> str:
@@ -49,22 +51,29 @@ def require_interface(problem: Problem, stated: str | None, command_type: str) -
         raise PcmpcError(f"an arm's commands cannot go in a {command_type}")
 
 
-def check_limits(problem: Problem, given: Mapping[str, Any], has_file: bool) -> None:
-    """Of a parameter file for an arm. The user's limits win, but should not do so unnoticed."""
-    table, wider = problem.definition.table, []
-    for name, value in given.items():
-        if name.endswith(".acceleration.max") and name not in table.rows and not is_servo(problem):
+def check_limits(problem: Problem, given: Mapping[str, Any]) -> None:
+    """Of a parameter file for an arm."""
+    for name in given:
+        is_known = name in problem.definition.table.rows
+        if name.endswith(".acceleration.max") and not (is_known or is_servo(problem)):
             raise PcmpcError(
                 f"{name} is only for positions or velocities, and torques would be sent. "
                 "Set command_interface or command_type"
             )
-        if has_file and name in table.rows and isinstance(value, float | int):
-            excess = value - table.values[table.rows[name], 0]
-            if (name.endswith(".max") and excess > 0) or (name.endswith(".min") and excess < 0):
-                wider.append(name)
-    if wider:
-        names = ", ".join(wider)
-        warnings.warn(f"these parameters allow more than joint_limits_file: {names}", stacklevel=1)
+    if complaint := wider_limits(problem, given):
+        warnings.warn(complaint, stacklevel=1)
+
+
+def wider_limits(problem: Problem, given: Mapping[str, Any]) -> str:
+    """The user's limits win over an arm's own, but should not do so unnoticed."""
+    arm, table, wider = problem.definition.arm, problem.definition.table, []
+    for name, value in given.items():
+        outwards = _OUTWARDS.get(name.rpartition(".")[2])
+        if arm and outwards and name in table.rows and name not in arm.assumed_limits:
+            own = table.values[table.rows[name], 0]
+            if (outwards * (numbers_in(f"parameter {name!r}", value) - own) > _ROUNDED).any():
+                wider.append(f"{name} (it has {own:g})")
+    return f"these allow more than the robot's description: {', '.join(wider)}" if wider else ""
 
 
 def require_same_quantities(

@@ -198,7 +198,7 @@ class SharedSettings:
             if not (name.endswith((".min", ".max")) and name.rsplit(".", 2)[0] in locked)
         }
         if arm:
-            check_limits(problem, own, bool(self.joint_limits_file))
+            check_limits(problem, own)
         if TOOL_WEIGHTS[0] in problem.parameters and arm:  # a node holds and watches by joint goals
             joints = (f"{joint}.position_weight" for joint in joints_of(problem))
             own = {**dict.fromkeys(TOOL_WEIGHTS, 0.0), **dict.fromkeys(joints, 1.0), **own}

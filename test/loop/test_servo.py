@@ -292,6 +292,13 @@ def test_a_stated_lower_speed_limit_outlasts_changes_of_the_upper():
         assert bench.ticks[-1].state[6] == pytest.approx(speed, abs=1e-3)
 
 
+def test_a_live_limit_past_the_urdfs_gets_a_warning():
+    bench = holding("position")
+    bench.pilot.tune({"elbow.position.max": 60.0})
+    bench.step()
+    assert said(bench, "more than the robot's description: elbow.position.max")
+
+
 def test_a_point_past_a_limit_is_timed_for_the_way_to_the_limit():
     bench = holding("position", settings={"parameters.elbow.position.max": 1.5}, sag=0)
     bench.send((0.0, START + 5 * np.eye(6)[2]))

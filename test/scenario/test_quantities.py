@@ -102,5 +102,19 @@ def test_a_file_that_names_no_interface_is_simulated_but_drives_no_machine():
 def test_a_limit_that_overrides_the_limits_file_is_named():
     Path("limits.yaml").write_text("joint_limits: {hip: {max_velocity: 0.3}}")
     lines = "joint_limits_file: limits.yaml; parameters: {hip.velocity.max: 1.0, hip.goal: 0.1}"
-    with pytest.warns(UserWarning, match=r"allow more than joint_limits_file: hip.velocity.max$"):
+    with pytest.warns(UserWarning, match=r"description: hip.velocity.max \(it has 0.3\)$"):
         scenario(lines)
+
+
+@pytest.mark.parametrize("interface", ["effort", "position"])
+@pytest.mark.parametrize("limit", ["hip.position.min: -60.0", "knee.velocity.max: 500.0"])
+def test_so_is_one_that_passes_the_urdfs(interface, limit):
+    with pytest.warns(UserWarning, match=f"more than the robot's description: {limit[:16]}"):
+        scenario(f"command_interface: {interface}; parameters: {{{limit}}}")
+
+
+@pytest.mark.filterwarnings("error")
+def test_but_not_one_that_is_tighter_or_that_the_urdf_lacks():
+    limits = {"hip.acceleration.max": 500.0, "hip.velocity.max": 0.1}
+    found = scenario(f"command_interface: position; parameters: {limits}")
+    assert found.controller.parameters == limits
