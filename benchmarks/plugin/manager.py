@@ -234,7 +234,9 @@ def children_of(run: subprocess.Popen) -> list[int]:
 def controller_of(run: subprocess.Popen) -> int:
     """The process of the controller node, among those that `pcmpc run` started."""
     name = b"\0pcmpc_controller\0"
-    return next(pid for pid in children_of(run) if name in Path(f"/proc/{pid}/cmdline").read_bytes())
+    return next(
+        pid for pid in children_of(run) if name in Path(f"/proc/{pid}/cmdline").read_bytes()
+    )
 
 
 def start_node(manager: Manager) -> subprocess.Popen:
