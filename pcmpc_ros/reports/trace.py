@@ -26,6 +26,11 @@ class Event:
     detail: str
 
 
+def _beginnings(ticks: np.ndarray) -> np.ndarray:
+    """A value that moves at tick after tick is one event, not thousands."""
+    return ticks[np.diff(ticks, prepend=-_QUIET_TICKS) >= _QUIET_TICKS]
+
+
 class Trace(Columns):
     def __init__(self, recording: Recording) -> None:
         super().__init__(recording)
@@ -86,19 +91,19 @@ class Trace(Columns):
             zip(ticks.tolist(), (text for _, text in self.recording.warnings), strict=True)
         )
         add("warning", np.array(list(warned), int), warned.get)
-        followed, moves = self._followed(), set[int]()
+        followed, of_goals = self._followed(), {}
         for name, (at, values) in self.changes.items():
-            if name in self.learned:
-                continue
             ticks = at[1:].astype(int)
             if name in followed:
-                ticks = ticks[np.abs(np.diff(values)) > _UNCHANGED]
-            # A reference that moves at tick after tick is one event, not thousands.
-            begins = ticks[np.diff(ticks, prepend=-_QUIET_TICKS) >= _QUIET_TICKS]
-            kind = "reference change" if name in followed else "parameter change"
-            add(kind, begins, partial(self._describe_change, name))
-            moves.update(begins.tolist() if name in followed else ())
-        if moves:  # one message sets each joint's goals, and counts once
+                of_goals[name] = ticks[np.abs(np.diff(values)) > _UNCHANGED]
+            elif name not in self.learned:
+                add("parameter change", _beginnings(ticks), partial(self._describe_change, name))
+        # One message sets each joint's goals, and counts once for as long as any of them moves.
+        moves = _beginnings(np.unique(np.concatenate([np.zeros(0, int), *of_goals.values()])))
+        for name, ticks in of_goals.items():
+            _, firsts = np.unique(moves.searchsorted(ticks, "right"), return_index=True)
+            add("reference change", ticks[firsts], partial(self._describe_change, name))
+        if len(moves):
             self.event_counts["reference change"] = len(moves)
         return events
 
@@ -113,9 +118,12 @@ class Trace(Columns):
     def _describe_change(self, name: str, tick: int) -> str:
         at, values = self.changes[name]
         index = int(np.searchsorted(at, tick))
+        before, after = values[index - 1 : index + 1]
+        if name in self._followed() and abs(before) < _UNCHANGED:
+            before = 0.0  # a speed that has died away is seldom zero to the last bit
         if index + 1 < len(at) and at[index + 1] - tick < _QUIET_TICKS:
-            return f"{name} starts to move from {values[index - 1]:g}"
-        return f"{name}: {values[index - 1]:g} to {values[index]:g}"
+            return f"{name} starts to move from {before:g}"
+        return f"{name}: {before:g} to {after:g}"
 
     def summary(self) -> dict[str, Any]:
         description, header = self.description, self.header

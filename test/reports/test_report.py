@@ -180,3 +180,15 @@ def test_a_reference_that_sets_several_goals_at_once_counts_once(pcmpc):
     assert summary["event_counts"] == {"reference change": 1}
     assert [each["detail"][:8] for each in summary["events"]] == ["target_x", "target_y"]
     assert ", and 1 more" in Path("bag_report.html").read_text()
+
+
+def test_a_goal_that_rests_and_goes_on_while_another_moves_is_no_new_change(pcmpc):
+    def move(pilot, tick):
+        if 5 <= tick.sequence < 30:
+            pilot.tune({"target_x": tick.sequence / 100})
+        if tick.sequence in (10, 25):
+            pilot.tune({"target_y": tick.sequence / 100})
+
+    messages = run_messages("diffdrive", between_ticks=move, steps=40, path=[])
+    summary = pcmpc.json("analyze", write_bag(Path("bag"), messages))
+    assert (summary["event_counts"], len(summary["events"])) == ({"reference change": 1}, 2)
