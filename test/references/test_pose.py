@@ -446,6 +446,7 @@ def test_a_servo_that_is_blocked_just_short_says_so_and_tries_again_when_asked()
     go(arm, wanted)
     assert arm.pilot.reference.status == "out of reach"
     assert "keeps the arm from the pose" in arm.warnings[0]
+    assert "offset_free" not in arm.warnings[0]
     arm.is_braked = False
     arm.pilot.follow(pose_message(wanted), arm.now)
     arm.step()
@@ -455,6 +456,15 @@ def test_a_servo_that_is_blocked_just_short_says_so_and_tries_again_when_asked()
         "end reached",
         True,
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("payload", [0.2, 0.5])
+def test_an_arm_that_sags_short_of_its_pose_is_told_the_cure(payload):
+    arm = Bench(Flaws(payload=payload), start=DOWN, **TOOL)
+    arm.run(2)
+    go(arm, pose_at(START))
+    assert arm.warnings[-1].endswith("set offset_free")
 
 
 @pytest.mark.slow

@@ -13,6 +13,7 @@ import numpy as np
 from pcmpc_ros.errors import PcmpcError
 from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.problem import Problem
+from pcmpc_ros.problem.joints import is_servo
 from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.references.base import Change, Receipt, Reference
 from pcmpc_ros.references.frames import Frames
@@ -47,6 +48,8 @@ class PoseGoal(Reference):
         self._search: Search | None = None
         self._goal: np.ndarray | None = None  # the posture that the last search found
         self._home, self._tolerance = np.zeros(0), settings.goal_tolerance
+        may_sag = not (is_servo(problem) or settings.offset_free)
+        self._cure = ". For a load or friction, set offset_free" if may_sag else ""
         self._deserves_retry = False  # whether it rests short of a pose that it might yet reach
         self._has_searched_widely = False
         self._is_streaming = self._is_outdated = False  # the second: the goal is for an older pose
@@ -216,7 +219,7 @@ class PoseGoal(Reference):
         if is_standing and not is_guide_there:
             self._attempts, self._last_motion = self._attempts + 1, (time, posture)
             if self._attempts == _ATTEMPTS:
-                how_near = self._how_near(posture, pose)
+                how_near = self._how_near(posture, pose) + self._cure
                 raise PcmpcError(f"something is in the way of the pose. The tool is {how_near}")
             self._search = anywhere(self._aim, pose, posture)
         return False
@@ -226,7 +229,7 @@ class PoseGoal(Reference):
         is_held_back = np.abs(goal - posture).max() > self._tolerance
         if is_held_back:
             self.is_moving = False
-            self.warn(f"something keeps the arm from the pose. It rests {how_near}")
+            self.warn(f"something keeps the arm from the pose. It rests {how_near}{self._cure}")
         else:
             where = "the nearest pose that it can reach" if is_beyond else "the pose"
             self._end(f"came to rest at {where}, {how_near}")
