@@ -16,7 +16,7 @@ def test_no_command_goes_out_until_a_good_state_and_each_fault_is_named(rig):
     for make, cause in [
         (
             lambda: rig.joints(name=["cart"], position=[0.0], velocity=[0.0]),
-            "lack pole/position, pole/velocity",
+            "lack pole/position, pole/velocity. Check state_fields, or list only what",
         ),
         (lambda: rig.joints(position=[], velocity=[]), "with 0 position, 0 velocity"),
         (lambda: rig.joints(position=[0.0], velocity=[0.0] * 3), "with 1 position, 3 velocity"),

@@ -41,6 +41,8 @@ class Wiring:
             cause = tracker.complaint
         elif len(overdue) < len(sensor.fields):
             cause = f"its messages lack {', '.join(overdue)}. Check {its}fields"
+            if tracker is main:
+                cause += ", or list only what the driver gives in measured"
         else:
             cause = "its publisher is silent, repeats one stamp, or does not fit state_reliability"
         return f"no usable state on {topic}: {cause}"
