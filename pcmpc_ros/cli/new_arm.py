@@ -88,7 +88,7 @@ class NewArm:
         offered, needed = [c for c, own in served.items() if own], _CHOICES[self.interface][0]
         if self.interface not in offered:
             raise PcmpcError(
-                f"the URDF's <ros2_control> tag offers no joint a {needed} command. "
+                f"the URDF's <ros2_control> tag offers {needed} commands for no joint. "
                 f"It allows: {', '.join(offered) or 'nothing that can be sent'}"
             )
         others = ", ".join(f"--interface {each}" for each in offered if each != self.interface)
