@@ -1,5 +1,7 @@
 """One ROS context for the process, and a Rig for each test."""
 
+import signal
+
 import pytest
 import rclpy
 from rclpy.signals import SignalHandlerOptions
@@ -8,6 +10,8 @@ from rig import Rig
 
 @pytest.fixture(scope="session")
 def _ros():
+    # A shell's background job ignores Ctrl-C, and ros2 launch would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     yield
     rclpy.shutdown()
