@@ -60,7 +60,7 @@ def _node(manager: Manager, minutes: float) -> None:
     manager.until(lambda: "switched to effort_controller" in manager.log("node"))
     here = np.array(manager.states[-1][1 : 1 + len(START)])
     manager.mover("joint_trajectory")(here, here + _FARTHEST, _MOVE)
-    manager.watch(_MOVE / 2)
+    manager.until(lambda: manager.states[-1][1] > here[0] + _FARTHEST / 2)
     first = len(manager.states)
     os.kill(real.controller_of(node), signal.SIGKILL)
     print(f"  after a kill in mid-move: {_travel_since(manager, first)}")
