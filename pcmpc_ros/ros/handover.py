@@ -25,6 +25,7 @@ class Handover:
     def __init__(self, node: Node, beat: Beat) -> None:
         namespace, self._driven, _ = f"/{beat.topic.lstrip('/')}".rsplit("/", 2)
         self._node, self._holder, self._joints = node, beat.stop_controller, beat.borne_joints
+        self._topic = beat.topic
         self._is_held: bool | None = None
         self._teller: Thread | None = None
         self._client = self._weights = None
@@ -66,11 +67,15 @@ class Handover:
             self._node.destroy_publisher(self._weights)
 
     def _switch(self, is_held: bool) -> bool:
-        """Returns whether the manager was there to be asked. It does not wait for the answer."""
+        """Returns whether the manager was asked. It does not wait for the answer."""
         if self._client is None:
             return False
         if not self._client.service_is_ready():
             text = f"{self._client.srv_name} is not there, so {self._holder} cannot take over"
+            self._node.get_logger().warning(text, throttle_duration_sec=10.0, skip_first=True)
+            return False
+        if not (is_held or self._is_heard()):
+            text = f"{self._driven} does not listen on {self._topic}, so it cannot take over"
             self._node.get_logger().warning(text, throttle_duration_sec=10.0, skip_first=True)
             return False
         self._is_held, request = is_held, self._service.Request()
@@ -82,6 +87,11 @@ class Handover:
         )
         self._client.call_async(request).add_done_callback(partial(self._on_answer, is_held))
         return True
+
+    def _is_heard(self) -> bool:
+        """The holder lets go at the switch, and DDS may find the manager before the controller."""
+        listeners = self._node.get_subscriptions_info_by_topic(self._topic)
+        return any(each.node_name == self._driven for each in listeners)
 
     def _tell_weight(self, efforts: Sequence[float]) -> None:
         assert self._weights
