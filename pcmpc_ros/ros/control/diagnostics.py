@@ -19,7 +19,7 @@ from pcmpc_ros.references.base import Notice
 from pcmpc_ros.ros.control.wiring import Wiring
 from pcmpc_ros.ros.messages import set_stamp
 
-_FIRST_WARNING = 2.0  # seconds that discovery may take before silence is worth a warning
+_FIRST_WARNING = 4.0  # seconds that discovery may take before silence is worth a warning
 _REPEAT, _MOST_WARNINGS = 5.0, 3  # seconds between two alike in the log, and so many in a report
 
 
