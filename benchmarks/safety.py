@@ -37,6 +37,7 @@ EVENTS = (
 class Outcome:
     ticks: int = 0
     worst: float = 0.0  # the top speed over what was allowed
+    unseen: float = 0.0  # the top speed while that is not judged
     breaches: list[str] = field(default_factory=list)
 
 
@@ -100,6 +101,7 @@ class Trial:
         if not bench.is_heard or mode is Mode.INACTIVE:
             self._idle, self._blind_until = 0.0, bench.now + UNJUDGED
         if bench.now <= self._blind_until:  # it may have gathered speed unseen
+            outcome.unseen = max(outcome.unseen, speed)
             return
         is_asked = mode in (Mode.FOLLOWING, Mode.PAUSED, Mode.WAITING)
         self._idle = 0.0 if is_asked else self._idle + bench.pilot.settings.period
@@ -203,6 +205,8 @@ def main() -> None:
         f"{sum(each.ticks for each in outcomes)} ticks. "
         f"The top speed was {max(each.worst for each in outcomes):.2f} of the bound."
     )
+    usual, most = np.percentile([each.unseen for each in outcomes], [50, 100])
+    print(f"Where it is not judged, the median run reached {usual:.1f} rad/s, and one {most:.1f}.")
 
 
 if __name__ == "__main__":
