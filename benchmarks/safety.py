@@ -8,6 +8,7 @@ commands must also keep their limits.
 from __future__ import annotations
 
 import argparse
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -74,10 +75,10 @@ class Trial:
         self._idle, self._resting_at = 0.0, np.zeros(count)
         self._blind_until = 0
 
-    def run(self) -> Outcome:
+    def run(self, events: Sequence[str] = EVENTS) -> Outcome:
         self._run(1.0)
         while self.outcome.ticks < TICKS:
-            self._event = str(self._random.choice(EVENTS))
+            self._event = str(self._random.choice(events))
             with suppress(PcmpcError):  # a reference that is refused
                 getattr(self, f"_{self._event}")()
             self._run(self._random.uniform(0.2, 1.5))
@@ -193,11 +194,12 @@ def main() -> None:
     parser.add_argument("--urdf", default=URDF)
     parser.add_argument("--start", type=float, nargs="+", default=START)
     parser.add_argument("--interface", choices=["effort", *SERVOS], default="effort")
+    parser.add_argument("--events", nargs="+", choices=sorted(set(EVENTS)), default=EVENTS)
     arguments = parser.parse_args()
     outcomes = []
     for seed in range(arguments.first, arguments.first + arguments.runs):
         trial = Trial(seed, arguments.urdf, arguments.start, arguments.interface)
-        outcomes.append(found := trial.run())
+        outcomes.append(found := trial.run(arguments.events))
         if found.breaches:
             print(f"seed {seed}: {found.breaches[0]}; at most {found.worst:.2f} of the bound")
     print(
@@ -205,8 +207,7 @@ def main() -> None:
         f"{sum(each.ticks for each in outcomes)} ticks. "
         f"The top speed was {max(each.worst for each in outcomes):.2f} of the bound."
     )
-    usual, most = np.percentile([each.unseen for each in outcomes], [50, 100])
-    print(f"Where it is not judged, the median run reached {usual:.1f} rad/s, and one {most:.1f}.")
+    print(f"Where it is not judged, it reached {max(each.unseen for each in outcomes):.1f} rad/s.")
 
 
 if __name__ == "__main__":
