@@ -48,6 +48,7 @@ class Heartbeat:
     def __init__(self, node: Node, beat: Beat, on_alarm: Callable[[], None]) -> None:
         self._node, self._beat, self._sent = node, beat, 0.0
         self._news: tuple = ()
+        self._was_late = False  # in this spell. A beat that goes out on waking must not hide that
         beat.process = uuid.uuid4().hex
         self.publisher = node.create_publisher(String, "~/heartbeat", LATCHED)
         self._answers = node.create_subscription(String, "~/watchdog", self._on_answer, LATCHED)
@@ -79,17 +80,22 @@ class Heartbeat:
 
     def is_late(self) -> bool:
         """Whether the watchdog may have stepped in. Its alarm could come after our next command."""
-        if not (self.is_armed and monotonic() - self._sent > self._beat.patience):
+        return self._was_late or self._is_overdue(monotonic())
+
+    def _is_overdue(self, now: float) -> bool:
+        if not (self.is_armed and now - self._sent > self._beat.patience):
             return False
         # One that has just answered may not yet have been found in the graph.
         return self.is_watched or (self.watchdog_listeners >= 0 and self.is_heard())
 
     def begin_spell(self) -> None:
         self._beat.spell += 1
-        self._sent = monotonic()
+        self._sent, self._was_late = monotonic(), False
 
     def send(self, time: int, safe_input: list[float] | None) -> None:
-        self._beat.time, self._beat.safe_input, self._sent = time, safe_input, monotonic()
+        now = monotonic()
+        self._was_late |= self._is_overdue(now)
+        self._beat.time, self._beat.safe_input, self._sent = time, safe_input, now
         # A watchdog that comes later finds the last one latched.
         last, self._news = self._news, (safe_input, self._beat.spell)
         if self._news != last or self.is_heard():

@@ -15,6 +15,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rig import BEAT, CARTPOLE, LONG_TIMEOUT, SAFE, SHORT_TIMEOUT, STATE, children, needs_launch
 
 from pcmpc_ros.messages.adapters import nanoseconds
+from pcmpc_ros.ros.heartbeat import Beat, Heartbeat
 from pcmpc_ros.scenario.parameter_file import write_parameter_file
 
 
@@ -54,8 +55,10 @@ def test_a_killed_controller_is_stopped_for_and_its_successor_takes_over(driving
 def test_a_controller_that_wakes_does_not_drive_on(driving, trigger):
     rig, (controller, _) = driving, guarded(driving, trigger=trigger)
     rig.until_more(rig.commands, 1)
-    rig.beats(1)  # or, once in a while, it would freeze in the very act of publishing
+    rig.each_beat = None  # between two ticks, or it might freeze in the very act of publishing
+    rig.beats(1)
     controller.popen.send_signal(signal.SIGSTOP)
+    rig.drive()
     rig.until_command(SAFE)
     controller.popen.send_signal(signal.SIGCONT)
     rig.until_report("safe stop")
@@ -73,6 +76,20 @@ def test_with_auto_resume_it_does(driving):
     controller.popen.send_signal(signal.SIGCONT)
     rig.until(lambda: SAFE not in rig.commands[-20:])
     assert "control resumes" in controller.log
+
+
+def test_a_beat_that_was_about_to_go_out_does_not_hide_a_hang(rig, monkeypatch):
+    beat = Beat("command", "array", ["force"], "", "wall", SHORT_TIMEOUT)
+    heartbeat, now = Heartbeat(rig.node, beat, on_alarm=lambda: None), 0.0
+    monkeypatch.setattr("pcmpc_ros.ros.heartbeat.monotonic", lambda: now)
+    heartbeat.is_watched = True
+    heartbeat.send(0, SAFE)
+    assert not heartbeat.is_late()
+    now += 2 * SHORT_TIMEOUT
+    heartbeat.send(1, SAFE)
+    assert heartbeat.is_late()
+    heartbeat.begin_spell()
+    assert not heartbeat.is_late()
 
 
 def test_a_held_input_keeps_its_very_last_command(driving):
