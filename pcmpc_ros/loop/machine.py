@@ -15,6 +15,7 @@ from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.input_limits import InputLimits
 from pcmpc_ros.problem.nominal import NominalInput
+from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.references.base import Reference
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.solver.controller import Controller
@@ -100,6 +101,10 @@ class Machine:
     def braking_time(self) -> float:
         """The seconds that a stop would take now, where that is known."""
         return 0.0
+
+    def table_for_predictions(self) -> ParameterTable:
+        """The parameters under which the last commands have acted."""
+        return self._solver.table
 
     def ahead(self, now: int, measurement: Measurement) -> tuple[np.ndarray, int]:
         """The state to solve for, and its time."""

@@ -231,7 +231,7 @@ class Pilot:
             return reading
         if self.machine.has_jumped():
             self.observer.interrupt()
-        estimate = self.observer.estimate(reading, self.controller.table)
+        estimate = self.observer.estimate(reading, self.machine.table_for_predictions())
         with suppress(PcmpcError):  # values that would make a limit impossible are not passed on
             self._change(self.observer.learned())
         return estimate

@@ -18,6 +18,7 @@ from pcmpc_ros.messages.adapters import NANOSECONDS
 from pcmpc_ros.messages.state_tracker import Measurement
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.joints import GRAVITY_SHARE, joints_of, radians_of
+from pcmpc_ros.problem.parameters import ParameterTable
 from pcmpc_ros.references.base import Reference
 from pcmpc_ros.settings.controller import ControllerSettings
 from pcmpc_ros.solver.controller import Controller
@@ -65,7 +66,7 @@ class Arm(Machine):
         self._braking_since: int | None = None
         self._anchor: np.ndarray | None = None  # the state in which a stop holds it
         self._now = 0
-        self._smooth_velocities = np.zeros(len(self._joints))
+        self._smooth_velocities, self._speeds_last_asked = np.zeros((2, len(self._joints)))
 
     def tuned(self, values: dict) -> None:
         self._limits.tuned(values, self._solver.table)
@@ -166,9 +167,17 @@ class Arm(Machine):
         speeds = np.maximum(np.abs(self._smooth_velocities), np.abs(sample.velocities) / _NOISY)
         return bool((speeds < _AT_REST * self._radians).all())
 
+    def table_for_predictions(self) -> ParameterTable:
+        """Past commands made up for the friction of the speeds that were asked for then."""
+        table, rows = self._solver.table, self._body.rows.velocity_goal
+        if (table.values[rows, 0] == self._speeds_last_asked).all():
+            return table
+        names = (self._names[row] for row in rows)
+        return table.changed(dict(zip(names, self._speeds_last_asked, strict=True)))
+
     def ahead(self, now: int, measurement: Measurement) -> tuple[np.ndarray, int]:
         """A state that is not new is always moved on by the model, or feedback would run away."""
-        commands, values = self._commands, self._solver.table.values[:, 0]
+        commands, values = self._commands, self.table_for_predictions().values[:, 0]
         if self.last_state is None:
             commands.assume(
                 self._body.weight(measurement.state, values) - values[self._body.rows.load]
@@ -204,6 +213,7 @@ class Arm(Machine):
 
     def sent(self, tick: Tick) -> None:
         super().sent(tick)
+        self._speeds_last_asked = self._solver.table.values[self._body.rows.velocity_goal, 0]
         if self._was_planned and tick.status:
             self._braking_since = self._anchor = None
         if np.isfinite(tick.state[0]):
