@@ -7,7 +7,7 @@ from dataclasses import replace
 from types import MappingProxyType
 
 from pcmpc_ros.errors import PcmpcError
-from pcmpc_ros.graph.node import ZERO, substituted, variables
+from pcmpc_ros.graph.node import ZERO, Node, substituted, variables
 from pcmpc_ros.problem.friction import dry_friction
 from pcmpc_ros.problem.joints import interface_of, is_servo, joints_of
 from pcmpc_ros.problem.statement import Problem
@@ -30,22 +30,33 @@ def as_simulated(problem: Problem, offset_free: bool) -> Problem:
     return with_loads(problem) if is_geared else as_solved(problem, offset_free)
 
 
+def foreseen_friction(problem: Problem) -> list[Node]:
+    """Each joint's, at the speed that is asked of it."""
+    model = problem.definition
+    assert model.arm
+    named = dict(zip(model.table.rows, model.symbolic.parameters, strict=True))
+    return [
+        dry_friction(
+            named[f"{joint}.friction"],
+            named[f"{joint}.rotor_inertia"] + least,
+            named[f"{joint}.velocity_goal"],
+            problem.sample_time,
+        )
+        for joint, least in zip(joints_of(problem), model.arm.least_inertias, strict=True)
+    ]
+
+
 def _with_friction_foreseen(problem: Problem) -> Problem:
     """The plan meets the friction of the speed that is asked for, not of the one that is measured.
 
     To cancel that would be negative damping, and an arm with less friction than stated would shake.
     """
     model, changed = problem.definition, copy.copy(problem)
-    assert model.arm
     form = model.symbolic
     named = dict(zip(model.table.rows, model.symbolic.parameters, strict=True))
     levels = [named[f"{joint}.friction"] for joint in joints_of(problem)]
-    foreseen = {}
-    for joint, command, level, least in zip(
-        joints_of(problem), form.inputs, levels, model.arm.least_inertias, strict=True
-    ):
-        inertia, speed = named[f"{joint}.rotor_inertia"] + least, named[f"{joint}.velocity_goal"]
-        foreseen[command] = command - dry_friction(level, inertia, speed, problem.sample_time)
+    pairs = zip(form.inputs, foreseen_friction(problem), strict=True)
+    foreseen = {command: command - friction for command, friction in pairs}
     smooth = substituted(form.dynamics, dict.fromkeys(levels, ZERO))
     stage_cost, *dynamics = substituted([form.stage_cost, *smooth], foreseen)
     form = replace(form, dynamics=tuple(dynamics), stage_cost=stage_cost)

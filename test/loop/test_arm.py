@@ -370,6 +370,41 @@ def test_friction_within_a_twentieth_of_the_top_effort_is_no_brake_when_a_joint_
         assert (bench.positions, bench.warnings) == (pytest.approx(goal, abs=5e-3), [])
 
 
+def with_less_friction_than_stated(share, payload=0.0, **settings):
+    stated = np.array([60, 80, 40, 15, 15, 8]) / 50
+    bench = Bench(Flaws(rotor=0.03, friction=share * stated, payload=payload), **settings)
+    for joint, friction in zip(bench.joints, stated, strict=True):
+        bench.pilot.tune({f"{joint}.friction": friction, f"{joint}.rotor_inertia": 0.03})
+    bench.run(1)
+    bench.move(FAR / 2, 2)  # at up to 0.34 rad/s
+    return bench
+
+
+@BOTH
+@pytest.mark.parametrize("share", [0, 0.5, 1])
+@pytest.mark.parametrize(("payload", "timeout"), [(0, 0.5), (0.3, 0.5), (0, 0.05)])
+def test_friction_that_is_overstated_draws_no_lunge_in_a_gap(share, payload, timeout, offset_free):
+    settings = {"offset_free": offset_free, "state_timeout": timeout}
+    bench = with_less_friction_than_stated(share, payload, **settings)
+    bench.run(1)
+    bench.is_heard = False
+    assert bench.run(0.33) < 0.4
+
+
+def test_friction_that_is_overstated_draws_no_lunge_in_a_gap_just_after_a_move():
+    bench = with_less_friction_than_stated(0, offset_free=True)
+    bench.run(2.02)
+    bench.is_heard = False
+    assert bench.run(0.33) < 0.5
+
+
+@BOTH
+def test_friction_that_is_overstated_leaves_no_load_in_the_watchdogs_input(offset_free):
+    bench = with_less_friction_than_stated(0, offset_free=offset_free)
+    bench.run(1.2)
+    assert bench.pilot.machine.safe_input() == pytest.approx(bench.weight(), abs=0.2)
+
+
 @pytest.mark.parametrize("position", [1e100, 1e300])
 def test_an_absurd_point_is_refused(position):
     bench = Bench()

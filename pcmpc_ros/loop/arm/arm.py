@@ -95,6 +95,7 @@ class Arm(Machine):
         is_asked = mode is Mode.FOLLOWING
         finding, self._wrong_velocities = self._wrong_velocities, None
         if self.last_state is not None:
+            self._foresee_friction()
             strayed = self._displacement() or self._learn(is_asked)
             finding = finding or self._judge_plan(reference, self._limits.stated[..., 0]) or strayed
             finding = self._wrong_gravity(mode) or finding
@@ -111,8 +112,13 @@ class Arm(Machine):
                 f"the arm shakes, so its gains are down to {self._learner.softness:.0%} until the "
                 f"next activation. {self._learner.advice()}"
             )
-        self._write(*self._learner.values(is_asked and not finding, mode is Mode.PAUSED))
+        # With no states the model stands in for the arm, so it needs all that was learned.
+        is_pause = mode is Mode.PAUSED or self._senses.is_overdue(self._now)
+        self._write(*self._learner.values(is_asked and not (finding or is_pause), is_pause))
         return finding
+
+    def _foresee_friction(self) -> None:
+        self._learner.loads.foresee(self._body.friction(self._solver.table.values[:, 0]))
 
     def _wrong_gravity(self, mode: Mode) -> Finding | None:
         """The arm is held as it really behaves, but nothing is asked of it by a wrong setting."""
@@ -223,6 +229,9 @@ class Arm(Machine):
         sample, self._now = self._senses.sample, now
         if sample is None or (not has_state and self.is_at_rest()):
             return None
+        if not has_state:  # then there was nothing to judge
+            self._foresee_friction()
+            self._write(*self._learner.values(is_asked=False, is_pause=True))
         sensed = Measurement(np.append(sample.positions, sample.velocities), sample.stamp)
         if self._senses.is_new and has_state:
             self._reckoned = None  # the filter's estimate may have started it

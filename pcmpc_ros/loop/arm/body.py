@@ -11,6 +11,7 @@ from pcmpc_ros.graph.node import ZERO
 from pcmpc_ros.graph.python_source import python_function
 from pcmpc_ros.problem import Problem
 from pcmpc_ros.problem.joints import bandwidth_at, joints_of
+from pcmpc_ros.problem.loads import foreseen_friction
 
 _DAMPING_RATIO = 0.9  # of the hold. Near the tracking problem's, so that it bears the same delay
 _SOFTEST = 0.2  # of the bandwidth
@@ -53,6 +54,7 @@ class Body:
         form, self._count = problem.definition.symbolic, len(problem.inputs)
         weights = [form.nominal_input.get(index, ZERO) for index in range(self._count)]
         self._weight = python_function([form.states, form.parameters], weights)
+        self._friction = python_function([form.parameters], foreseen_friction(problem))
         self._motion, self._sample_time = Motion(problem, backend), problem.sample_time
         self.rows, self._fastest = Rows.of(problem), bandwidth_at(problem.sample_time)
 
@@ -67,6 +69,10 @@ class Body:
     def weight(self, state: np.ndarray, values: np.ndarray) -> np.ndarray:
         """The efforts that hold it still, with no load."""
         return np.array(self._weight(state, self._unloaded(values)), dtype=float)
+
+    def friction(self, values: np.ndarray) -> np.ndarray:
+        """The efforts that the plan adds for the stated friction."""
+        return np.array(self._friction(values), dtype=float)
 
     def response(
         self,

@@ -26,7 +26,7 @@ _SOFTER, _SOFTEST = 0.6, 0.4  # shares of the bandwidth: a step, and where the s
 
 
 class Learner:
-    """Without `offset_free`, the plan's loads change only while the arm holds."""
+    """Without `offset_free`, the plan's loads change only while the arm holds or is unseen."""
 
     def __init__(
         self,
@@ -87,7 +87,7 @@ class Learner:
 
     def lasting_loads(self) -> np.ndarray:
         """For a constant command, which nothing can take back."""
-        return self.loads.proven
+        return self.loads.proven - self.loads.against_friction(self.loads.proven)
 
     def learn(
         self, senses: Senses, table: ParameterTable, is_asked: bool

@@ -56,6 +56,7 @@ class Loads:
     def __init__(self, radians: np.ndarray) -> None:
         self._radians = radians
         self.load, self.trusted, self.proven, self._usual = np.zeros((4, len(radians)))
+        self._friction, self._without_friction = np.zeros((2, len(radians)))
         self.revert()
 
     def revert(self, has_strayed: bool = False) -> None:
@@ -74,6 +75,30 @@ class Loads:
     def explain(self, effort: np.ndarray) -> None:
         """This much of what looked like a resistance is now in the model."""
         self.load = self.load + effort
+
+    def foresee(self, friction: np.ndarray) -> None:
+        """Takes the efforts that are now added for the stated friction.
+
+        A joint that has less than that learns a load against them. The load must go when they do,
+        or it would drive the joint backwards, and unchecked if no states arrive.
+        """
+        if self._friction.any():
+            kept = np.divide(
+                friction, self._friction, out=np.ones(len(friction)), where=self._friction != 0
+            )
+            gone = 1 - np.clip(kept, 0, 1)
+            self.load, self.trusted, self.proven = (
+                each - gone * self.against_friction(each)
+                for each in (self.load, self.trusted, self.proven)
+            )
+        self._friction = friction
+        self._without_friction = np.where(friction == 0, self.load, self._without_friction)
+
+    def against_friction(self, load: np.ndarray) -> np.ndarray:
+        """Its part that may only undo the efforts for friction. If the joint does have that
+        friction, it holds the joint against an error of this size."""
+        lowest, highest = np.minimum(self._friction, 0), np.maximum(self._friction, 0)
+        return np.minimum(np.maximum(load - self._without_friction, lowest), highest)
 
     def learn(
         self, response: Response, course: Course, top_efforts: np.ndarray, is_cancelled: bool

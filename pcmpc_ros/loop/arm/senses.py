@@ -15,6 +15,7 @@ from pcmpc_ros.settings.controller import ControllerSettings
 
 # In radians and seconds.
 _SHORTEST_GAP, _INTERVALS_A_GAP = 0.08, 3
+_OVERDUE = 1.5  # usual intervals, so that jitter which costs a single tick its state does not count
 _JUMP, _KICK = 0.05, 0.5  # in a position and in a velocity, beyond what motion explains
 _FORGETTING = 0.95  # of the count of kicks, in a sample
 _HARDEST = 100.0  # acceleration that counts as motion
@@ -63,8 +64,11 @@ class Senses:
         self.kicks = 0.0
         self._intervals = deque([self._period] * 3, maxlen=_INTERVALS_KEPT)
         self._recent: deque[np.ndarray] = deque(maxlen=4)  # for a third difference
-        self._arrival, self._gap = 0, self._gap_for(self._period)
+        self._arrival, self._usual_interval = 0, self._period
         self._reading = Measurement(np.zeros(0), 0)
+
+    def is_overdue(self, now: int) -> bool:
+        return self.sample is not None and now - self._arrival > _OVERDUE * self._usual_interval
 
     def is_late(self, now: int) -> bool:
         return self.sample is not None and now - self._arrival > self._gap
@@ -89,7 +93,7 @@ class Senses:
                     return self._reading
                 self.has_jumped = is_wild
             self._intervals.append(max(interval, 0))
-            self._gap = self._gap_for(sorted(self._intervals)[len(self._intervals) // 2])
+            self._usual_interval = sorted(self._intervals)[len(self._intervals) // 2]
         self.previous = None if self.had_gap or self.has_jumped else last
         moved = self._moved(positions, velocities)
         is_derived = not self.trusts_velocities
@@ -101,9 +105,9 @@ class Senses:
         self._reading = measurement._replace(state=values)
         return self._reading
 
-    @staticmethod
-    def _gap_for(interval: int) -> int:
-        return max(round(_SHORTEST_GAP * NANOSECONDS), _INTERVALS_A_GAP * interval)
+    @property
+    def _gap(self) -> int:
+        return max(round(_SHORTEST_GAP * NANOSECONDS), _INTERVALS_A_GAP * self._usual_interval)
 
     def _checked(
         self, last: Sample, positions: np.ndarray, velocities: np.ndarray, interval: int
