@@ -52,7 +52,7 @@ def bias_lines(errors: Mapping[str, Any] | None, description: Mapping[str, Any])
     if rest := names[_BIASES_IN_FULL:]:
         lines.append(f"Also biased: {', '.join(rest)}")
     if lines and errors and errors["source"] == "model" and description.get("learned"):
-        lines.append("That is the model as stated, without what the filter learned")
+        lines.append("That is the model as stated, without what was learned in the run")
     return lines
 
 

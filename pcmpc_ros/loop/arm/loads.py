@@ -95,8 +95,8 @@ class Loads:
         self._without_friction = np.where(friction == 0, self.load, self._without_friction)
 
     def against_friction(self, load: np.ndarray) -> np.ndarray:
-        """Its part that may only undo the efforts for friction. If the joint does have that
-        friction, it holds the joint against an error of this size."""
+        """Its part that may only undo the efforts for friction. A weight that has changed with
+        the pose can pass for that, but never by more than the stated friction."""
         lowest, highest = np.minimum(self._friction, 0), np.maximum(self._friction, 0)
         return np.minimum(np.maximum(load - self._without_friction, lowest), highest)
 
