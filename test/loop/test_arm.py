@@ -336,7 +336,7 @@ def test_an_arm_with_positions_alone_is_braked_and_held():
 @pytest.mark.parametrize("delay", [0, 1, 3])
 def test_a_delay_that_was_not_stated_is_not_learned_as_a_load(delay):
     bench = Bench(Flaws(delay=delay), offset_free=True, **{"parameters.elbow.goal": 1.25})
-    bench.run(1)
+    bench.run(2.5)  # until the first swing has died down, whose size turns on rounding
     bench.pilot.tune({"elbow.goal": 1.2})
     bench.run(0.06)
     assert abs(bench.pilot.controller.parameters["elbow.effort.load"]) < 0.02
